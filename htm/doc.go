@@ -1,0 +1,2 @@
+// Package htm is the vocabulary of POWER hardware transactional memory.
+package htm
