@@ -1,0 +1,113 @@
+package memory
+
+import (
+	"fmt"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	framesPerArena = 256
+	// maxDirtyFrames is how many free frames keep their host memory. Clearing
+	// a frame is far cheaper than faulting it in again.
+	maxDirtyFrames = 512
+)
+
+// A Frame is one page of physical memory. Its bytes lie outside the Go heap
+// and never move.
+type Frame struct {
+	Data *[PageSize]byte
+	// Code belongs to the processor, which keeps the frame's decoded
+	// instructions here. It is nil if there are none.
+	Code Code
+
+	refs int // page-table entries, plus one for a Shared object that owns it
+}
+
+// Code is whatever has been derived from the instructions in a frame.
+type Code interface {
+	// Overwriting is called before n bytes at offset change.
+	Overwriting(offset, n uint64)
+}
+
+// A Pool is the physical memory of one machine.
+type Pool struct {
+	observer Observer
+	limit    int // frames
+	used     int
+
+	arenas       [][]byte
+	clean, dirty []*[PageSize]byte // free pages: zeroed, and not
+	files        map[fileID]*Shared
+}
+
+// NewPool returns a pool that hands out at most limit bytes.
+func NewPool(limit uint64) *Pool {
+	return &Pool{observer: noObserver{}, limit: int(limit >> PageShift), files: map[fileID]*Shared{}}
+}
+
+// SetObserver names the pool's one observer.
+func (p *Pool) SetObserver(o Observer) { p.observer = o }
+
+// Limit returns the size of the pool in bytes.
+func (p *Pool) Limit() uint64 { return uint64(p.limit) << PageShift }
+
+// Used returns the number of bytes handed out.
+func (p *Pool) Used() uint64 { return uint64(p.used) << PageShift }
+
+// Close returns the pool's memory to the host. Release every space first.
+func (p *Pool) Close() {
+	for _, arena := range p.arenas {
+		_ = unix.Munmap(arena) // cannot fail for a whole mapping
+	}
+	p.arenas, p.clean, p.dirty = nil, nil, nil
+}
+
+// allocate returns a zeroed frame with one reference.
+func (p *Pool) allocate() (*Frame, error) {
+	if p.used >= p.limit {
+		return nil, ErrOutOfMemory
+	}
+	var page *[PageSize]byte
+	if n := len(p.dirty); n > 0 {
+		page, p.dirty = p.dirty[n-1], p.dirty[:n-1]
+		clear(page[:])
+	} else {
+		if len(p.clean) == 0 {
+			if err := p.grow(); err != nil {
+				return nil, err
+			}
+		}
+		n := len(p.clean)
+		page, p.clean = p.clean[n-1], p.clean[:n-1]
+	}
+	p.used++
+	return &Frame{Data: page, refs: 1}, nil
+}
+
+func (p *Pool) grow() error {
+	arena, err := unix.Mmap(-1, 0, framesPerArena*PageSize, unix.PROT_READ|unix.PROT_WRITE,
+		unix.MAP_PRIVATE|unix.MAP_ANONYMOUS|unix.MAP_NORESERVE)
+	if err != nil {
+		return fmt.Errorf("%w: %w", ErrOutOfMemory, err)
+	}
+	p.arenas = append(p.arenas, arena)
+	for i := framesPerArena - 1; i >= 0; i-- {
+		p.clean = append(p.clean, (*[PageSize]byte)(arena[i*PageSize:]))
+	}
+	return nil
+}
+
+// release drops one reference to a frame that allocate returned.
+func (p *Pool) release(f *Frame) {
+	if f.refs--; f.refs > 0 {
+		return
+	}
+	p.used--
+	if len(p.dirty) >= maxDirtyFrames && unix.Madvise(f.Data[:], unix.MADV_DONTNEED) == nil {
+		p.clean = append(p.clean, f.Data)
+	} else {
+		p.dirty = append(p.dirty, f.Data)
+	}
+	f.Data = nil // a stale use must not reach the page's next owner
+}
