@@ -1,0 +1,72 @@
+package power
+
+import "github.com/powertm/powertm/internal/memory"
+
+// read is the slow path of a load of at most one line's size.
+func (c *CPU) read(addr uint64, buf []byte) {
+	first, second := c.reach(addr, uint64(len(buf)), memory.Read)
+	copy(buf[copy(buf, first):], second)
+}
+
+// write is the slow path of a store of at most one line's size.
+func (c *CPU) write(addr uint64, buf []byte) {
+	first, second := c.reach(addr, uint64(len(buf)), memory.Write)
+	copy(second, buf[copy(first, buf):])
+}
+
+// reach returns the host memory for an access, in two parts if it spans two
+// lines. Nothing can fault once it has returned.
+func (c *CPU) reach(addr, size uint64, access memory.Access) (first, second []byte) {
+	n := min(size, LineSize-addr%LineSize)
+	first = c.reachLine(addr, n, access)
+	if n < size {
+		second = c.reachLine(addr+n, size-n, access)
+	}
+	return first, second
+}
+
+func (c *CPU) reachLine(addr, size uint64, access memory.Access) []byte {
+	frame := c.translate(addr, access)
+	if len(c.machine.live) > 0 {
+		c.arbitrate(lineAt(frame, addr), Access{CPU: c, PC: c.instructionAddr(), Addr: addr, Size: size, Kind: access})
+	}
+	offset := memory.PageOffset(addr)
+	if access == memory.Write && frame.Code != nil {
+		frame.Code.Overwriting(offset, size)
+	}
+	c.tlb.fill(addr, frame, access == memory.Write && frame.Code == nil)
+	return frame.Data[offset : offset+size]
+}
+
+// translate returns the frame for an access, or raises a trap.
+func (c *CPU) translate(addr uint64, access memory.Access) *memory.Frame {
+	frame, err := c.Space.Translate(addr, access)
+	if err != nil {
+		c.raise(Trap{Kind: Fault, Addr: addr, Access: access, Err: err})
+	}
+	c.stopIfFailed() // a copy-on-write fault may have pulled a page from under the transaction
+	return frame
+}
+
+// aligned returns addr, or traps if it is not a multiple of size.
+func (c *CPU) aligned(addr, size uint64) uint64 {
+	if addr%size != 0 {
+		c.raise(Trap{Kind: Alignment, Addr: addr})
+	}
+	return addr
+}
+
+// base returns the ISA's (RA|0).
+func (c *CPU) base(in *insn) uint64 {
+	value := c.GPR[in.a&31]
+	if in.a == 0 {
+		value = 0
+	}
+	return value
+}
+
+// displaced returns the effective address of a D-form access.
+func (c *CPU) displaced(in *insn) uint64 { return c.base(in) + in.imm }
+
+// indexed returns the effective address of an X-form access.
+func (c *CPU) indexed(in *insn) uint64 { return c.base(in) + c.GPR[in.b&31] }

@@ -1,0 +1,117 @@
+package power
+
+import (
+	"encoding/binary"
+	"slices"
+
+	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/memory"
+)
+
+const (
+	maxBlockLength = 64
+	linesPerPage   = memory.PageSize / LineSize
+)
+
+// A block is a run of instructions within one page, of which only the last may
+// branch. It does not depend on the address at which the page is mapped.
+type block struct {
+	insns []insn
+	needs htm.MSR
+}
+
+// pageCode holds the blocks decoded from one frame.
+type pageCode struct {
+	cache *blockCache
+	// lines has an entry for each line that a block covers, which lists the
+	// blocks that start there.
+	lines [linesPerPage]*[LineSize / 4]*block
+}
+
+// Overwriting drops the page's blocks if a store reaches any of them.
+func (p *pageCode) Overwriting(offset, n uint64) {
+	for line := offset / LineSize; line <= (offset+n-1)/LineSize; line++ {
+		if p.lines[line] != nil {
+			clear(p.lines[:])
+			p.cache.flush()
+			return
+		}
+	}
+}
+
+// slot returns where the block that starts at offset is kept.
+func (p *pageCode) slot(offset uint64) **block {
+	line := &p.lines[offset/LineSize]
+	if *line == nil {
+		*line = new([LineSize / 4]*block)
+	}
+	return &(*line)[offset%LineSize/4]
+}
+
+// A blockCache finds recent blocks by virtual address.
+type blockCache struct {
+	entries [1 << 13]struct {
+		pc    uint64
+		space *memory.Space
+		block *block
+	}
+	used    bool
+	scratch [maxBlockLength]insn
+}
+
+func (bc *blockCache) flush() {
+	if bc.used {
+		clear(bc.entries[:])
+		bc.used = false
+	}
+}
+
+// lookup returns the block at c's PC.
+func (bc *blockCache) lookup(c *CPU) *block {
+	entry := &bc.entries[c.PC>>2%uint64(len(bc.entries))]
+	if entry.pc != c.PC || entry.space != c.Space {
+		b := bc.fetch(c)
+		entry.pc, entry.space, entry.block = c.PC, c.Space, b
+		bc.used = true
+	}
+	return entry.block
+}
+
+func (bc *blockCache) fetch(c *CPU) *block {
+	c.PC &^= 3 // the hardware has no such bits
+	frame := c.translate(c.PC, memory.Execute)
+	page, _ := frame.Code.(*pageCode)
+	if page == nil {
+		// Stores to a frame with code take the slow path, which keeps its blocks true.
+		page = &pageCode{cache: bc}
+		frame.Code = page
+		c.machine.pages.flush()
+		c.machine.lines.flush()
+	}
+	if b := *page.slot(memory.PageOffset(c.PC)); b != nil {
+		return b
+	}
+	return bc.decode(c, frame, page)
+}
+
+func (bc *blockCache) decode(c *CPU, frame *memory.Frame, page *pageCode) *block {
+	start := memory.PageOffset(c.PC)
+	b, length := &block{}, 0
+	for offset := start; offset < memory.PageSize && length < maxBlockLength; offset += 4 {
+		if offset == start || offset%LineSize == 0 {
+			c.fetching(frame, c.PC+(offset-start))
+		}
+		in := &bc.scratch[length]
+		decode(in, binary.LittleEndian.Uint32(frame.Data[offset:]))
+		b.needs |= in.needs()
+		if length++; in.last {
+			break
+		}
+	}
+	b.insns = slices.Clone(bc.scratch[:length])
+	for i := range uint64(length) {
+		page.slot(start + 4*i) // marks the line as covered
+	}
+	*page.slot(start) = b
+	return b
+}

@@ -1,0 +1,30 @@
+// Package power emulates a POWER8 processor in little-endian problem state,
+// with a transactional-memory facility in which transactions commit.
+//
+// A [Machine] has any number of hardware threads, each a [CPU], and runs one at
+// a time, so memory is sequentially consistent. [CPU.Run] executes until its
+// budget is spent or something needs the kernel, which is a [Trap].
+//
+// # Execution
+//
+// Instructions are decoded once, into blocks that hang off the physical frame
+// that holds them (block.go). Each is a row in the table of its facility
+// (insn_*.go): a name, an encoding and a function. An instruction that cannot
+// complete calls [CPU.raise], which unwinds to Run, so it must do whatever may
+// fault before it changes a register.
+//
+// # Transactions
+//
+// A transaction stores in place and keeps the old contents of each line that it
+// writes (footprint.go). Conflicts are found as they happen, by physical line,
+// and the access that finds one wins: the other transaction is doomed and its
+// stores are undone before the access proceeds. Its registers roll back when it
+// next runs in transactional state (transaction.go).
+//
+// Loads and stores go through one translation cache (tlb.go). While no
+// transaction is live it maps pages, and transactions cost nothing. Otherwise
+// it maps lines, and a hit means that the line needs no more checking.
+//
+// The kernel sees what Linux sees: traps, the MSR, the TM registers, and
+// [CPU.Abort], [CPU.Reclaim] and [CPU.Recheckpoint].
+package power

@@ -1,0 +1,79 @@
+package power
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/powertm/powertm/htm"
+)
+
+// A Model is a kind of processor. All execute POWER8's instructions; they
+// differ in what becomes of a transaction.
+type Model struct {
+	Name    string
+	Summary string
+	TM      Support
+
+	// These are believed of the hardware, not checked against it.
+
+	FootprintLines int // cache lines that one transaction may touch
+	MaxNesting     int
+	// RequesterLoses makes a transaction fail when it touches a line that
+	// another transaction holds. By default the holder fails.
+	RequesterLoses bool
+}
+
+// Support says how much of the TM facility a model has.
+type Support uint8
+
+// The kinds of support.
+const (
+	FullTM      Support = iota
+	NoSuspendTM         // suspending fails the transaction
+	SyntheticTM         // every tbegin. fails
+	NoTM                // TM instructions are illegal
+)
+
+// HWCAP2 returns the TM bits that Linux advertises on such a processor.
+func (s Support) HWCAP2() htm.HWCAP2 {
+	switch s {
+	case NoSuspendTM:
+		return htm.HWCAP2HTMNoSuspend | htm.HWCAP2HTMNoSyscall
+	case NoTM:
+		return 0
+	default:
+		return htm.HWCAP2HTM | htm.HWCAP2HTMNoSyscall
+	}
+}
+
+// Models returns the processors that can be emulated. The first is the default.
+func Models() []Model {
+	models := []Model{
+		{Name: "power8", TM: FullTM, Summary: "transactions commit"},
+		{Name: "power9-nosuspend", TM: NoSuspendTM, Summary: "transactions commit unless they suspend (POWER9 DD2.1)"},
+		{Name: "power10", TM: SyntheticTM, Summary: "HTM is advertised, yet every transaction fails"},
+		{Name: "nohtm", TM: NoTM, Summary: "HTM is absent, and its instructions raise SIGILL"},
+	}
+	for i := range models {
+		models[i].FootprintLines, models[i].MaxNesting = 64, 62
+	}
+	return models
+}
+
+// ParseModel returns the model with the given name, in any letter case.
+func ParseModel(name string) (Model, error) {
+	var names []string
+	for _, model := range Models() {
+		if strings.EqualFold(strings.ReplaceAll(strings.TrimSpace(name), "_", "-"), model.Name) {
+			return model, nil
+		}
+		names = append(names, model.Name)
+	}
+	return Model{}, fmt.Errorf("unknown CPU model %.40q: use one of %s", name, strings.Join(names, ", "))
+}
+
+// PVR is the processor version register of every model: a POWER8, revision 2.0.
+const PVR = 0x004d0200
+
+// TimebaseHz is the rate of the time base.
+const TimebaseHz = 512_000_000

@@ -1,0 +1,219 @@
+package power
+
+import (
+	"slices"
+
+	"github.com/powertm/powertm/htm"
+)
+
+// A transaction is the state of the TM facility that no register shows.
+type transaction struct {
+	footprint
+	checkpoint Registers
+	doomed     bool // it has failed, and its stores are undone
+
+	injection Injection
+	injected  bool
+}
+
+const (
+	// failedCR0 is what the failure handler finds in CR0.
+	failedCR0 = LT | EQ
+	// kernelTFIAR stands for the kernel's tabort. or treclaim., whose address
+	// the hardware records. No kernel is really there.
+	kernelTFIAR = 0xc000000000050000
+
+	tfiarHV, tfiarPR = 2, 1
+)
+
+func (c *CPU) transaction() *transaction {
+	if c.tx == nil {
+		c.tx = &transaction{}
+	}
+	return c.tx
+}
+
+func (c *CPU) setState(state htm.State) {
+	c.MSR = c.MSR.WithTS(state)
+	c.reservation = reservation{}
+	if c == c.machine.current {
+		c.machine.retarget()
+	}
+}
+
+// begin starts an outermost transaction. PC is just after the tbegin.
+func (c *CPU) begin(rollbackOnly bool) {
+	m, tx := c.machine, c.transaction()
+	tx.checkpoint, tx.doomed, tx.injected = c.Registers, false, false
+	c.TFHAR = c.PC
+	c.TEXASR = htm.TEXASR(0).WithLevel(1)
+	if rollbackOnly {
+		c.TEXASR |= htm.TEXASRRollbackOnly
+	}
+	m.live = append(m.live, c)
+	c.setState(htm.Transactional)
+	m.Stats.Begins++
+	c.announce(Event{Kind: Began})
+
+	if m.Model.TM == SyntheticTM {
+		c.failHere(htm.ReasonImplementationSpecific.TEXASR())
+	} else if m.Inject != nil {
+		tx.injection, tx.injected = m.Inject()
+	}
+}
+
+func (c *CPU) commit() {
+	if c.tx.injected {
+		c.inject()
+	}
+	c.machine.Stats.Commits++
+	c.announce(Event{Kind: Committed})
+	c.retire()
+	c.TEXASR = c.TEXASR.WithLevel(0)
+	c.setState(htm.NonTransactional)
+}
+
+// retire stops watching the transaction's lines.
+func (c *CPU) retire() {
+	m := c.machine
+	c.tx.clear()
+	i := slices.Index(m.live, c)
+	m.live = slices.Delete(m.live, i, i+1)
+}
+
+// A failure is what is to be recorded of a transaction's end.
+type failure struct {
+	bits     htm.TEXASR // the upper half
+	exact    bool       // the CPU's own instruction caused it
+	byKernel bool
+	winner   *Access
+	line     *Line
+}
+
+// fail dooms the transaction: it records why, unless an earlier failure has,
+// and undoes the stores. The registers stay as they are until rollBack.
+func (c *CPU) fail(f failure) {
+	m := c.machine
+	if c.tx.doomed {
+		return
+	}
+	c.tx.doomed = true
+	c.record(f)
+	if m.Stats.Aborts == nil {
+		m.Stats.Aborts = map[htm.Reason]uint64{}
+	}
+	m.Stats.Aborts[c.TEXASR.Reason()]++
+	c.announce(Event{Kind: Failed, Winner: f.winner, Line: f.line})
+	c.tx.undo()
+	c.retire()
+	m.retarget()
+	if c.MSR.TS() == htm.Transactional {
+		c.Limit(0)
+	}
+}
+
+func (c *CPU) record(f failure) {
+	c.TEXASR |= f.bits | htm.TEXASRSummary | htm.TEXASRHypervisor
+	if f.byKernel {
+		// An interrupt suspends the transaction, so the kernel always finds it so.
+		c.TEXASR |= htm.TEXASRSuspended | htm.TEXASRExact
+		c.TFIAR = kernelTFIAR | tfiarHV
+		return
+	}
+	c.TEXASR |= htm.TEXASRProblemState
+	if c.MSR.TS() == htm.Suspended {
+		c.TEXASR |= htm.TEXASRSuspended
+	}
+	if f.exact {
+		c.TEXASR |= htm.TEXASRExact
+	}
+	c.TFIAR = c.instructionAddr() | tfiarHV | tfiarPR
+}
+
+// failHere blames the current instruction, which must be the last of its block.
+func (c *CPU) failHere(bits htm.TEXASR) { c.fail(failure{bits: bits, exact: true}) }
+
+// failNow blames the current instruction of a running transaction, and
+// abandons it.
+func (c *CPU) failNow(bits htm.TEXASR) {
+	c.failHere(bits)
+	c.stopIfFailed()
+}
+
+// inject fails a running transaction as the reason really would, and abandons
+// the current instruction.
+func (c *CPU) inject() {
+	reason := c.tx.injection.Reason
+	bits := reason.TEXASR()
+	byKernel := bits&htm.TEXASRAbort != 0 && reason != htm.ReasonExplicit
+	c.fail(failure{bits: bits, byKernel: byKernel, exact: bits.Persistent() || reason == htm.ReasonExplicit})
+	c.stopIfFailed()
+}
+
+// disallowed fails a running transaction, for an instruction that is not
+// allowed in one.
+func (c *CPU) disallowed() {
+	if c.MSR.TS() == htm.Transactional {
+		c.failNow(htm.ReasonDisallowed.TEXASR())
+	}
+}
+
+func (c *CPU) mustRollBack() bool { return c.MSR.TS() == htm.Transactional && c.tx.doomed }
+
+func (c *CPU) stopIfFailed() {
+	if c.mustRollBack() {
+		c.raise(Trap{})
+	}
+}
+
+// rollBack returns to the checkpoint and enters the failure handler.
+func (c *CPU) rollBack() {
+	c.Registers = c.tx.checkpoint
+	c.CR[0] = failedCR0
+	c.PC = c.TFHAR &^ 3
+	c.setState(htm.NonTransactional)
+}
+
+// Settle rolls back a transaction that has failed in transactional state, as
+// the next Run would. The hardware does so before it takes an interrupt.
+func (c *CPU) Settle() {
+	if c.mustRollBack() {
+		c.rollBack()
+	}
+}
+
+// Doomed reports whether the CPU is in a transaction that can no longer commit.
+func (c *CPU) Doomed() bool { return c.MSR.TS().Active() && c.tx.doomed }
+
+// Checkpoint returns the registers that a failure would restore, for a debugger
+// to read or change, or nil outside a transaction.
+func (c *CPU) Checkpoint() *Registers {
+	if !c.MSR.TS().Active() {
+		return nil
+	}
+	return &c.tx.checkpoint
+}
+
+// Abort is the kernel's tabort.: it dooms the transaction, if there is one.
+func (c *CPU) Abort(cause htm.Cause) {
+	if c.MSR.TS().Active() {
+		c.fail(failure{bits: htm.TEXASRAbort.WithCause(cause), byKernel: true})
+	}
+}
+
+// Reclaim is treclaim.: it fails the transaction, which must exist, and leaves
+// transactional state. It returns the checkpoint, and the CPU keeps the
+// registers that the transaction had reached.
+func (c *CPU) Reclaim(cause htm.Cause) Registers {
+	c.Abort(cause)
+	c.setState(htm.NonTransactional)
+	return c.tx.checkpoint
+}
+
+// Recheckpoint is trechkpt. and the return to the given state: it puts a CPU
+// that is outside any transaction into one that is already doomed.
+func (c *CPU) Recheckpoint(checkpoint *Registers, state htm.State) {
+	tx := c.transaction()
+	tx.checkpoint, tx.doomed = *checkpoint, true
+	c.setState(state)
+}
