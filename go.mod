@@ -13,3 +13,5 @@ require (
 	golang.org/x/term v0.48.0 // indirect
 	pgregory.net/rapid v1.3.0 // indirect
 )
+
+tool github.com/powertm/powertm/cmd/tmrun

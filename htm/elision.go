@@ -16,7 +16,7 @@ const (
 const (
 	heldByWriter = -1
 	maxSkip      = 1 << 10 // acquisitions that a lock which never elides goes without trying
-	spinsForFree = 200     // about as long as a short critical section
+	spinsForFree = 64      // about as long as a short critical section
 )
 
 // An elider is the part of a lock that transactions see. The lock's real holders

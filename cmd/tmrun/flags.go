@@ -1,0 +1,148 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/launch"
+	"github.com/powertm/powertm/internal/power"
+	"github.com/powertm/powertm/internal/program"
+)
+
+// A flag takes a value, which is checked as soon as it is read.
+type flag struct {
+	name, usage  string // the `quoted` word of usage names the value
+	set          func(value string) error
+	complete     cobra.CompletionFunc // nil completes file names
+	emulatorOnly bool
+}
+
+// addRunFlags gives cmd the flags that say how to run a program.
+func addRunFlags(cmd *cobra.Command, opts *launch.Options) {
+	cmd.Flags().SetInterspersed(false) // what follows the program is its own
+	cmd.Flags().SortFlags = false
+	for _, f := range runFlags(opts) {
+		cmd.Flags().Func(f.name, f.usage, func(value string) error {
+			if f.emulatorOnly {
+				opts.NeedsEmulator = "--" + f.name
+			}
+			return f.set(value)
+		})
+		if f.complete != nil {
+			cobra.CheckErr(cmd.RegisterFlagCompletionFunc(f.name, f.complete))
+		}
+	}
+	cmd.Flags().BoolFunc("strace", "print the program's system calls and signals", func(value string) (err error) {
+		if opts.Emulator.Strace, err = strconv.ParseBool(value); err != nil {
+			return errors.New("give true or false, or no value")
+		}
+		if opts.Emulator.Strace {
+			opts.NeedsEmulator = "--strace"
+		}
+		return nil
+	})
+}
+
+func runFlags(opts *launch.Options) []flag {
+	emulator := &opts.Emulator
+	return []flag{{
+		name: "engine", usage: "`NAME` is auto (the default), native or emulate",
+		set:      func(v string) (err error) { opts.Engine, err = launch.ParseEngine(v); return err },
+		complete: oneOf(launch.EngineNames()),
+	}, {
+		name: "sysroot", usage: "find ppc64le libraries under `DIR`\n(default " + program.DebianSysroot + ", if present)",
+		set:      setPath(&emulator.Sysroot),
+		complete: cobra.FixedCompletions(nil, cobra.ShellCompDirectiveFilterDirs),
+	}, {
+		name: "cpu", usage: "emulate `MODEL`: " + strings.Join(modelNames(), ", "),
+		set: func(v string) (err error) {
+			if emulator.Model, err = power.ParseModel(v); err != nil {
+				return errors.New("use one of " + strings.Join(modelNames(), ", "))
+			}
+			return nil
+		},
+		complete: oneOf(modelNames()), emulatorOnly: true,
+	}, {
+		name: "cpus", usage: fmt.Sprintf("emulate `N` processors (default %d)", launch.DefaultCPUs),
+		set: func(v string) (err error) {
+			emulator.CPUs, err = strconv.Atoi(strings.TrimSpace(v))
+			if err != nil || emulator.CPUs < 1 || emulator.CPUs > launch.MaxCPUs {
+				return fmt.Errorf("give a number from 1 to %d", launch.MaxCPUs)
+			}
+			return nil
+		},
+		complete: cobra.NoFileCompletions, emulatorOnly: true,
+	}, {
+		name: "seed", usage: "repeat run number `N` exactly, clocks and randomness included",
+		set: func(v string) error {
+			seed, err := parseSeed(v)
+			emulator.Seed = &seed
+			return err
+		},
+		complete: cobra.NoFileCompletions, emulatorOnly: true,
+	}, {
+		name: "inject", usage: "fail a share of transactions, as `CAUSE=RATE`: conflict=0.1,\nsyscall=5% or any=0.5; may be repeated",
+		set: func(v string) error {
+			if emulator.Inject == nil {
+				emulator.Inject = launch.Injections{}
+			}
+			return emulator.Inject.Add(v)
+		},
+		complete:     cobra.FixedCompletions(reasonNames("="), cobra.ShellCompDirectiveNoFileComp|cobra.ShellCompDirectiveNoSpace),
+		emulatorOnly: true,
+	}, {
+		name: "method", usage: "set ITM_DEFAULT_METHOD to `NAME`, such as htm or ml_wt",
+		set:      func(v string) (err error) { opts.Method, err = launch.ParseMethod(v); return err },
+		complete: oneOf(launch.MethodNames()),
+	}, {
+		name: "stats", usage: "write commits and aborts as JSON to `FILE` (- is stderr)",
+		set: setPath(&opts.Stats),
+	}}
+}
+
+func setPath(path *string) func(string) error {
+	return func(value string) error {
+		if value == "" {
+			return errors.New("the name is empty")
+		}
+		*path = value
+		return nil
+	}
+}
+
+// parseSeed reads decimal, even with leading zeros, or hex after 0x.
+func parseSeed(text string) (uint64, error) {
+	digits, hex := strings.CutPrefix(strings.ToLower(strings.TrimSpace(text)), "0x")
+	base := 10
+	if hex {
+		base = 16
+	}
+	seed, err := strconv.ParseUint(digits, base, 64)
+	if err != nil {
+		return 0, errors.New("give a whole number from 0 to 2^64-1")
+	}
+	return seed, nil
+}
+
+func oneOf(names []string) cobra.CompletionFunc {
+	return cobra.FixedCompletions(names, cobra.ShellCompDirectiveNoFileComp)
+}
+
+func modelNames() (names []string) {
+	for _, model := range power.Models() {
+		names = append(names, model.Name)
+	}
+	return names
+}
+
+func reasonNames(suffix string) (names []string) {
+	for _, reason := range htm.Reasons() {
+		names = append(names, reason.String()+suffix)
+	}
+	return names
+}

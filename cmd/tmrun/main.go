@@ -1,0 +1,96 @@
+// Tmrun runs POWER8 programs on any Linux machine, with hardware transactions
+// that commit. See docs/tmrun.md, or tmrun --help.
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"runtime/debug"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/powertm/powertm/internal/launch"
+	"github.com/powertm/powertm/internal/program"
+)
+
+func main() {
+	root := newRootCommand()
+	root.AddCommand(
+		newExplainCommand(),
+		newInfoCommand(),
+	)
+	if err := root.Execute(); err != nil {
+		fmt.Fprintln(os.Stderr, "tmrun:", err)
+		os.Exit(launch.ExitCode(err))
+	}
+}
+
+func newRootCommand() *cobra.Command {
+	var opts launch.Options
+	root := &cobra.Command{
+		Use:   "tmrun [flags] PROGRAM [ARG...]",
+		Short: "Run POWER8 programs, with hardware transactions that commit",
+		Long: `Run a POWER8 program on any Linux machine, with transactions that commit.
+
+PROGRAM is an ELF file, a script, a name on PATH, or a Go package or .go files,
+which are built for ppc64le. Everything after it belongs to the program.
+
+tmrun ends as the program did. Its own failures exit with 125, 126 (the program
+cannot run) or 127 (something was not found).`,
+		Example: `  tmrun ./examples/bank                     build a Go package and run it
+  tmrun --stats stats.json ./a.out          count commits and aborts
+  tmrun --seed 7 --inject any=0.2 ./a.out   test the fallback path, repeatably
+  tmrun --cpu power10 ./a.out               run where no transaction commits
+  GOARCH=ppc64le go test -exec tmrun .      run Go tests`,
+		Version:               version(),
+		Args:                  cobra.ArbitraryArgs,
+		DisableFlagsInUseLine: true,
+		SilenceErrors:         true,
+		SilenceUsage:          true,
+		RunE: func(cmd *cobra.Command, argv []string) error {
+			if len(argv) == 0 {
+				return errors.New("no program to run; try `tmrun ./examples/bank`, or `tmrun --help`")
+			}
+			status, err := launch.Run(argv, &opts)
+			if err != nil {
+				return suggestCommand(cmd, argv[0], err)
+			}
+			status.Exit()
+			return nil
+		},
+	}
+	addRunFlags(root, &opts)
+	root.SetFlagErrorFunc(explainFlagError)
+	return root
+}
+
+func version() string {
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		return info.Main.Version
+	}
+	return "(devel)"
+}
+
+// suggestCommand adds a hint if a program that was not found is nearly a command.
+func suggestCommand(root *cobra.Command, name string, err error) error {
+	var unrunnable *program.Error
+	if !errors.As(err, &unrunnable) || !unrunnable.Missing || unrunnable.Name != name {
+		return err
+	}
+	if strings.EqualFold(name, "version") {
+		return fmt.Errorf("%w; did you mean `tmrun --version`?", err)
+	}
+	if strings.EqualFold(name, "run") {
+		return fmt.Errorf("%w; the program comes straight after `tmrun`", err)
+	}
+	var names []string
+	for _, cmd := range root.Commands() {
+		names = append(names, cmd.Name())
+	}
+	if nearest, ok := nearestName(name, names); ok {
+		return fmt.Errorf("%w; did you mean `tmrun %s`?", err, nearest)
+	}
+	return err
+}

@@ -1,0 +1,102 @@
+// Package launch runs a program as tmrun does: on the engine that suits it, with
+// its arguments, environment, streams, signals and exit status passed through.
+package launch
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"runtime"
+	"slices"
+	"strings"
+
+	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/program"
+)
+
+// Options are tmrun's flags.
+type Options struct {
+	Engine   Engine
+	Method   Method
+	Stats    string // the file for statistics, or ""
+	Emulator EmulatorOptions
+
+	// NeedsEmulator names a flag that was given and that only the emulator can
+	// honour, or is "".
+	NeedsEmulator string
+}
+
+// A job is a program that is ready to run.
+type job struct {
+	*program.Program
+	engine  Engine
+	env     []string
+	sysroot string
+}
+
+// Run runs the command line argv to its end. If nothing is left to do after a
+// native program, that replaces this process and Run does not return.
+func Run(argv []string, opts *Options) (Status, error) {
+	j, err := prepare(argv, opts)
+	if err != nil {
+		return Status{}, err
+	}
+	if opts.Stats == "" {
+		if j.engine == Native {
+			return Status{}, j.exec()
+		}
+		status, _, err := j.emulate(&opts.Emulator)
+		return status, err
+	}
+	return j.runWithStats(opts)
+}
+
+func prepare(argv []string, opts *Options) (*job, error) {
+	if opts.Engine == Native && opts.NeedsEmulator != "" {
+		return nil, fmt.Errorf("%s needs the emulator; drop it or --engine native", opts.NeedsEmulator)
+	}
+	sysroot, err := opts.Emulator.sysroot()
+	if err != nil {
+		return nil, err
+	}
+	p, err := program.Resolve(argv, program.Options{Sysroot: sysroot, Native: opts.Engine == Native})
+	if err != nil {
+		return nil, err
+	}
+	j := &job{Program: p, env: os.Environ(), sysroot: sysroot}
+	if j.engine, err = chooseEngine(p, opts, runtime.GOARCH, htm.Probe); err != nil {
+		return nil, err
+	}
+	if opts.Method != "" {
+		j.setenv("ITM_DEFAULT_METHOD", string(opts.Method))
+	}
+	if j.engine == Native {
+		return j, p.CheckNative()
+	}
+	return j, p.CheckEmulated(sysroot, j.env)
+}
+
+func (j *job) setenv(key, value string) {
+	j.env = slices.DeleteFunc(j.env, func(entry string) bool { return strings.HasPrefix(entry, key+"=") })
+	j.env = append(j.env, key+"="+value)
+}
+
+// The exit codes of tmrun's own failures, which are those of env(1).
+const (
+	ExitFailure   = 125
+	ExitCannotRun = 126
+	ExitNotFound  = 127
+)
+
+// ExitCode returns the code with which tmrun reports err.
+func ExitCode(err error) int {
+	var unrunnable *program.Error
+	switch {
+	case !errors.As(err, &unrunnable):
+		return ExitFailure
+	case unrunnable.Missing:
+		return ExitNotFound
+	default:
+		return ExitCannotRun
+	}
+}
