@@ -1,0 +1,5 @@
+//go:build !linux || !ppc64le || race
+
+package crash
+
+func install(Options) error { return nil }
