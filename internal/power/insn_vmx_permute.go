@@ -1,0 +1,152 @@
+package power
+
+import "math"
+
+// The halves of a vector, as merges and unpacks name them.
+const (
+	lowHalf = iota
+	highHalf
+)
+
+func init() {
+	immediate := formVX.withOperands(fieldT | fieldA).then(func(in *insn) { in.imm = uint64(int8(in.a<<3) >> 3) })
+	define(vmx, []opcode{
+		{"vperm", vx(43), formVA, permuteBytes},
+		{"vsldoi", vx(44), formVA.withOperands(formVX.operands).withConstant(6, 4), func(c *CPU, in *insn) { c.shiftPair(in, 8*in.imm) }},
+
+		{"vmrghb", vx(12), formVX, merge[uint8](highHalf)},
+		{"vmrghh", vx(76), formVX, merge[uint16](highHalf)},
+		{"vmrghw", vx(140), formVX, merge[uint32](highHalf)},
+		{"vmrglb", vx(268), formVX, merge[uint8](lowHalf)},
+		{"vmrglh", vx(332), formVX, merge[uint16](lowHalf)},
+		{"vmrglw", vx(396), formVX, merge[uint32](lowHalf)},
+		{"vmrgew", vx(1932), formVX, halfwise(func(a, b uint64) uint64 { return a>>32<<32 | b>>32 })},
+		{"vmrgow", vx(1676), formVX, halfwise(func(a, b uint64) uint64 { return a<<32 | lowWord(b) })},
+
+		{"vspltb", vx(524), formVXUnary.withConstant(16, 4), splatElement[uint8]},
+		{"vsplth", vx(588), formVXUnary.withConstant(16, 3), splatElement[uint16]},
+		{"vspltw", vx(652), formVXUnary.withConstant(16, 2), splatElement[uint32]},
+		{"vspltisb", vx(780), immediate, func(c *CPU, in *insn) { c.setVT(in, splat(uint8(in.imm))) }},
+		{"vspltish", vx(844), immediate, func(c *CPU, in *insn) { c.setVT(in, splat(uint16(in.imm))) }},
+		{"vspltisw", vx(908), immediate, func(c *CPU, in *insn) { c.setVT(in, splat(uint32(in.imm))) }},
+
+		{"vpkuhum", vx(14), formVX, pack[uint16](wrap[uint8])},
+		{"vpkuwum", vx(78), formVX, pack[uint32](wrap[uint16])},
+		{"vpkudum", vx(1102), formVX, pack[uint64](wrap[uint32])},
+		{"vpkuhus", vx(142), formVX, pack[uint16](saturate[uint8])},
+		{"vpkuwus", vx(206), formVX, pack[uint32](saturate[uint16])},
+		{"vpkudus", vx(1230), formVX, pack[uint64](func(c *CPU, value int64) uint32 {
+			return saturate[uint32](c, int64(min(uint64(value), math.MaxInt64)))
+		})},
+		{"vpkshus", vx(270), formVX, pack[int16](saturate[uint8])},
+		{"vpkswus", vx(334), formVX, pack[int32](saturate[uint16])},
+		{"vpksdus", vx(1358), formVX, pack[int64](saturate[uint32])},
+		{"vpkshss", vx(398), formVX, pack[int16](saturate[int8])},
+		{"vpkswss", vx(462), formVX, pack[int32](saturate[int16])},
+		{"vpksdss", vx(1486), formVX, pack[int64](saturate[int32])},
+		{"vpkpx", vx(782), formVX, pack[uint32](packPixel)},
+
+		{"vupkhsb", vx(526), formVXUnary, unpack(highHalf, extend[int8, int16])},
+		{"vupkhsh", vx(590), formVXUnary, unpack(highHalf, extend[int16, int32])},
+		{"vupkhsw", vx(1614), formVXUnary, unpack(highHalf, extend[int32, int64])},
+		{"vupkhpx", vx(846), formVXUnary, unpack(highHalf, unpackPixel)},
+		{"vupklsb", vx(654), formVXUnary, unpack(lowHalf, extend[int8, int16])},
+		{"vupklsh", vx(718), formVXUnary, unpack(lowHalf, extend[int16, int32])},
+		{"vupklsw", vx(1742), formVXUnary, unpack(lowHalf, extend[int32, int64])},
+		{"vupklpx", vx(974), formVXUnary, unpack(lowHalf, unpackPixel)},
+
+		{"vgbbd", vx(1292), formVXUnary, halfwise(func(_, b uint64) uint64 { return transposeBits(b) })},
+		{"vbpermq", vx(1356), formVX, wholeVector(permuteQuadwordBits)},
+	})
+}
+
+func permuteBytes(c *CPU, in *insn) {
+	var source [32]byte
+	copy(source[:], lanes[byte](&c.VSR[in.b&63]))
+	copy(source[16:], lanes[byte](&c.VSR[in.a&63]))
+	pick := func(indices uint64) (picked uint64) {
+		for range 8 {
+			picked = picked<<8 | uint64(source[^indices>>56&31])
+			indices <<= 8
+		}
+		return picked
+	}
+	indices := c.vc(in)
+	c.setVT(in, Vector{pick(indices.Lo), pick(indices.Hi)})
+}
+
+// shiftPair takes the 128 bits of A‖B that start n bits from the left.
+func (c *CPU) shiftPair(in *insn, n uint64) {
+	c.setVT(in, c.va(in).shiftedLeft(n).xor(c.vb(in).shiftedRight(128-n)))
+}
+
+// merge interleaves the lanes of one half of A and of B.
+func merge[T unsigned](half int) func(*CPU, *insn) {
+	return func(c *CPU, in *insn) {
+		a, b := c.va(in), c.vb(in)
+		as, bs, merged := lanes[T](&a), lanes[T](&b), lanes[T](&c.VSR[in.t&63])
+		n := len(merged) / 2
+		for i := range n {
+			merged[2*i], merged[2*i+1] = bs[half*n+i], as[half*n+i]
+		}
+	}
+}
+
+func splatElement[T unsigned](c *CPU, in *insn) {
+	source := lanes[T](&c.VSR[in.b&63])
+	c.setVT(in, splat(source[len(source)-1-int(in.imm)]))
+}
+
+func pack[Wide, Narrow lane](narrow func(*CPU, int64) Narrow) func(*CPU, *insn) {
+	return func(c *CPU, in *insn) {
+		a, b := c.va(in), c.vb(in)
+		as, bs, packed := lanes[Wide](&a), lanes[Wide](&b), lanes[Narrow](&c.VSR[in.t&63])
+		for i := range as {
+			packed[i], packed[len(as)+i] = narrow(c, int64(bs[i])), narrow(c, int64(as[i]))
+		}
+	}
+}
+
+func unpack[Narrow, Wide lane](half int, widen func(Narrow) Wide) func(*CPU, *insn) {
+	return func(c *CPU, in *insn) {
+		b := c.vb(in)
+		bs, unpacked := lanes[Narrow](&b), lanes[Wide](&c.VSR[in.t&63])
+		for i := range unpacked {
+			unpacked[i] = widen(bs[half*len(unpacked)+i])
+		}
+	}
+}
+
+func extend[Narrow, Wide signed](value Narrow) Wide { return Wide(value) }
+
+// packPixel goes from channels of 8:8:8:8 bits to 1:5:5:5.
+func packPixel(_ *CPU, pixel int64) uint16 {
+	return uint16(pixel>>9&0xfc00 | pixel>>6&0x3e0 | pixel>>3&0x1f)
+}
+
+func unpackPixel(pixel int16) int32 {
+	p := int32(pixel)
+	return p>>15<<24 | p>>10&31<<16 | p>>5&31<<8 | p&31
+}
+
+// transposeBits transposes an 8×8 matrix of bits, by swapping blocks of 1, 2 and 4.
+func transposeBits(m uint64) uint64 {
+	swap := func(mask uint64, distance int) {
+		differ := (m ^ m>>distance) & mask
+		m ^= differ | differ<<distance
+	}
+	swap(0x00aa00aa00aa00aa, 7)
+	swap(0x0000cccc0000cccc, 14)
+	swap(0x00000000f0f0f0f0, 28)
+	return m
+}
+
+// permuteQuadwordBits gathers 16 bits of source. An index above 127 gives 0.
+func permuteQuadwordBits(source, indices Vector) Vector {
+	halves := [4]uint64{source.Hi, source.Lo}
+	var gathered uint64
+	for i, index := range lanes[uint8](&indices) {
+		gathered |= halves[index>>6] << (index & 63) >> 63 << (i & 15)
+	}
+	return Vector{Hi: gathered}
+}
