@@ -1,0 +1,256 @@
+package symbols
+
+import (
+	"cmp"
+	"debug/dwarf"
+	"debug/elf"
+	"path/filepath"
+	"slices"
+	"sort"
+	"strings"
+)
+
+// maxNesting bounds scopes, inlined calls and chains of references, which a
+// corrupt file can make endless.
+const maxNesting = 200
+
+// debugInfo is the DWARF of a file.
+type debugInfo struct {
+	*dwarf.Data
+	elf   *elf.File
+	units []*unit
+	spans []unitSpan // by address
+}
+
+type unitSpan struct {
+	low, high uint64
+	unit      *unit
+}
+
+// A unit is one compilation unit.
+type unit struct {
+	info  *debugInfo
+	entry *dwarf.Entry
+	lines func() lineTable
+	root  func() *scope
+}
+
+func readDebugInfo(e *elf.File) *debugInfo {
+	if e.Section(".debug_info") == nil && e.Section(".zdebug_info") == nil {
+		return nil
+	}
+	data, err := e.DWARF()
+	if err != nil {
+		return nil
+	}
+	info := &debugInfo{Data: data, elf: e}
+	for r := data.Reader(); ; r.SkipChildren() {
+		entry, err := r.Next()
+		if err != nil || entry == nil || entry.Tag == 0 {
+			break
+		}
+		u := &unit{info: info, entry: entry}
+		u.lines, u.root = lazy(u.readLines), lazy(u.readScopes)
+		info.units = append(info.units, u)
+		ranges, _ := data.Ranges(entry)
+		for _, span := range ranges {
+			if span[0] != 0 && span[0] < span[1] { // the linker leaves discarded code at 0
+				info.spans = append(info.spans, unitSpan{span[0], span[1], u})
+			}
+		}
+	}
+	slices.SortStableFunc(info.spans, func(a, b unitSpan) int { return cmp.Compare(a.low, b.low) })
+	return info
+}
+
+func (d *debugInfo) unitAt(pc uint64) *unit {
+	if d == nil {
+		return nil
+	}
+	i := sort.Search(len(d.spans), func(i int) bool { return d.spans[i].low > pc })
+	if i == 0 || pc >= d.spans[i-1].high {
+		return nil
+	}
+	return d.spans[i-1].unit
+}
+
+func (d *debugInfo) entryAt(offset dwarf.Offset) *dwarf.Entry {
+	r := d.Reader()
+	r.Seek(offset)
+	entry, _ := r.Next()
+	return entry
+}
+
+// attribute returns an attribute of entry, or of the declaration that it completes.
+func attribute[T any](d *debugInfo, entry *dwarf.Entry, attr dwarf.Attr) (value T, ok bool) {
+	for depth := 0; entry != nil && depth < maxNesting; depth++ {
+		if value, ok = entry.Val(attr).(T); ok {
+			break
+		}
+		origin, found := cmp.Or(entry.Val(dwarf.AttrAbstractOrigin), entry.Val(dwarf.AttrSpecification)).(dwarf.Offset)
+		if !found {
+			break
+		}
+		entry = d.entryAt(origin)
+	}
+	return value, ok
+}
+
+// nameOf returns the name of a function or variable, qualified if it is C++.
+func (d *debugInfo) nameOf(entry *dwarf.Entry) string {
+	if linkage, _ := attribute[string](d, entry, dwarf.AttrLinkageName); strings.HasPrefix(linkage, "_Z") {
+		return demangled(linkage)
+	}
+	name, _ := attribute[string](d, entry, dwarf.AttrName)
+	return demangled(name)
+}
+
+// A row says that the code from addr to the next row belongs to a line.
+type row struct {
+	addr      uint64
+	file      string
+	line      int  // 0 after the end of a sequence
+	statement bool // a good place to stop
+	bodyStart bool // the end of a prologue
+}
+
+type lineTable struct {
+	rows  []row // by address
+	files []string
+}
+
+func (u *unit) readLines() (table lineTable) {
+	r, err := u.info.LineReader(u.entry)
+	if err != nil || r == nil {
+		return table
+	}
+	directory, _ := u.entry.Val(dwarf.AttrCompDir).(string)
+	paths := map[*dwarf.LineFile]string{nil: ""}
+	path := func(f *dwarf.LineFile) string {
+		name, known := paths[f]
+		if !known {
+			if name = f.Name; !filepath.IsAbs(name) && !strings.HasPrefix(name, directory) {
+				name = filepath.Join(directory, name)
+			}
+			paths[f] = name
+		}
+		return name
+	}
+	var sequences [][]row
+	var sequence []row
+	for e := new(dwarf.LineEntry); r.Next(e) == nil; {
+		if !e.EndSequence {
+			sequence = append(sequence, row{e.Address, path(e.File), e.Line, e.IsStmt, e.PrologueEnd})
+			continue
+		}
+		if len(sequence) > 0 && sequence[0].addr != 0 {
+			sequences = append(sequences, append(sequence, row{addr: e.Address}))
+		}
+		sequence = nil
+	}
+	slices.SortStableFunc(sequences, func(a, b []row) int { return cmp.Compare(a[0].addr, b[0].addr) })
+	table.rows = slices.Concat(sequences...)
+	for _, f := range r.Files() {
+		table.files = append(table.files, path(f))
+	}
+	return table
+}
+
+// at returns the row that covers pc. Of several for one address the last
+// describes the instruction; the others are statements that left no code.
+func (t lineTable) at(pc uint64) row {
+	i := sort.Search(len(t.rows), func(i int) bool { return t.rows[i].addr > pc })
+	if i == 0 {
+		return row{}
+	}
+	return t.rows[i-1]
+}
+
+// A scope is a unit, a function, an inlined call or a block.
+type scope struct {
+	entry     *dwarf.Entry
+	ranges    [][2]uint64
+	children  []*scope
+	variables []*dwarf.Entry
+}
+
+func (u *unit) readScopes() *scope {
+	root := &scope{entry: u.entry}
+	r := u.info.Reader()
+	r.Seek(u.entry.Offset)
+	if entry, _ := r.Next(); entry != nil && entry.Children {
+		u.readChildren(r, root, root, 0)
+	}
+	return root
+}
+
+// readChildren makes every function a child of root, wherever it is declared.
+func (u *unit) readChildren(r *dwarf.Reader, root, parent *scope, depth int) {
+	for depth < maxNesting {
+		entry, err := r.Next()
+		if err != nil || entry == nil || entry.Tag == 0 {
+			return
+		}
+		inner := parent
+		switch entry.Tag {
+		case dwarf.TagVariable, dwarf.TagFormalParameter:
+			parent.variables = append(parent.variables, entry)
+		case dwarf.TagSubprogram, dwarf.TagInlinedSubroutine, dwarf.TagLexDwarfBlock:
+			inner = &scope{entry: entry}
+			inner.ranges, _ = u.info.Ranges(entry)
+			switch {
+			case len(inner.ranges) == 0 || inner.ranges[0][0] == 0:
+			case entry.Tag == dwarf.TagSubprogram:
+				root.children = append(root.children, inner)
+			default:
+				parent.children = append(parent.children, inner)
+			}
+		case dwarf.TagNamespace:
+		default:
+			inner = &scope{} // a class may define functions, but its members are no variables
+		}
+		if entry.Children {
+			u.readChildren(r, root, inner, depth+1)
+		}
+	}
+}
+
+func (s *scope) contains(pc uint64) bool {
+	return slices.ContainsFunc(s.ranges, func(span [2]uint64) bool { return span[0] <= pc && pc < span[1] })
+}
+
+// scopesAt returns the scopes around pc, from the function inwards.
+func (u *unit) scopesAt(pc uint64) (path []*scope) {
+	for s := u.root(); s != nil; {
+		i := slices.IndexFunc(s.children, func(child *scope) bool { return child.contains(pc) })
+		if i < 0 {
+			break
+		}
+		s = s.children[i]
+		path = append(path, s)
+	}
+	return path
+}
+
+func (u *unit) sourceStack(pc uint64) (stack []Location, entry uint64) {
+	table := u.lines()
+	line := table.at(pc)
+	here := Location{File: line.file, Line: line.line}
+	for _, s := range slices.Backward(u.scopesAt(pc)) {
+		if s.entry.Tag == dwarf.TagLexDwarfBlock {
+			continue
+		}
+		here.Function = u.info.nameOf(s.entry)
+		stack, entry = append(stack, here), s.ranges[0][0]
+		callFile, _ := s.entry.Val(dwarf.AttrCallFile).(int64)
+		callLine, _ := s.entry.Val(dwarf.AttrCallLine).(int64)
+		here = Location{}
+		if uint64(callFile) < uint64(len(table.files)) {
+			here = Location{File: table.files[callFile], Line: int(callLine)}
+		}
+	}
+	if stack == nil {
+		stack = []Location{here}
+	}
+	return stack, entry
+}
