@@ -1,0 +1,65 @@
+/* What differs between the two processors, apart from checkpoint.S and htm.c. */
+#pragma once
+
+#include <stdatomic.h>
+#include <stdint.h>
+
+/* POWER's cache line, and the pair of lines that x86 prefetches together. */
+#define CACHE_LINE 128
+
+#if defined(__x86_64__) && defined(__LP64__)
+
+/* The registers that a call preserves. checkpoint.S knows this layout. */
+struct itm_registers {
+	uint64_t sp, pc;
+	uint64_t rbx, rbp, r12, r13, r14, r15;
+};
+
+static inline uintptr_t stack_pointer(void)
+{
+	uintptr_t sp;
+	__asm__("mov %%rsp, %0" : "=r"(sp));
+	return sp;
+}
+
+static inline void cpu_relax(void)
+{
+	__builtin_ia32_pause();
+}
+
+/* A seq_cst fence that follows a read-modify-write, which here is one already. */
+static inline void fence_after_rmw(void)
+{
+	atomic_signal_fence(memory_order_seq_cst);
+}
+
+#elif defined(__powerpc64__) && _CALL_ELF == 2 && defined(__LITTLE_ENDIAN__)
+
+struct itm_registers {
+	uint64_t sp, pc;
+	uint64_t cr, toc, caller_toc, unused;
+	uint64_t gpr[18];		 /* r14 to r31 */
+	double fpr[18];			 /* f14 to f31 */
+	_Alignas(16) uint8_t vr[12][16]; /* v20 to v31 */
+};
+
+static inline uintptr_t stack_pointer(void)
+{
+	uintptr_t sp;
+	__asm__("mr %0, 1" : "=r"(sp));
+	return sp;
+}
+
+static inline void cpu_relax(void)
+{
+	__asm__ volatile("or 27, 27, 27"); /* yield to the core's other threads */
+}
+
+static inline void fence_after_rmw(void)
+{
+	atomic_thread_fence(memory_order_seq_cst);
+}
+
+#else
+#error "powertm's libitm supports x86-64 and ppc64le"
+#endif

@@ -1,0 +1,113 @@
+/*
+ * Logical time, and the privatization safety that rests on it.
+ *
+ * Each concurrent transaction announces its snapshot. One that commits at time
+ * t then waits until nobody announces an earlier time. By then every
+ * transaction that might have reached memory which it unlinked has finished,
+ * undo included, or has proved that it read nothing stale.
+ */
+#include "tx.h"
+
+static struct {
+	OWN_LINE atomic_word time;
+} commit_clock;
+
+inline uint64_t itm_now(void)
+{
+	/* Acquire: shows the locks and the writes of all who ticked up to this time. */
+	return atomic_load_explicit(&commit_clock.time, memory_order_acquire);
+}
+
+/* Returns a new time, for the records of memory that has reached its final value. */
+inline uint64_t itm_tick(void)
+{
+	/* Release, for itm_now. Acquire, so that validation sees the locks of earlier ticks. */
+	uint64_t time = atomic_fetch_add_explicit(&commit_clock.time, 1, memory_order_acq_rel) + 1;
+
+	/* Pairs with the fence in itm_announce: it sees our locks, or we see its announcement. */
+	fence_after_rmw();
+	return time;
+}
+
+inline void itm_announce(struct itm_tx *tx)
+{
+	tx->snapshot = itm_now();
+	/* Relaxed: the fence orders it before all reads of records and of the serial lock. */
+	atomic_exchange_explicit(&tx->announced, tx->snapshot, memory_order_relaxed);
+	fence_after_rmw();
+}
+
+static inline void publish(struct itm_tx *tx, uint64_t time)
+{
+	/* Release: our accesses so far precede whatever a waiter does with the memory. */
+	atomic_store_explicit(&tx->announced, time, memory_order_release);
+	itm_ring(&tx->announced_bell);
+}
+
+/* Moves to a later snapshot, at which the caller has found its reads current. */
+void itm_advance(struct itm_tx *tx, uint64_t snapshot)
+{
+	tx->snapshot = snapshot;
+	publish(tx, snapshot);
+}
+
+inline void itm_withdraw(struct itm_tx *tx)
+{
+	publish(tx, NOT_ANNOUNCED);
+}
+
+/* Locks a record that held seen, a time within the snapshot. */
+inline bool itm_try_lock(struct itm_tx *tx, atomic_word *record, uint64_t seen)
+{
+	/* Acquire: our writes follow those of the last owner. */
+	if (!atomic_compare_exchange_strong_explicit(record, &seen, itm_lock_word(tx),
+						     memory_order_acquire, memory_order_relaxed))
+		return false;
+	/* Pairs with a reader's acquire fence: whoever sees a write of ours sees the lock. */
+	atomic_thread_fence(memory_order_release);
+	return true;
+}
+
+static inline uint64_t announced(struct itm_tx *other)
+{
+	return atomic_load_explicit(&other->announced, memory_order_acquire); /* pairs with publish */
+}
+
+bool itm_anyone_before(uint64_t time)
+{
+	for_each_thread(other)
+		if (announced(other) < time)
+			return true;
+	return false;
+}
+
+inline void itm_wait_for_older(const struct itm_tx *self, uint64_t time)
+{
+	for_each_thread(other)
+		for (uint64_t seen; other != self && unlikely((seen = announced(other)) < time);)
+			itm_wait(&other->announced, seen, &other->announced_bell);
+}
+
+/* Waits until what was privatized up to the given time is safe. tx has withdrawn. */
+inline void itm_quiesce(struct itm_tx *tx, uint64_t time)
+{
+	if (time > tx->quiesced) {
+		itm_wait_for_older(tx, time);
+		tx->quiesced = time;
+	}
+}
+
+/* Gives the owner of a record, if it has one, time to finish. The caller has withdrawn. */
+void itm_wait_for_owner(atomic_word *record)
+{
+	uint64_t word = atomic_load_explicit(record, memory_order_relaxed);
+
+	if (!(word & LOCKED))
+		return;
+	atomic_thread_fence(memory_order_acquire); /* for the descriptor; pairs with itm_try_lock */
+	struct itm_tx *owner = (struct itm_tx *)(word & ~LOCKED);
+	uint64_t seen = announced(owner);
+
+	if (seen != NOT_ANNOUNCED && atomic_load_explicit(record, memory_order_relaxed) == word)
+		itm_wait(&owner->announced, seen, &owner->announced_bell);
+}

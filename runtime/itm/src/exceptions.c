@@ -1,0 +1,142 @@
+/*
+ * C++ exceptions.
+ *
+ * A transaction may be rolled back while an exception is being built, is in
+ * flight, is being handled, or after it has been handled. One rule covers all
+ * four: no exception is destroyed before the commit. A rollback then puts the
+ * C++ runtime's state back as it was, and frees the exceptions that are new.
+ * Their destructors do not run, because their construction has been undone.
+ */
+#include "tx.h"
+
+#include <unwind.h>
+
+/* Both layouts are those of the Itanium C++ ABI, section 2.2. */
+struct cxa_globals {
+	struct cxa_exception *caught; /* a stack, by next */
+	unsigned uncaught;
+};
+
+/* The thrown object follows this header. */
+struct cxa_exception {
+	void *type, *destructor, *unexpected_handler, *terminate_handler;
+	struct cxa_exception *next;
+	int handlers; /* negated by a rethrow */
+	int handler_switch_value;
+	void *action_record, *language_specific_data, *catch_temp, *adjusted_pointer;
+	struct _Unwind_Exception unwind;
+};
+
+WEAK struct cxa_globals *__cxa_get_globals(void);
+WEAK void *__cxa_allocate_exception(size_t);
+WEAK void __cxa_free_exception(void *);
+WEAK void __cxa_throw(void *, void *, void (*)(void *));
+WEAK void *__cxa_begin_catch(void *);
+WEAK void __cxa_end_catch(void);
+
+/* An exception of another language has only the unwind part of the header. */
+static bool is_cxx(const struct cxa_exception *header)
+{
+	return header && header->unwind.exception_class >> 8 == 0x474e5543432b2b; /* "GNUCC++" */
+}
+
+static void destroy_exception(void *argument)
+{
+	struct _Unwind_Exception *exception = argument;
+
+	if (exception->exception_cleanup)
+		exception->exception_cleanup(_URC_FOREIGN_EXCEPTION_CAUGHT, exception);
+}
+
+struct cxa_globals *itm_cxa_globals(void)
+{
+	return __cxa_get_globals ? __cxa_get_globals() : NULL;
+}
+
+/* A transaction inside a handler may rethrow, which changes the count of handlers. */
+inline void itm_exceptions_save(const struct itm_tx *tx, struct itm_exception_state *state)
+{
+	state->caught = tx->cxa->caught;
+	state->uncaught = tx->cxa->uncaught;
+	if (unlikely(is_cxx(state->caught)))
+		state->handlers = state->caught->handlers;
+}
+
+void itm_exceptions_restore(struct itm_tx *tx, const struct itm_exception_state *state)
+{
+	tx->cxa->caught = state->caught;
+	tx->cxa->uncaught = state->uncaught;
+	if (is_cxx(state->caught))
+		state->caught->handlers = state->handlers;
+}
+
+/*
+ * Makes a rollback dispose of an exception that uninstrumented code threw, such
+ * as bad_alloc. Its construction is not undone, so it is destroyed in full.
+ */
+static void adopt(struct itm_tx *tx, struct _Unwind_Exception *exception)
+{
+	if (!itm_can_roll_back(tx) || !exception)
+		return;
+	struct cxa_exception *header = (void *)((char *)exception - offsetof(struct cxa_exception, unwind));
+
+	if (!is_cxx(header) || header->handlers != 0)
+		return; /* not ours to free, or rethrown by a handler that still holds it */
+	for (size_t i = log_length(tx->actions); i-- > tx->actions_floor;) {
+		const struct itm_action *action = &tx->actions.base[i];
+
+		if (action->kind == RELEASE && (action->argument == header + 1 || action->argument == exception))
+			return;
+	}
+	itm_defer_release(tx, ON_UNDO, destroy_exception, exception);
+}
+
+void *_ITM_cxa_allocate_exception(size_t size)
+{
+	void *object = CXX(__cxa_allocate_exception)(size);
+
+	if (itm_can_roll_back(itm_self))
+		itm_defer_release(itm_self, ON_UNDO, CXX(__cxa_free_exception), object);
+	return object;
+}
+
+void _ITM_cxa_free_exception(void *object)
+{
+	if (itm_can_roll_back(itm_self))
+		itm_defer_release(itm_self, ON_COMMIT, CXX(__cxa_free_exception), object);
+	else
+		CXX(__cxa_free_exception)(object);
+}
+
+void _ITM_cxa_throw(void *object, void *type, void (*destructor)(void *))
+{
+	CXX(__cxa_throw)(object, type, destructor);
+}
+
+void *_ITM_cxa_begin_catch(void *exception)
+{
+	adopt(itm_self, exception);
+	return CXX(__cxa_begin_catch)(exception);
+}
+
+void _ITM_cxa_end_catch(void)
+{
+	struct itm_tx *tx = itm_self;
+	struct cxa_exception *header = tx->cxa ? tx->cxa->caught : NULL;
+
+	if (!itm_can_roll_back(tx) || !is_cxx(header) || header->handlers != 1) {
+		CXX(__cxa_end_catch)();
+		return;
+	}
+	/* The last handler ends, where __cxa_end_catch would destroy the exception. */
+	header->handlers = 0;
+	tx->cxa->caught = header->next;
+	itm_defer_release(tx, ON_COMMIT, destroy_exception, &header->unwind);
+}
+
+/* An exception that leaves a transaction commits it. */
+void _ITM_commitTransactionEH(void *exception)
+{
+	adopt(itm_self, exception);
+	_ITM_commitTransaction();
+}

@@ -1,0 +1,336 @@
+/*
+ * The transaction descriptor, and what each file offers to the others.
+ *
+ * A transaction runs in one of three ways:
+ *
+ *   - in hardware, where the processor finds conflicts and rolls back;
+ *   - concurrently, having announced the time of its snapshot to the others;
+ *   - serially, holding the serial lock, with nothing announced by anyone.
+ *
+ * Software methods write in place and keep an undo log. A transaction can be
+ * rolled back to each of its checkpoints, and is irrevocable when the
+ * outermost level has none.
+ *
+ * Lock order: the serial lock, then the thread list or the clone index. A
+ * thread that has announced a snapshot waits for a bounded time only, unless
+ * it holds the serial lock. That rules out deadlock.
+ */
+#pragma once
+
+#define _GNU_SOURCE
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "arch.h"
+#include "libitm.h"
+#include "log.h"
+
+#define likely(condition) __builtin_expect(!!(condition), 1)
+#define unlikely(condition) __builtin_expect(!!(condition), 0)
+#define INLINE static inline __attribute__((always_inline))
+#define NOINLINE __attribute__((noinline))
+#define EXPORT __attribute__((visibility("default")))
+#define ALIAS(name, target) EXPORT __typeof__(target) name __attribute__((alias(#target), copy(target)));
+#define OWN_LINE _Alignas(CACHE_LINE)
+
+/* The C++ runtime is referred to weakly, so that a C program does not need it. */
+#define WEAK __attribute__((weak, visibility("default")))
+#define CXX(function)                                                                      \
+	(function ? function                                                               \
+		  : (itm_fatal("%s needs the C++ runtime: link the main program with g++", \
+			       __func__), function))
+
+#pragma GCC visibility push(hidden)
+
+typedef _Atomic uint64_t atomic_word;
+
+/* Both enumerations are numbered as in the statistics file. */
+enum itm_method { HTM, ML_WT, GL_WT, SERIAL, SERIALIRR, SERIALIRR_ONWRITE, METHOD_COUNT };
+
+enum itm_reason {
+	LOCKED_READ,	 /* read what another transaction has locked */
+	LOCKED_WRITE,	 /* wrote what another transaction has locked */
+	VALIDATE_READ,	 /* an earlier read was stale, found on a read */
+	VALIDATE_WRITE,	 /* the same, found on a write */
+	VALIDATE_COMMIT, /* the same, found on commit */
+	NEEDS_SERIAL,	 /* could not upgrade to serial mode in place */
+	CANCEL = 7,	 /* the program cancelled the outermost transaction */
+};
+
+/* Wakes the threads that sleep until a word changes. See wait.c. */
+typedef _Atomic uint32_t itm_bell;
+
+/* The C++ runtime's state for one thread. See exceptions.c. */
+struct itm_exception_state {
+	struct cxa_exception *caught;
+	unsigned uncaught;
+	int handlers;
+};
+
+/* A place to roll back to. */
+struct itm_checkpoint {
+	struct itm_registers registers;
+	uint32_t depth;
+	size_t undo_length, actions_length;
+	struct itm_exception_state exceptions;
+};
+
+/* A call put off until the outcome is known. */
+struct itm_action {
+	enum itm_outcome { ON_COMMIT, ON_UNDO } when;
+	enum { USER_ACTION, RELEASE, SIZED_RELEASE } kind;
+	union {
+		void (*function)(void *);
+		void (*sized_function)(void *, size_t);
+	};
+	void *argument;
+	size_t size;
+};
+
+/* A thread's count of something, and how much of it tuner.c has seen. */
+struct itm_tally {
+	_Atomic uint32_t count;
+	uint32_t taken;
+};
+
+/* What tx->announced holds outside a concurrent transaction: later than any time. */
+#define NOT_ANNOUNCED UINT64_MAX
+
+/* There is one for each thread. It is reused but never freed, so stale pointers are safe. */
+struct itm_tx {
+	enum itm_method method; /* how barriers behave now */
+	uint32_t depth;		/* of nesting; 0 outside a transaction */
+	uint64_t snapshot;	/* the time at which all reads so far were current */
+	LOG(atomic_word *) reads, locks; /* ownership records */
+	LOG(uint64_t) undo;
+
+	/* Memory that no other thread sees and any rollback discards. See itm_is_scratch. */
+	uintptr_t stack_top; /* of the innermost checkpoint */
+	uintptr_t fresh, fresh_size;
+
+	LOG(struct itm_checkpoint) checkpoints; /* the outermost first */
+	LOG(struct itm_action) actions;
+	size_t actions_floor; /* entries below belong to a transaction that has ended */
+	uintptr_t stack_bottom; /* of the deepest checkpoint that there has been */
+
+	uint32_t properties;	    /* of the outermost transaction */
+	uint32_t restarts;	    /* of the outermost transaction */
+	enum itm_method counted_as; /* in statistics; METHOD_COUNT for not at all */
+	bool serial;		    /* holds the serial lock */
+	bool sampled;		    /* the tuner wants to see it commit */
+	uint64_t id;		    /* 0 until the program asks */
+	uint64_t quiesced;	    /* no transaction older than this is left */
+	uint64_t phase_share;	    /* what it has added to htm.c's software phase */
+	uint32_t hardware_failures; /* transactions in a row that fell back */
+	uint32_t random;
+	struct itm_stats_slot *stats; /* null unless tmrun wants them */
+	struct cxa_globals *cxa;      /* null in a C program */
+	struct itm_tx *next_spare;
+
+	/* Other threads read the rest. */
+	OWN_LINE atomic_word announced; /* the snapshot, or NOT_ANNOUNCED */
+	itm_bell announced_bell;
+	struct itm_tx *_Atomic next;
+	OWN_LINE struct itm_tally begun;
+	struct itm_tally changed;
+};
+
+/* threads.c */
+
+/* The calling thread's descriptor: itm_no_tx, which is never written, until it joins. */
+extern _Thread_local struct itm_tx *itm_self __attribute__((tls_model("initial-exec")));
+extern struct itm_tx itm_no_tx;
+extern struct itm_threads {
+	OWN_LINE struct itm_tx *_Atomic first;
+	atomic_uint count;
+	unsigned cpus;
+} itm_threads;
+
+struct itm_tx *itm_join(void);
+
+/* Acquire: a descriptor is filled in before it is linked. */
+#define for_each_thread(tx)                                                                  \
+	for (struct itm_tx *tx = atomic_load_explicit(&itm_threads.first, memory_order_acquire); \
+	     tx; tx = atomic_load_explicit(&tx->next, memory_order_acquire))
+
+/* transaction.c and checkpoint_*.S */
+
+/*
+ * _ITM_beginTransaction calls itm_begin and then, if registers is not null,
+ * saves its caller's there. itm_resume returns to that caller once more.
+ */
+struct itm_start {
+	uint64_t actions;
+	struct itm_registers *registers;
+};
+struct itm_start itm_begin(uint32_t properties, uintptr_t stack);
+_Noreturn void itm_resume(const struct itm_registers *registers, uint32_t actions);
+
+/* Runs the outermost transaction again. conflict is the record that stopped it, if any. */
+_Noreturn void itm_restart(struct itm_tx *tx, enum itm_reason reason, atomic_word *conflict);
+void itm_become_irrevocable(struct itm_tx *tx);
+
+INLINE bool itm_can_roll_back(const struct itm_tx *tx)
+{
+	return !log_empty(tx->checkpoints);
+}
+
+INLINE bool itm_can_restart(const struct itm_tx *tx)
+{
+	return itm_can_roll_back(tx) && tx->checkpoints.base->depth == 1;
+}
+
+/* method.c, and one file for each method */
+
+/* A null function has nothing to do. Any but release may restart the transaction. */
+struct itm_method_ops {
+	const char *name;
+	void (*begin)(struct itm_tx *);
+	/* Copies shared memory as memmove does. If null, a plain copy is right. */
+	void (*read)(struct itm_tx *, void *to, const void *from, size_t size);
+	/* Makes shared memory this transaction's own to write. */
+	void (*lock)(struct itm_tx *, const void *address, size_t size);
+	/* Tells whether every read is still current. */
+	bool (*validate)(struct itm_tx *);
+	/* Gives up locks and announcement, leaving memory as it is. */
+	void (*release)(struct itm_tx *);
+	/* Validates, releases, and waits until privatized memory is safe. */
+	void (*commit)(struct itm_tx *);
+};
+
+extern const struct itm_method_ops itm_htm, itm_ml_wt, itm_gl_wt, itm_serial, itm_serialirr,
+	itm_serialirr_onwrite;
+extern const struct itm_method_ops *const itm_methods[METHOD_COUNT];
+
+void itm_method_init(void);
+enum itm_method itm_first_method(struct itm_tx *tx);
+enum itm_method itm_next_method(struct itm_tx *tx, enum itm_method failed, enum itm_reason reason);
+
+bool itm_htm_usable(void);
+/* Returns HTM inside a hardware transaction, or else the method to fall back to. */
+enum itm_method itm_htm_begin(struct itm_tx *tx);
+/* If tx is in hardware, starts it again in software. */
+void itm_htm_fall_back(struct itm_tx *tx);
+void itm_htm_enter_phase(struct itm_tx *tx, uint64_t share);
+void itm_htm_leave_phase(struct itm_tx *tx);
+void itm_htm_after_fork(struct itm_tx *tx);
+
+/* tuner.c */
+
+enum itm_method itm_tuned_method(struct itm_tx *tx);
+void itm_tuner_sample(struct itm_tx *tx);
+void itm_tuner_after_fork(void);
+
+/* clock.c */
+
+/*
+ * An ownership record holds the time at which its memory last changed or, while
+ * a transaction is changing it, that transaction's lock word. Lock words are
+ * above all times, so one comparison shows a record to be free and old enough.
+ */
+#define LOCKED (UINT64_C(1) << 63)
+
+INLINE uint64_t itm_lock_word(const struct itm_tx *tx)
+{
+	return LOCKED | (uintptr_t)tx;
+}
+
+uint64_t itm_now(void);
+uint64_t itm_tick(void);
+void itm_announce(struct itm_tx *tx);
+void itm_advance(struct itm_tx *tx, uint64_t snapshot);
+void itm_withdraw(struct itm_tx *tx);
+bool itm_try_lock(struct itm_tx *tx, atomic_word *record, uint64_t seen);
+bool itm_anyone_before(uint64_t time);
+void itm_wait_for_older(const struct itm_tx *self, uint64_t time);
+void itm_quiesce(struct itm_tx *tx, uint64_t time);
+void itm_wait_for_owner(atomic_word *record);
+
+/* serial_lock.c */
+
+/* Begins a concurrent transaction: announces it, at a moment when no serial one runs. */
+void itm_enter(struct itm_tx *tx);
+void itm_serial_lock(const struct itm_tx *self);
+bool itm_serial_try_lock(const struct itm_tx *self);
+void itm_serial_unlock(void);
+bool itm_serial_locked(void);
+void itm_serial_after_fork(void);
+
+/* wait.c */
+
+void itm_wait(atomic_word *word, uint64_t seen, itm_bell *bell);
+void itm_ring(itm_bell *bell);
+void itm_pause(unsigned count);
+uint32_t itm_random(struct itm_tx *tx);
+
+/* undo.c */
+
+/*
+ * Tells whether a write needs neither lock nor log: it goes to a stack frame
+ * younger than the innermost checkpoint, or to the block allocated last since.
+ */
+INLINE bool itm_is_scratch(const struct itm_tx *tx, const void *address)
+{
+	uintptr_t at = (uintptr_t)address, sp = stack_pointer();
+
+	return at - sp < tx->stack_top - sp || at - tx->fresh < tx->fresh_size;
+}
+
+/* An entry of the undo log is the old bytes in whole words, then their address and size. */
+INLINE size_t itm_undo_words(size_t size)
+{
+	return (size + 7) / 8 + 2;
+}
+
+/* The caller has made room. */
+INLINE void itm_undo_push(struct itm_tx *tx, const void *address, size_t size)
+{
+	uint64_t *entry = tx->undo.top, *end = entry + itm_undo_words(size);
+
+	tx->undo.top = end;
+	memcpy(entry, address, size);
+	end[-2] = (uintptr_t)address;
+	end[-1] = size;
+}
+
+void itm_undo_save(struct itm_tx *tx, const void *address, size_t size);
+void itm_undo_to(struct itm_tx *tx, const struct itm_checkpoint *checkpoint);
+bool itm_undo_shows_change(const struct itm_tx *tx, uintptr_t ignore_from, uintptr_t ignore_to);
+
+/* actions.c */
+
+void itm_defer_release(struct itm_tx *tx, enum itm_outcome when, void (*release)(void *), void *block);
+/* Runs the actions from the given index on that suit the outcome, and drops them all. */
+void itm_run_actions(struct itm_tx *tx, size_t from, enum itm_outcome outcome);
+
+/* exceptions.c */
+
+struct cxa_globals *itm_cxa_globals(void);
+void itm_exceptions_save(const struct itm_tx *tx, struct itm_exception_state *state);
+void itm_exceptions_restore(struct itm_tx *tx, const struct itm_exception_state *state);
+
+/* clones.c */
+
+void itm_clones_lock(void);
+void itm_clones_unlock(void);
+
+/* stats.c */
+
+void itm_stats_init(void);
+struct itm_stats_slot *itm_stats_slot(unsigned thread);
+void itm_count_commit(struct itm_tx *tx);
+void itm_count_abort(struct itm_tx *tx, enum itm_reason reason);
+void itm_count_hardware_abort(uint32_t texasr_upper);
+
+/* query.c */
+
+void itm_warn(const char *format, ...) __attribute__((cold, format(printf, 1, 2)));
+#define itm_fatal(...) (itm_warn("fatal: " __VA_ARGS__), abort())
+/* Like reallocarray, but a lack of memory is fatal. */
+void *itm_resize(void *block, size_t count, size_t size);
+/* Returns the descriptor, or ends the program if function was called outside a transaction. */
+struct itm_tx *itm_running(const char *function);
+
+#pragma GCC visibility pop
