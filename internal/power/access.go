@@ -34,7 +34,9 @@ func (c *CPU) reachLine(addr, size uint64, access memory.Access) []byte {
 	if access == memory.Write && frame.Code != nil {
 		frame.Code.Overwriting(offset, size)
 	}
-	c.tlb.fill(addr, frame, access == memory.Write && frame.Code == nil)
+	if !c.watched(addr, size, access) {
+		c.tlb.fill(addr, frame, access == memory.Write && frame.Code == nil)
+	}
 	return frame.Data[offset : offset+size]
 }
 

@@ -35,6 +35,7 @@ type CPU struct {
 	deadline  uint64 // the count of instructions when remaining reaches 0
 	trap      Trap
 	assisting bool // the kernel is emulating this instruction
+	arrival   arrival
 }
 
 // userMSR is what every user thread has, before the kernel turns on facilities.
@@ -81,6 +82,10 @@ func (c *CPU) Run(budget int) Trap {
 
 func (c *CPU) execute() {
 	defer c.settle()
+	if c.machine.debugger != nil {
+		c.executeDebugged()
+		return
+	}
 	for c.remaining > 0 {
 		c.running = nil
 		b := c.machine.blocks.lookup(c)

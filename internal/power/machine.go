@@ -25,6 +25,8 @@ type Machine struct {
 
 	live  []*CPU // those in a transaction that has not failed
 	event Event
+
+	debugger Debugger
 }
 
 // NewMachine returns a machine with no CPUs.
