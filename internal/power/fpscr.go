@@ -11,10 +11,9 @@ const fpRecords = 1 << 32 // copy the exception summary to CR1
 
 // fpForm returns the form of an instruction that rounds to the given precision.
 func (f form) fpForm(precision ieee.Mode) form {
-	records := f.operands&fieldRc != 0
 	return f.then(func(in *insn) {
 		in.imm = uint64(precision)
-		if op := in.word >> 26; records && in.rc() && (op == 59 || op == 63) {
+		if in.rc() && f.operands&fieldRc != 0 && in.op.facility == floatingPoint { // VSX has TX there
 			in.imm |= fpRecords
 		}
 	})
@@ -56,20 +55,21 @@ func (c *CPU) fpSuppressed(raised ieee.Status) bool {
 
 // fpDeliver ends a scalar instruction that sets FR, FI and FPRF.
 func (c *CPU) fpDeliver(in *insn, r ieee.Result) {
-	status := c.fpscr() &^ (ieee.FR | ieee.FI)
-	if !c.fpSuppressed(r.Raised) {
-		c.setFPR(in.t, r.Value)
-		status = status&^ieee.FPRF | ieee.Mode(in.imm).Class(r.Value)
-	}
-	c.fpFinish(in, status.Raise(r.Raised))
+	c.fpDeliverAs(in, r.Value, ieee.Mode(in.imm).Class(r.Value), r.Raised)
 }
 
 // fpDeliverInteger ends a conversion to an integer, which leaves FPRF alone.
 func (c *CPU) fpDeliverInteger(in *insn, r ieee.Result) {
-	if !c.fpSuppressed(r.Raised) {
-		c.setFPR(in.t, r.Value)
+	c.fpDeliverAs(in, r.Value, c.fpscr()&ieee.FPRF, r.Raised)
+}
+
+func (c *CPU) fpDeliverAs(in *insn, value ieee.Float, class, raised ieee.Status) {
+	status := c.fpscr() &^ (ieee.FR | ieee.FI)
+	if !c.fpSuppressed(raised) {
+		c.setFPR(in.t, value)
+		status = status&^ieee.FPRF | class
 	}
-	c.fpFinish(in, (c.fpscr() &^ (ieee.FR | ieee.FI)).Raise(r.Raised))
+	c.fpFinish(in, status.Raise(raised))
 }
 
 // fpDeliverOrder ends a comparison.

@@ -8,37 +8,37 @@ func formFPArithmetic(sources uint32) form {
 }
 
 func init() {
-	// Each of these has a twin in single precision, under another primary opcode.
-	for _, row := range []struct {
-		name    string
-		xo      uint32
-		sources uint32
-		op      fpOperation
-	}{
-		{"fdiv", 18, fieldA | fieldB, fpDiv},
-		{"fsub", 20, fieldA | fieldB, fpSub},
-		{"fadd", 21, fieldA | fieldB, fpAdd},
-		{"fsqrt", 22, fieldB, fpSqrt},
-		{"fre", 24, fieldB, fpReciprocal},
-		{"fmul", 25, fieldA | fieldC, fpMul},
-		{"frsqrte", 26, fieldB, fpReciprocalSqrt},
-		{"fmsub", 28, fieldA | fieldB | fieldC, fpMulSub},
-		{"fmadd", 29, fieldA | fieldB | fieldC, fpMulAdd},
-		{"fnmsub", 30, fieldA | fieldB | fieldC, fpNegMulSub},
-		{"fnmadd", 31, fieldA | fieldB | fieldC, fpNegMulAdd},
-	} {
-		layout, exec := formFPArithmetic(row.sources), fpScalar(row.op)
-		define(floatingPoint, []opcode{
-			{row.name, extended(63, row.xo), layout.fpForm(ieee.Double), exec},
-			{row.name + "s", extended(59, row.xo), layout.fpForm(ieee.Single), exec},
-		})
-	}
-
+	double := func(sources uint32) form { return formFPArithmetic(sources).fpForm(ieee.Double) }
+	single := func(sources uint32) form { return formFPArithmetic(sources).fpForm(ieee.Single) }
 	unary := formX(fieldT | fieldB | fieldRc).fpForm(ieee.Double)
-	single := formX(fieldT | fieldB | fieldRc).fpForm(ieee.Single)
+	unarySingle := formX(fieldT | fieldB | fieldRc).fpForm(ieee.Single)
 	merge := formX(fieldT | fieldA | fieldB)
 	comparison := formX(fieldBF | fieldA | fieldB).fpForm(ieee.Double)
 	define(floatingPoint, []opcode{
+		{"fadd", extended(63, 21), double(fieldA | fieldB), fpScalar(fpAdd)},
+		{"fsub", extended(63, 20), double(fieldA | fieldB), fpScalar(fpSub)},
+		{"fmul", extended(63, 25), double(fieldA | fieldC), fpScalar(fpMul)},
+		{"fdiv", extended(63, 18), double(fieldA | fieldB), fpScalar(fpDiv)},
+		{"fsqrt", extended(63, 22), double(fieldB), fpScalar(fpSqrt)},
+		{"fre", extended(63, 24), double(fieldB), fpScalar(fpReciprocal)},
+		{"frsqrte", extended(63, 26), double(fieldB), fpScalar(fpReciprocalSqrt)},
+		{"fmadd", extended(63, 29), double(fieldA | fieldB | fieldC), fpScalar(fpMulAdd)},
+		{"fmsub", extended(63, 28), double(fieldA | fieldB | fieldC), fpScalar(fpMulSub)},
+		{"fnmadd", extended(63, 31), double(fieldA | fieldB | fieldC), fpScalar(fpNegMulAdd)},
+		{"fnmsub", extended(63, 30), double(fieldA | fieldB | fieldC), fpScalar(fpNegMulSub)},
+
+		{"fadds", extended(59, 21), single(fieldA | fieldB), fpScalar(fpAdd)},
+		{"fsubs", extended(59, 20), single(fieldA | fieldB), fpScalar(fpSub)},
+		{"fmuls", extended(59, 25), single(fieldA | fieldC), fpScalar(fpMul)},
+		{"fdivs", extended(59, 18), single(fieldA | fieldB), fpScalar(fpDiv)},
+		{"fsqrts", extended(59, 22), single(fieldB), fpScalar(fpSqrt)},
+		{"fres", extended(59, 24), single(fieldB), fpScalar(fpReciprocal)},
+		{"frsqrtes", extended(59, 26), single(fieldB), fpScalar(fpReciprocalSqrt)},
+		{"fmadds", extended(59, 29), single(fieldA | fieldB | fieldC), fpScalar(fpMulAdd)},
+		{"fmsubs", extended(59, 28), single(fieldA | fieldB | fieldC), fpScalar(fpMulSub)},
+		{"fnmadds", extended(59, 31), single(fieldA | fieldB | fieldC), fpScalar(fpNegMulAdd)},
+		{"fnmsubs", extended(59, 30), single(fieldA | fieldB | fieldC), fpScalar(fpNegMulSub)},
+
 		{"fmr", extended(63, 72), unary, func(c *CPU, in *insn) { c.fpMove(in, c.fpr(in.b)) }},
 		{"fneg", extended(63, 40), unary, fpNegate},
 		{"fabs", extended(63, 264), unary, fpAbs},
@@ -46,7 +46,7 @@ func init() {
 		{"fcpsgn", extended(63, 8), formX(fieldT | fieldA | fieldB | fieldRc).fpForm(ieee.Double), fpCopySign},
 		{"fmrgew", extended(63, 966), merge, func(c *CPU, in *insn) { c.setFPR(in.t, c.fpr(in.a)>>32<<32|c.fpr(in.b)>>32) }},
 		{"fmrgow", extended(63, 838), merge, func(c *CPU, in *insn) { c.setFPR(in.t, c.fpr(in.a)<<32|c.fpr(in.b)<<32>>32) }},
-		{"fsel", extended(63, 23), formFPArithmetic(fieldA | fieldB | fieldC).fpForm(ieee.Double), func(c *CPU, in *insn) {
+		{"fsel", extended(63, 23), double(fieldA | fieldB | fieldC), func(c *CPU, in *insn) {
 			chosen := in.b
 			if c.fpr(in.a).Host() >= 0 {
 				chosen = in.c
@@ -54,7 +54,7 @@ func init() {
 			c.fpMove(in, c.fpr(chosen))
 		}},
 
-		{"frsp", extended(63, 12), single, fpScalar(fpRound)},
+		{"frsp", extended(63, 12), unarySingle, fpScalar(fpRound)},
 		{"frin", extended(63, 392), unary, fpScalar(fpIntegral(ieee.ToNearestAway))},
 		{"friz", extended(63, 424), unary, fpScalar(fpIntegral(ieee.TowardZero))},
 		{"frip", extended(63, 456), unary, fpScalar(fpIntegral(ieee.Upward))},
@@ -70,8 +70,8 @@ func init() {
 		{"fctiduz", extended(63, 943), unary, fpScalarInteger(fpTruncate(ieee.Uint64))},
 		{"fcfid", extended(63, 846), unary, fpScalar(fpFromInt)},
 		{"fcfidu", extended(63, 974), unary, fpScalar(fpFromUint)},
-		{"fcfids", extended(59, 846), single, fpScalar(fpFromInt)},
-		{"fcfidus", extended(59, 974), single, fpScalar(fpFromUint)},
+		{"fcfids", extended(59, 846), unarySingle, fpScalar(fpFromInt)},
+		{"fcfidus", extended(59, 974), unarySingle, fpScalar(fpFromUint)},
 
 		{"fcmpu", extended(63, 0), comparison, fpCompareUnordered},
 		{"fcmpo", extended(63, 32), comparison, fpCompareOrdered},

@@ -18,6 +18,11 @@ func fpMulSub(m ieee.Mode, a, b, c ieee.Float) ieee.Result { return m.MulAdd(a, 
 func fpNegMulAdd(m ieee.Mode, a, b, c ieee.Float) ieee.Result { return fpMulAdd(m, a, b, c).Negated() }
 func fpNegMulSub(m ieee.Mode, a, b, c ieee.Float) ieee.Result { return fpMulSub(m, a, b, c).Negated() }
 
+func fpMax(m ieee.Mode, a, b, _ ieee.Float) ieee.Result       { return m.Max(a, b) }
+func fpMin(m ieee.Mode, a, b, _ ieee.Float) ieee.Result       { return m.Min(a, b) }
+func fpMaxNumber(m ieee.Mode, a, b, _ ieee.Float) ieee.Result { return m.MaxNumber(a, b) }
+func fpMinNumber(m ieee.Mode, a, b, _ ieee.Float) ieee.Result { return m.MinNumber(a, b) }
+
 // The estimates are far closer than the 14 bits that the ISA asks for.
 
 func fpReciprocal(m ieee.Mode, _, b, _ ieee.Float) ieee.Result {
@@ -43,6 +48,8 @@ func fpIntegral(direction ieee.Mode) fpOperation {
 		return fpUnrounded(m.Toward(direction).RoundToIntegral(b))
 	}
 }
+
+func fpIntegralByMode(m ieee.Mode, _, b, _ ieee.Float) ieee.Result { return m.RoundToIntegral(b) }
 
 func fpFromInt(m ieee.Mode, _, b, _ ieee.Float) ieee.Result  { return m.FromInt(int64(b)) }
 func fpFromUint(m ieee.Mode, _, b, _ ieee.Float) ieee.Result { return m.FromUint(uint64(b)) }
