@@ -55,6 +55,7 @@ const (
 // The values of FPRF.
 const (
 	ClassNaN               Status = 0x11 << FPRFShift
+	ClassSignallingNaN     Status = 0x01 << FPRFShift // only a decimal result can be one
 	ClassNegativeInfinity  Status = 0x09 << FPRFShift
 	ClassNegativeNormal    Status = 0x08 << FPRFShift
 	ClassNegativeSubnormal Status = 0x18 << FPRFShift
