@@ -1,0 +1,164 @@
+package files
+
+import (
+	"path"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/powertm/powertm/internal/kernel/abi"
+)
+
+// A lookup says how to resolve a path.
+type lookup uint8
+
+const (
+	follow     lookup = 1 << iota // a symbolic link at the end
+	modify                        // the call writes, so the sysroot is out of sight
+	allowEmpty                    // the empty path means the directory descriptor's own file
+)
+
+// lookupFor interprets the AT_ flags that most calls share.
+func lookupFor(flags int) (how lookup) {
+	if flags&unix.AT_SYMLINK_NOFOLLOW == 0 {
+		how |= follow
+	}
+	if flags&unix.AT_EMPTY_PATH != 0 {
+		how |= allowEmpty
+	}
+	return how
+}
+
+// A location is the host's name for what a guest's path means.
+type location struct {
+	dir  int // a borrowed host descriptor, or AT_FDCWD
+	path string
+
+	name    string // the guest's path, if look-ups from there need translating
+	link    string // the guest's target for a link, if it is not the host's
+	data    []byte // the contents of a virtual file, if not nil
+	listing *Table // whose descriptors the directory lists
+	via     *file  // the descriptor that the path leads to
+}
+
+func hostPath(path string) location { return location{dir: unix.AT_FDCWD, path: path} }
+
+// whole returns a path for the host calls that take no directory descriptor.
+func (l location) whole() string {
+	switch {
+	case l.dir == unix.AT_FDCWD:
+		return l.path
+	case l.path == "":
+		return hostLink(l.dir)
+	}
+	return hostLink(l.dir) + "/" + l.path
+}
+
+func (l location) open(flags int, mode uint32) (int, error) {
+	return uninterrupted(func() (int, error) { return unix.Openat(l.dir, l.path, flags|unix.O_CLOEXEC, mode) })
+}
+
+// withPath resolves the path at addr, and calls use while the result is valid.
+func withPath(t Task, dirfd int, addr uint64, how lookup, use func(location) error) error {
+	name, err := abi.String(t, addr, abi.PathMax)
+	if err != nil {
+		return err
+	}
+	return withName(t, dirfd, name, how, use)
+}
+
+func withName(t Task, dirfd int, name string, how lookup, use func(location) error) error {
+	l, err := resolve(t, dirfd, name, how)
+	if err != nil {
+		return err
+	}
+	if l.data == nil {
+		return use(l)
+	}
+	if how&modify != 0 {
+		return unix.EACCES
+	}
+	host, err := snapshot(l.data)
+	if err != nil {
+		return err
+	}
+	defer unix.Close(host)
+	l.path = hostLink(host)
+	return use(l)
+}
+
+// snapshot returns a host descriptor for a read-only file that holds data.
+func snapshot(data []byte) (int, error) {
+	host, err := unix.MemfdCreate("virtual", unix.MFD_CLOEXEC)
+	if err != nil {
+		return -1, err
+	}
+	for n := 0; err == nil && len(data) > 0; data = data[max(n, 0):] {
+		n, err = unix.Write(host, data)
+	}
+	if err == nil {
+		err = unix.Fchmod(host, 0o444)
+	}
+	if err != nil {
+		unix.Close(host)
+		return -1, err
+	}
+	return host, nil
+}
+
+func resolve(t Task, dirfd int, name string, how lookup) (location, error) {
+	if name == "" && how&allowEmpty == 0 {
+		return location{}, unix.ENOENT
+	}
+	if !path.IsAbs(name) {
+		dir, err := directory(t, dirfd)
+		if err != nil {
+			return location{}, err
+		}
+		if name == "" {
+			return location{dir: dir.host, via: dir}, nil
+		}
+		if dir.name == "" || dir.mode != unix.S_IFDIR {
+			return location{dir: dir.host, path: name}, nil
+		}
+		name = dir.name + "/" + name
+	}
+	if special := specialName(name); special != "" {
+		return resolveSpecial(t, name, how)
+	}
+	if how&modify == 0 {
+		name = t.FS().overlay(name, how&follow != 0)
+	}
+	return hostPath(name), nil
+}
+
+func directory(t Task, dirfd int) (*file, error) {
+	if dirfd == unix.AT_FDCWD {
+		return t.FS().cwd, nil
+	}
+	return t.Files().get(dirfd)
+}
+
+// firstName splits a path into its first component and the rest, which is empty
+// or starts with a slash.
+func firstName(path string) (first, rest string) {
+	for {
+		path = strings.TrimLeft(path, "/")
+		end := strings.IndexByte(path, '/')
+		if end < 0 {
+			return path, ""
+		}
+		if first, path = path[:end], path[end:]; first != "." {
+			return first, path
+		}
+	}
+}
+
+func readLink(dir int, path string) (string, error) {
+	var buf [abi.PathMax]byte
+	n, err := unix.Readlinkat(dir, path, buf[:])
+	if err != nil {
+		return "", err
+	}
+	return string(buf[:n]), nil
+}

@@ -1,0 +1,73 @@
+package files
+
+import (
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/powertm/powertm/internal/kernel/abi"
+)
+
+// A Task is the caller of a system call: all that this package needs from the
+// rest of the kernel.
+//
+// One task runs at a time. Others run only while it is in Wait or Offload.
+type Task interface {
+	abi.Memory
+	// Writable returns how many of the n bytes at addr CopyOut would accept,
+	// without touching them.
+	Writable(addr uint64, n int) int
+
+	Files() *Table
+	FS() *FS
+	// PID returns the caller's process ID, as the guest knows it.
+	PID() int
+	// Group returns the IDs of the caller's process group and session.
+	Group() (pgid, sid int)
+	// Process returns a task of the guest process with that ID, if one lives.
+	Process(pid int) (Task, bool)
+	// Rlimit returns the soft limit on a resource, such as unix.RLIMIT_NOFILE.
+	Rlimit(resource int) uint64
+
+	// Now returns the guest's monotonic time, which need not be the host's.
+	Now() time.Duration
+	// ReadClock returns the time on any clock, or EINVAL.
+	ReadClock(clock abi.Clock) (time.Duration, error)
+	// At has the scheduler call f, between tasks, once Now reaches when.
+	At(when time.Duration, f func()) (cancel func())
+
+	// Wait blocks the task. It returns nil when a descriptor may be ready,
+	// ETIMEDOUT at the deadline, and EINTR if a signal is to be delivered.
+	Wait(w Wait) error
+	// Offload runs a host call that may block, and that nothing can poll for,
+	// on another goroutine. It must not touch the guest. If a signal ends the
+	// wait, Offload returns EINTR, and undo follows the call on that goroutine.
+	Offload(call, undo func()) error
+
+	// Raise sends a signal to the task, as a write to a broken pipe does.
+	Raise(sig unix.Signal)
+	// SetTemporaryMask installs the sigset_t at addr, of the given size, until
+	// the call returns, as ppoll does. It does nothing if addr is 0.
+	SetTemporaryMask(addr, size uint64) error
+
+	// Virtual looks up a clean absolute path among the files that describe the
+	// emulated machine, such as /proc/cpuinfo and /proc/self/maps.
+	Virtual(path string) (VirtualFile, bool)
+	// Random fills buf with what /dev/urandom would give.
+	Random(buf []byte)
+}
+
+// A Wait is what a blocked task waits for.
+type Wait struct {
+	FDs      []unix.PollFd // host descriptors, which stay open until Wait returns
+	Deadline time.Duration // or abi.Forever
+	// Outside says that something other than a guest could make a descriptor
+	// ready, so that the wait cannot be part of a deadlock.
+	Outside bool
+}
+
+// A VirtualFile is a snapshot of a file that only guests see.
+type VirtualFile struct {
+	Data []byte
+	Link string // if not empty, the file is a symbolic link to this host path
+}
