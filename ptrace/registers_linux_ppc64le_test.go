@@ -1,0 +1,111 @@
+package ptrace_test
+
+import (
+	"errors"
+	"os"
+	"syscall"
+	"testing"
+
+	"github.com/powertm/powertm/asm"
+	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/ptrace"
+	"github.com/powertm/powertm/ptrace/regset"
+)
+
+func init() {
+	// Calls leaf in a transaction until one commits.
+	roles["transaction"] = func() {
+		for {
+			if started, _ := asm.Begin(); started {
+				leaf()
+				asm.End()
+				os.Exit(0)
+			}
+		}
+	}
+}
+
+func needTransactions(t *testing.T) {
+	if !htm.Probe().Commits() {
+		t.Skip("needs hardware transactions")
+	}
+}
+
+// scribble changes a register in each set that the program will not miss.
+func scribble(r *regset.Registers) {
+	r.GPR[25], r.VSR[25], r.VSR[57] = 25, regset.Vector{Hi: 1, Lo: 2}, regset.Vector{Hi: 3, Lo: 4}
+	r.TAR, r.DSCR, r.PPR = 0x1000, 2, 2<<50
+}
+
+func checkScribbled(t *testing.T, got *regset.Registers) {
+	t.Helper()
+	want := *got
+	scribble(&want)
+	if *got != want {
+		t.Errorf("got  %x\nwant %x", *got, want)
+	}
+}
+
+func TestRunningRegisters(t *testing.T) {
+	needTransactions(t)
+	p := launch(t, command("marks"), addressOf(mark))
+	thread := continueTo(t, p, ptrace.Breakpoint).Thread
+	r, err := thread.Registers()
+	check(t, err)
+	if r.NIP != addressOf(mark) || r.MSR.TS() != htm.NonTransactional {
+		t.Errorf("NIP %#x, MSR %v", r.NIP, r.MSR)
+	}
+	scribble(r)
+	check(t, thread.SetRegisters(r))
+	step(t, thread)
+	r, err = thread.Registers()
+	check(t, err)
+	checkScribbled(t, r)
+
+	if _, err := thread.Checkpoint(); !errors.Is(err, ptrace.ErrNoTransaction) || !errors.Is(err, syscall.ENODATA) {
+		t.Errorf("reading no checkpoint: %v", err)
+	}
+	if err := thread.WriteSet(regset.CheckpointTAR, r); !errors.Is(err, ptrace.ErrNoTransaction) {
+		t.Errorf("writing no checkpoint: %v", err)
+	}
+}
+
+func TestBothStatesOfATransaction(t *testing.T) {
+	needTransactions(t)
+	p := launch(t, command("transaction"), addressOf(leaf))
+	thread := continueTo(t, p, ptrace.Breakpoint).Thread
+	running, err := thread.Registers()
+	check(t, err)
+	checkpoint, err := thread.Checkpoint()
+	check(t, err)
+
+	var tbegin [4]byte
+	_, err = p.ReadAt(tbegin[:], int64(running.TFHAR-4))
+	check(t, err)
+	switch {
+	case running.MSR.TS() != htm.Transactional || running.NIP != addressOf(leaf):
+		t.Errorf("running: NIP %#x, MSR %v", running.NIP, running.MSR)
+	case checkpoint.NIP != running.TFHAR || tbegin != [4]byte{0x1d, 0x05, 0x00, 0x7c}:
+		t.Errorf("checkpoint at %#x, TFHAR %#x, which follows %x", checkpoint.NIP, running.TFHAR, tbegin)
+	case checkpoint.LR == running.LR:
+		t.Errorf("the call in the transaction left LR as %#x", running.LR)
+	case !running.TEXASR.Failed():
+		t.Errorf("the stop did not doom the transaction: %v", running.TEXASR)
+	}
+
+	scribble(checkpoint)
+	check(t, thread.SetCheckpoint(checkpoint))
+	check(t, p.SetBreakpoint(running.TFHAR))
+	if stop := continueTo(t, p, ptrace.Breakpoint); stop.PC != running.TFHAR {
+		t.Fatalf("%v, want the failure path", stop)
+	}
+	failed, err := thread.Registers()
+	check(t, err)
+	checkScribbled(t, failed)
+	if failed.MSR.TS() != htm.NonTransactional || failed.CR>>28 != 0b1010 {
+		t.Errorf("after the failure: MSR %v, CR %#x", failed.MSR, failed.CR)
+	}
+
+	check(t, errors.Join(p.ClearBreakpoint(running.TFHAR), p.ClearBreakpoint(addressOf(leaf))))
+	expectExit(t, p, 0)
+}
