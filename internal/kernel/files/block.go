@@ -108,7 +108,9 @@ func persist(t Task, deadline time.Duration, hints []unix.PollFd, attempt func()
 		if err := attempt(); !errors.Is(err, unix.EAGAIN) || t.Now() >= deadline {
 			return err
 		}
-		err := t.Wait(Wait{FDs: hints, Deadline: min(deadline, abi.After(t.Now(), nap)), Outside: true})
+		// What lasts this long may be a host program's doing, and take real time.
+		outside := nap == longestNap
+		err := t.Wait(Wait{FDs: hints, Deadline: min(deadline, abi.After(t.Now(), nap)), Outside: outside})
 		if err != nil && !errors.Is(err, unix.ETIMEDOUT) {
 			return interrupted(err, deadline)
 		}

@@ -41,11 +41,13 @@ type span struct {
 // buffers are the guest memory that a call reads or fills, in order.
 type buffers []span
 
+func transferCount(count uint64) int { return int(min(count, maxTransfer)) }
+
 func oneBuffer(addr, count uint64) (buffers, error) {
 	if int64(count) < 0 {
 		return nil, unix.EFAULT
 	}
-	return buffers{{addr, int(min(count, maxTransfer))}}, nil
+	return buffers{{addr, transferCount(count)}}, nil
 }
 
 // getBuffers reads an array of struct iovec.

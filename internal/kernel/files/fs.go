@@ -101,7 +101,7 @@ func openDirectory(l location) (*file, error) {
 	if err != nil {
 		return nil, err
 	}
-	dir.name = l.name
+	dir.nameDirectory(l)
 	return dir, nil
 }
 

@@ -132,7 +132,7 @@ func (f *file) receiveOnce(t Task, m *message, limit, flags int, stream bool) (i
 }
 
 func sysSendto(t Task, f *file, a abi.Args) (_ uint64, err error) {
-	m := message{data: buffers{{a[1], int(min(a[2], maxTransfer))}}}
+	m := message{data: buffers{{a[1], transferCount(a[2])}}}
 	if a[4] != 0 {
 		if m.address, err = getAddress(t, a[4], a.Int(5)); err != nil {
 			return 0, err
@@ -143,7 +143,7 @@ func sysSendto(t Task, f *file, a abi.Args) (_ uint64, err error) {
 }
 
 func sysRecvfrom(t Task, f *file, a abi.Args) (uint64, error) {
-	m := message{data: buffers{{a[1], int(min(a[2], maxTransfer))}}, address: make([]byte, maxAddress)}
+	m := message{data: buffers{{a[1], transferCount(a[2])}}, address: make([]byte, maxAddress)}
 	n, err := f.receive(t, &m, a.Int(3))
 	if err == nil && a[4] != 0 {
 		err = putAddress(t, a[4], a[5], m.address)

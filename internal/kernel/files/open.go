@@ -115,8 +115,10 @@ func open(t Task, l location, flags int, mode uint32) (*file, error) {
 			return nil, err
 		}
 	}
-	if f.mode == unix.S_IFDIR || l.data != nil {
+	if l.data != nil {
 		f.name = l.name
+	} else if f.mode == unix.S_IFDIR {
+		f.nameDirectory(l)
 	}
 	if l.listing != nil {
 		f.listing = &listing{table: l.listing}

@@ -121,9 +121,9 @@ func resolve(t Task, dirfd int, name string, how lookup) (location, error) {
 		if dir.name == "" || dir.mode != unix.S_IFDIR {
 			return location{dir: dir.host, path: name}, nil
 		}
-		name = dir.name + "/" + name
+		name = strings.TrimSuffix(dir.name, "/") + "/" + name
 	}
-	if special := specialName(name); special != "" {
+	if specialName(name) != "" {
 		return resolveSpecial(t, name, how)
 	}
 	if how&modify == 0 {

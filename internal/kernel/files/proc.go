@@ -1,6 +1,7 @@
 package files
 
 import (
+	"os"
 	"path"
 	"strconv"
 	"strings"
@@ -9,15 +10,28 @@ import (
 )
 
 // specialName returns the clean form of a path in /proc, /sys or /dev, where the
-// host would describe the emulator and not the guest. It returns "" for others.
+// host would describe the emulator and not the guest. The root counts too, as
+// the way there. It returns "" for others.
 func specialName(name string) string {
 	first, rest := firstName(name)
 	switch second, _ := firstName(rest); {
 	case !path.IsAbs(name), first == "dev" && second == "shm":
-	case first == "proc", first == "sys", first == "dev":
+	case first == "", first == "proc", first == "sys", first == "dev":
 		return path.Clean(name)
 	}
 	return ""
+}
+
+// nameDirectory gives the directory just opened at l a name, if look-ups from it
+// need translating.
+func (f *file) nameDirectory(l location) {
+	if l.name == "" {
+		return
+	}
+	// The host's path is free of links, but calls every process by one ID.
+	if f.name = specialName(f.path()); strings.HasPrefix(f.name+"/", "/proc/"+strconv.Itoa(os.Getpid())+"/") {
+		f.name = l.name
+	}
 }
 
 var standardStreams = map[string]string{"stdin": "/0", "stdout": "/1", "stderr": "/2"}

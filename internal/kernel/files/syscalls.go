@@ -97,6 +97,13 @@ func descriptorCalls() []row {
 		call(307, "eventfd", "d", first(1, sysEventfd2)),
 		call(314, "eventfd2", "dx", sysEventfd2),
 		call(360, "memfd_create", "sx", sysMemfdCreate),
+		call(306, "timerfd_create", "dx", sysTimerfdCreate),
+		limited(call(311, "timerfd_settime", "dxxx", sysTimerfdSettime), "does not follow changes to the time of day"),
+		call(312, "timerfd_gettime", "dx", sysTimerfdGettime),
+		call(275, "inotify_init", "", first(0, sysInotifyInit1)),
+		call(318, "inotify_init1", "x", sysInotifyInit1),
+		call(276, "inotify_add_watch", "dsx", onFile(sysInotifyAddWatch)),
+		call(277, "inotify_rm_watch", "dd", onFile(sysInotifyRmWatch)),
 	}
 }
 
@@ -115,6 +122,11 @@ func transferCalls() []row {
 		call(381, "pwritev2", "dxdllx", vectored(write, atOffsetWithFlags)),
 		call(19, "lseek", "dld", onFile(sysLseek)),
 		call(140, "_llseek", "dllxd", onFile(sysLlseek)),
+		limited(call(186, "sendfile", "ddxl", sysSendfile), "reads only from files"),
+		call(379, "copy_file_range", "dxdxlx", sysCopyFileRange),
+		call(283, "splice", "dxdxlx", sysSplice),
+		call(284, "tee", "ddlx", sysTee),
+		call(285, "vmsplice", "dxlx", onFile(sysVmsplice)),
 		call(36, "sync", "", sysSync),
 		call(348, "syncfs", "d", onFile(sysSyncfs)),
 		call(118, "fsync", "d", onFile(sysFsync)),
@@ -184,6 +196,18 @@ func attributeCalls() []row {
 		call(251, "utimes", "sx", as(sysFutimesat, cwd, arg(0), arg(1))),
 		call(290, "futimesat", "dsx", sysFutimesat),
 		call(304, "utimensat", "dsxx", sysUtimensat),
+		call(209, "setxattr", "ssblx", byPath(follow|modify, setXattr)),
+		call(210, "lsetxattr", "ssblx", byPath(modify, setXattr)),
+		call(211, "fsetxattr", "dsblx", byFile(setXattr)),
+		call(212, "getxattr", "ssxl", byPath(follow, getXattr)),
+		call(213, "lgetxattr", "ssxl", byPath(0, getXattr)),
+		call(214, "fgetxattr", "dsxl", byFile(getXattr)),
+		call(215, "listxattr", "sxl", byPath(follow, listXattr)),
+		call(216, "llistxattr", "sxl", byPath(0, listXattr)),
+		call(217, "flistxattr", "dxl", byFile(listXattr)),
+		call(218, "removexattr", "ss", byPath(follow|modify, removeXattr)),
+		call(219, "lremovexattr", "ss", byPath(modify, removeXattr)),
+		call(220, "fremovexattr", "ds", byFile(removeXattr)),
 	}
 }
 

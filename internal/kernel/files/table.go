@@ -71,6 +71,16 @@ func (tb *Table) Fork() *Table {
 	return &Table{machine: tb.machine, refs: 1, slots: slices.Clone(tb.slots), lowest: tb.lowest}
 }
 
+// Unshare trades a reference for one to a table that no other task uses, as exec
+// does. That is tb itself, with its record locks, if it was not shared.
+func (tb *Table) Unshare() *Table {
+	if tb.refs == 1 {
+		return tb
+	}
+	tb.refs--
+	return tb.Fork()
+}
+
 // Release drops a reference. The last one closes every descriptor.
 func (tb *Table) Release() {
 	if tb.refs--; tb.refs > 0 {
