@@ -100,6 +100,10 @@ func runFlags(opts *launch.Options) []flag {
 		set:      func(v string) (err error) { opts.Method, err = launch.ParseMethod(v); return err },
 		complete: oneOf(launch.MethodNames()),
 	}, {
+		name: "libitm", usage: "`WHOSE` libitm to use: auto (ours, if the program needs\none), powertm (ours, for children too) or gcc",
+		set:      func(v string) (err error) { opts.Libitm, err = launch.ParseLibitm(v); return err },
+		complete: oneOf(launch.LibitmNames()),
+	}, {
 		name: "stats", usage: "write commits and aborts as JSON to `FILE` (- is stderr)",
 		set: setPath(&opts.Stats),
 	}}

@@ -20,6 +20,7 @@ func main() {
 	root.AddCommand(
 		newExplainCommand(),
 		newInfoCommand(),
+		newLibitmCommand(),
 	)
 	if err := root.Execute(); err != nil {
 		fmt.Fprintln(os.Stderr, "tmrun:", err)

@@ -18,6 +18,7 @@ import (
 type Options struct {
 	Engine   Engine
 	Method   Method
+	Libitm   Libitm
 	Stats    string // the file for statistics, or ""
 	Emulator EmulatorOptions
 
@@ -69,6 +70,9 @@ func prepare(argv []string, opts *Options) (*job, error) {
 	}
 	if opts.Method != "" {
 		j.setenv("ITM_DEFAULT_METHOD", string(opts.Method))
+	}
+	if err := j.substituteLibitm(opts.Libitm); err != nil {
+		return nil, err
 	}
 	if j.engine == Native {
 		return j, p.CheckNative()

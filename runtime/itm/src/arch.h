@@ -1,4 +1,4 @@
-/* What differs between the two processors, apart from checkpoint.S and htm.c. */
+/* What differs between the two processors, apart from checkpoint_*.S and method_htm.c. */
 #pragma once
 
 #include <stdatomic.h>
@@ -9,7 +9,7 @@
 
 #if defined(__x86_64__) && defined(__LP64__)
 
-/* The registers that a call preserves. checkpoint.S knows this layout. */
+/* The registers that a call preserves. checkpoint_*.S knows this layout. */
 struct itm_registers {
 	uint64_t sp, pc;
 	uint64_t rbx, rbp, r12, r13, r14, r15;

@@ -1,5 +1,4 @@
 /* The two halves of a checkpoint on ppc64le. See itm_begin and itm_resume in tx.h. */
-#ifdef __powerpc64__
 
 /* Offsets in struct itm_registers. */
 #define SP 0
@@ -86,5 +85,4 @@ itm_resume:
 	.cfi_endproc
 	.size	itm_resume, . - itm_resume
 
-#endif
 	.section .note.GNU-stack, "", @progbits

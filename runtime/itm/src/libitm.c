@@ -4,11 +4,9 @@
  */
 #include "tx.h"
 
-#include "gl_wt.c"
-#include "htm.c"
-#include "ml_wt.c"
-#include "serial.c"
-#include "serialirr_onwrite.c"
+/* First, because barriers.c inlines their usual cases. */
+#include "method_gl.c"
+#include "method_ml.c"
 
 #include "actions.c"
 #include "alloc.c"
@@ -17,11 +15,14 @@
 #include "clones.c"
 #include "exceptions.c"
 #include "method.c"
+#include "method_htm.c"
+#include "method_onwrite.c"
+#include "method_serial.c"
 #include "preload.c"
 #include "query.c"
-#include "serial_lock.c"
+#include "registry.c"
+#include "seriallock.c"
 #include "stats.c"
-#include "threads.c"
 #include "transaction.c"
 #include "tuner.c"
 #include "undo.c"

@@ -122,7 +122,7 @@ struct itm_tx {
 	bool sampled;		    /* the tuner wants to see it commit */
 	uint64_t id;		    /* 0 until the program asks */
 	uint64_t quiesced;	    /* no transaction older than this is left */
-	uint64_t phase_share;	    /* what it has added to htm.c's software phase */
+	uint64_t phase_share;	    /* what it has added to method_htm.c's software phase */
 	uint32_t hardware_failures; /* transactions in a row that fell back */
 	uint32_t random;
 	struct itm_stats_slot *stats; /* null unless tmrun wants them */
@@ -137,7 +137,7 @@ struct itm_tx {
 	struct itm_tally changed;
 };
 
-/* threads.c */
+/* registry.c */
 
 /* The calling thread's descriptor: itm_no_tx, which is never written, until it joins. */
 extern _Thread_local struct itm_tx *itm_self __attribute__((tls_model("initial-exec")));
@@ -248,7 +248,7 @@ void itm_wait_for_older(const struct itm_tx *self, uint64_t time);
 void itm_quiesce(struct itm_tx *tx, uint64_t time);
 void itm_wait_for_owner(atomic_word *record);
 
-/* serial_lock.c */
+/* seriallock.c */
 
 /* Begins a concurrent transaction: announces it, at a moment when no serial one runs. */
 void itm_enter(struct itm_tx *tx);

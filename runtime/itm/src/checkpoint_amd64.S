@@ -1,5 +1,4 @@
 /* The two halves of a checkpoint on x86-64. See itm_begin and itm_resume in tx.h. */
-#ifdef __x86_64__
 
 	.text
 	.p2align 4
@@ -49,5 +48,4 @@ itm_resume:
 	.cfi_endproc
 	.size	itm_resume, . - itm_resume
 
-#endif
 	.section .note.GNU-stack, "", @progbits
