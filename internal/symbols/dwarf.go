@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"debug/dwarf"
 	"debug/elf"
-	"path/filepath"
 	"slices"
 	"sort"
 	"strings"
@@ -20,6 +19,10 @@ type debugInfo struct {
 	elf   *elf.File
 	units []*unit
 	spans []unitSpan // by address
+
+	names    func() nameIndex
+	types    map[dwarf.Offset]*Type
+	sections map[string][]byte
 }
 
 type unitSpan struct {
@@ -43,7 +46,8 @@ func readDebugInfo(e *elf.File) *debugInfo {
 	if err != nil {
 		return nil
 	}
-	info := &debugInfo{Data: data, elf: e}
+	info := &debugInfo{Data: data, elf: e, types: map[dwarf.Offset]*Type{}, sections: map[string][]byte{}}
+	info.names = lazy(info.readNames)
 	for r := data.Reader(); ; r.SkipChildren() {
 		entry, err := r.Next()
 		if err != nil || entry == nil || entry.Tag == 0 {
@@ -103,67 +107,6 @@ func (d *debugInfo) nameOf(entry *dwarf.Entry) string {
 	}
 	name, _ := attribute[string](d, entry, dwarf.AttrName)
 	return demangled(name)
-}
-
-// A row says that the code from addr to the next row belongs to a line.
-type row struct {
-	addr      uint64
-	file      string
-	line      int  // 0 after the end of a sequence
-	statement bool // a good place to stop
-	bodyStart bool // the end of a prologue
-}
-
-type lineTable struct {
-	rows  []row // by address
-	files []string
-}
-
-func (u *unit) readLines() (table lineTable) {
-	r, err := u.info.LineReader(u.entry)
-	if err != nil || r == nil {
-		return table
-	}
-	directory, _ := u.entry.Val(dwarf.AttrCompDir).(string)
-	paths := map[*dwarf.LineFile]string{nil: ""}
-	path := func(f *dwarf.LineFile) string {
-		name, known := paths[f]
-		if !known {
-			if name = f.Name; !filepath.IsAbs(name) && !strings.HasPrefix(name, directory) {
-				name = filepath.Join(directory, name)
-			}
-			paths[f] = name
-		}
-		return name
-	}
-	var sequences [][]row
-	var sequence []row
-	for e := new(dwarf.LineEntry); r.Next(e) == nil; {
-		if !e.EndSequence {
-			sequence = append(sequence, row{e.Address, path(e.File), e.Line, e.IsStmt, e.PrologueEnd})
-			continue
-		}
-		if len(sequence) > 0 && sequence[0].addr != 0 {
-			sequences = append(sequences, append(sequence, row{addr: e.Address}))
-		}
-		sequence = nil
-	}
-	slices.SortStableFunc(sequences, func(a, b []row) int { return cmp.Compare(a[0].addr, b[0].addr) })
-	table.rows = slices.Concat(sequences...)
-	for _, f := range r.Files() {
-		table.files = append(table.files, path(f))
-	}
-	return table
-}
-
-// at returns the row that covers pc. Of several for one address the last
-// describes the instruction; the others are statements that left no code.
-func (t lineTable) at(pc uint64) row {
-	i := sort.Search(len(t.rows), func(i int) bool { return t.rows[i].addr > pc })
-	if i == 0 {
-		return row{}
-	}
-	return t.rows[i-1]
 }
 
 // A scope is a unit, a function, an inlined call or a block.
@@ -241,6 +184,8 @@ func (u *unit) sourceStack(pc uint64) (stack []Location, entry uint64) {
 			continue
 		}
 		here.Function = u.info.nameOf(s.entry)
+		declared, _ := attribute[int64](u.info, s.entry, dwarf.AttrDeclLine)
+		here.declared = int(declared)
 		stack, entry = append(stack, here), s.ranges[0][0]
 		callFile, _ := s.entry.Val(dwarf.AttrCallFile).(int64)
 		callLine, _ := s.entry.Val(dwarf.AttrCallLine).(int64)

@@ -23,6 +23,8 @@ type goTable struct {
 	data    uint64 // what their data is relative to, or 0 if that is not known
 
 	names, units, files, values, funcs []byte
+
+	symbols func() symbolTable
 }
 
 func readGoTable(e *elf.File) *goTable {
@@ -46,6 +48,7 @@ func readGoTable(e *elf.File) *goTable {
 	if t.count < 0 || t.count >= len(t.funcs)/8 {
 		return nil
 	}
+	t.symbols = lazy(t.readSymbols)
 	if module := findGoModule(e, s.Addr, s.Addr+word(4)); module != nil {
 		t.text, t.data = le.Uint64(module[8*22:]), le.Uint64(module[8*40:])
 	} else if t.text == 0 {
@@ -181,4 +184,33 @@ func (f goFunc) sourceStack(pc uint64) (stack []Location) {
 		here.Function = name
 		stack, pc = append(stack, here), call
 	}
+}
+
+func (t *goTable) readSymbols() (table symbolTable) {
+	for i := range t.count {
+		fn := t.function(i)
+		table = append(table, symbol{name: fn.name(), addr: fn.entry, size: fn.end - fn.entry})
+	}
+	return table
+}
+
+// rows stands in for DWARF's line table. The body starts once the function
+// has its frame, which is past the check that may grow the stack and start it again.
+func (f goFunc) rows() (rows []row) {
+	add := func(pc uint64, bodyStart bool) {
+		l := f.line(pc)
+		rows = append(rows, row{addr: pc, file: l.File, line: l.Line, statement: true, bodyStart: bodyStart})
+	}
+	start := f.entry
+	for end := range f.runs(f.field(goFuncLines)) {
+		add(start, false)
+		start = end
+	}
+	for end := range f.runs(f.field(goFuncFrameSizes)) {
+		if f.value(f.field(goFuncFrameSizes), end) > 0 {
+			add(end, true)
+		}
+		break
+	}
+	return rows
 }

@@ -22,6 +22,8 @@ type Location struct {
 
 	Module       string // the path of the ELF file
 	ModuleOffset uint64 // the address as linked, which addr2line takes
+
+	declared int // the line at which Function starts, if DWARF says
 }
 
 // String returns the best of "transfer (bank.c:42)", "transfer+0x1c",

@@ -4,6 +4,7 @@ import (
 	"debug/elf"
 	"errors"
 	"io"
+	"math"
 
 	"github.com/go-delve/delve/pkg/dwarf/op"
 
@@ -17,6 +18,9 @@ const (
 	powerLR   = 65
 	amd64BP   = 6
 	amd64SP   = 7
+
+	powerThreadPointer = 13
+	amd64ThreadPointer = 58
 
 	registerCount = 66
 )
@@ -65,11 +69,20 @@ func (r *Registers) spNumber() int {
 	return amd64SP
 }
 
+// Narrow returns the bits that a value of type t has in memory, given those of
+// the register n that holds it. POWER widens a float to a double in a register.
+func (r *Registers) Narrow(n int, bits uint64, t *Type) uint64 {
+	if r.Machine == elf.EM_PPC64 && n >= powerFPR0 && t.Kind == Float && t.Size == 4 {
+		return uint64(math.Float32bits(float32(math.Float64frombits(bits))))
+	}
+	return bits
+}
+
 // preserved returns the registers that the C ABI keeps across a call.
 func (r *Registers) preserved() Registers {
 	kept := Registers{Machine: r.Machine}
 	for n := range registerCount {
-		keep := n == 3 || n == amd64BP || n >= 12 && n <= 15
+		keep := n == 3 || n == amd64BP || n >= 12 && n <= 15 || n == amd64ThreadPointer
 		if r.Machine == elf.EM_PPC64 {
 			keep = n == 2 || n >= 13 && n < 32 || n >= powerFPR0+14 && n < powerFPR0+32
 		}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"debug/elf"
 	"io"
+	"slices"
 
 	"github.com/go-delve/delve/pkg/dwarf/frame"
 
@@ -69,6 +70,17 @@ func (p *Process) Frames(start Registers, memory io.ReaderAt, limit int) []Frame
 		regs, interrupted = caller, signal
 	}
 	return frames[:min(len(frames), max(limit, 0))]
+}
+
+// At returns the frames as they stand at a statement, which is at the address
+// of the innermost.
+func (s Statement) At(frames []Frame) []Frame {
+	if len(frames) <= s.Hidden || frames[0].PC != s.Addr || s.Line == 0 {
+		return frames
+	}
+	frames = slices.Clone(frames[s.Hidden:])
+	frames[0].File, frames[0].Line = s.File, s.Line
+	return frames
 }
 
 // An unwinder finds the caller of one frame.
