@@ -4,7 +4,7 @@ import "github.com/powertm/powertm/internal/memory"
 
 func init() {
 	const fieldSyncKind, fieldFlushKind, fieldLevel = 1 << 21, 1 << 21, 0x7f << 5
-	line := formX(fieldA | fieldB)
+	line, reservedNop := formX(fieldA|fieldB), formX(fieldT|fieldA|fieldB|fieldRc)
 	// Memory is sequentially consistent, so barriers and prefetch hints have nothing to do.
 	nothing := func(*CPU, *insn) {}
 	define(fixedPoint, []opcode{
@@ -30,6 +30,12 @@ func init() {
 		{"icbi", extended(31, 982), line, flushLine},
 		{"icbt", extended(31, 22), formIndexed, nothing},
 		{"wait", extended(31, 62), formX(0), func(c *CPU, _ *insn) { c.disallowed() }},
+
+		// POWER8 reserves these as no-ops, so that POWER10's return-address checks pass.
+		{"hashst", extended(31, 722), reservedNop, nothing},
+		{"hashchk", extended(31, 754), reservedNop, nothing},
+		{"hashstp", extended(31, 658), reservedNop, nothing},
+		{"hashchkp", extended(31, 690), reservedNop, nothing},
 
 		{"mfmsr", extended(31, 83), formX(fieldT), privileged},
 		{"mtmsr", extended(31, 146), formX(fieldT), privileged},
