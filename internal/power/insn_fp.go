@@ -33,7 +33,7 @@ func init() {
 		{"fdivs", extended(59, 18), single(fieldA | fieldB), fpScalar(fpDiv)},
 		{"fsqrts", extended(59, 22), single(fieldB), fpScalar(fpSqrt)},
 		{"fres", extended(59, 24), single(fieldB), fpScalar(fpReciprocal)},
-		{"frsqrtes", extended(59, 26), single(fieldB), fpScalar(fpReciprocalSqrt)},
+		{"frsqrtes", extended(59, 26), single(fieldB), fpScalar(fpReciprocalWideSqrt)},
 		{"fmadds", extended(59, 29), single(fieldA | fieldB | fieldC), fpScalar(fpMulAdd)},
 		{"fmsubs", extended(59, 28), single(fieldA | fieldB | fieldC), fpScalar(fpMulSub)},
 		{"fnmadds", extended(59, 31), single(fieldA | fieldB | fieldC), fpScalar(fpNegMulAdd)},

@@ -29,8 +29,14 @@ func fpReciprocal(m ieee.Mode, _, b, _ ieee.Float) ieee.Result {
 	return fpUnrounded(m.Div(ieee.One, b))
 }
 
-func fpReciprocalSqrt(m ieee.Mode, _, b, _ ieee.Float) ieee.Result {
-	root := (m &^ ieee.Single).Sqrt(b)
+func fpReciprocalSqrt(m ieee.Mode, _, b, _ ieee.Float) ieee.Result { return fpInverse(m, m.Sqrt(b)) }
+
+// fpReciprocalWideSqrt is for a single result whose operand may be any double.
+func fpReciprocalWideSqrt(m ieee.Mode, _, b, _ ieee.Float) ieee.Result {
+	return fpInverse(m, (m &^ ieee.Single).Sqrt(b))
+}
+
+func fpInverse(m ieee.Mode, root ieee.Result) ieee.Result {
 	r := m.Div(ieee.One, root.Value)
 	r.Raised |= root.Raised
 	return fpUnrounded(r)

@@ -28,7 +28,7 @@ func newVSXFloatForms(precision ieee.Mode) vsxFloatForms {
 func init() {
 	dp, sp := newVSXFloatForms(ieee.Double), newVSXFloatForms(ieee.Single)
 	define(vsx, []opcode{
-		{"lxsspx", extended(31, 524), formXX1, func(c *CPU, in *insn) { c.loadSingle(in, c.indexed(in)) }},
+		{"lxsspx", extended(31, 524), formXX1, func(c *CPU, in *insn) { c.VSR[in.t&63].Hi = uint64(ieee.Widen(load[uint32](c, c.indexed(in)))) }},
 		{"stxsspx", extended(31, 652), formXX1, func(c *CPU, in *insn) { c.storeSingle(in, c.indexed(in)) }},
 
 		{"xsabsdp", xx2(345), dp.unary, fpAbs},
@@ -58,7 +58,7 @@ func init() {
 		{"xsdivsp", xx3(24), sp.binary, fpScalar(fpDiv)},
 		{"xssqrtsp", xx2(11), sp.unary, fpScalar(fpSqrt)},
 		{"xsresp", xx2(26), sp.unary, fpScalar(fpReciprocal)},
-		{"xsrsqrtesp", xx2(10), sp.unary, fpScalar(fpReciprocalSqrt)},
+		{"xsrsqrtesp", xx2(10), sp.unary, fpScalar(fpReciprocalWideSqrt)},
 		{"xsmaddasp", xx3(1), sp.addsT, fpScalar(fpMulAdd)},
 		{"xsmaddmsp", xx3(9), sp.multipliesT, fpScalar(fpMulAdd)},
 		{"xsmsubasp", xx3(17), sp.addsT, fpScalar(fpMulSub)},
