@@ -91,9 +91,8 @@ func (m memory) write(b []byte, addr uint64) (n int, err error) {
 			}
 		}
 		size := copy(word[at%wordSize:], b[n:])
-		value := uintptr(binary.NativeEndian.Uint64(word[:]))
-		if _, _, errno := unix.Syscall6(unix.SYS_PTRACE, unix.PTRACE_POKEDATA, uintptr(m.tid), uintptr(aligned), value, 0, 0); errno != 0 {
-			return n, requestError(errno)
+		if err := poke(unix.PTRACE_POKEDATA, m.tid, aligned, binary.NativeEndian.Uint64(word[:])); err != nil {
+			return n, err
 		}
 		n += size
 	}

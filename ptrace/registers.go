@@ -4,6 +4,7 @@ package ptrace
 
 import (
 	"bytes"
+	"debug/elf"
 	"errors"
 	"fmt"
 	"runtime"
@@ -39,8 +40,27 @@ func (t *Thread) SetNativeRegisters(r *unix.PtraceRegs) error {
 	return t.do("writing registers", func() error { return t.native(unix.PTRACE_SETREGSET, r) })
 }
 
+// ReadNote reads any register set as Linux lays it out, such as x86's XMM
+// registers in elf.NT_FPREGSET, and returns how much of b it filled.
+func (t *Thread) ReadNote(note elf.NType, b []byte) (n int, err error) {
+	err = t.do("reading "+note.String(), func() error {
+		n, err = transferRegset(unix.PTRACE_GETREGSET, t.id, uint32(note), b)
+		return err
+	})
+	return n, err
+}
+
+// WriteNote writes a register set in the layout that ReadNote gives.
+func (t *Thread) WriteNote(note elf.NType, b []byte) error {
+	return t.do("writing "+note.String(), func() error {
+		_, err := transferRegset(unix.PTRACE_SETREGSET, t.id, uint32(note), b)
+		return err
+	})
+}
+
 func (t *Thread) native(op int, r *unix.PtraceRegs) error {
-	return transferRegset(op, t.id, uint32(regset.General), unsafe.Slice((*byte)(unsafe.Pointer(r)), unsafe.Sizeof(*r)))
+	_, err := transferRegset(op, t.id, uint32(regset.General), unsafe.Slice((*byte)(unsafe.Pointer(r)), unsafe.Sizeof(*r)))
+	return err
 }
 
 func (t *Thread) pc() (uint64, error) {
@@ -132,7 +152,8 @@ func (t *Thread) writeSet(set regset.Set, r *regset.Registers) error {
 	if err := set.Encode(regset.PPC64LE, b, r); err != nil || bytes.Equal(b, old) {
 		return err
 	}
-	return transferRegset(unix.PTRACE_SETREGSET, t.id, uint32(set), b)
+	_, err = transferRegset(unix.PTRACE_SETREGSET, t.id, uint32(set), b)
+	return err
 }
 
 func (t *Thread) rawSet(set regset.Set) ([]byte, error) {
@@ -143,7 +164,7 @@ func (t *Thread) rawSet(set regset.Set) ([]byte, error) {
 	case len(b) == 0:
 		return nil, regset.ErrUnknownSet
 	}
-	switch err := transferRegset(unix.PTRACE_GETREGSET, t.id, uint32(set), b); {
+	switch _, err := transferRegset(unix.PTRACE_GETREGSET, t.id, uint32(set), b); {
 	case errors.Is(err, unix.ENODATA):
 		return nil, fmt.Errorf("%w (%w)", ErrNoTransaction, err)
 	// A kernel built without TM does not know the sets at all.

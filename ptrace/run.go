@@ -225,14 +225,16 @@ func (p *Process) nextStop(only *Thread) (Stop, bool) {
 
 // isStale reports whether a stop has lost its meaning while it was queued.
 func (p *Process) isStale(stop Stop) bool {
-	if stop.Thread.gone {
+	switch {
+	case stop.Thread.gone:
 		return true
+	case stop.Reason == Watchpoint:
+		return p.watchpoints.find(stop.Address) < 0
+	case stop.Reason == Breakpoint:
+		pc, err := stop.Thread.pc()
+		return err != nil || pc != stop.PC || !p.breakpoints.has(pc)
 	}
-	if stop.Reason != Breakpoint {
-		return false
-	}
-	pc, err := stop.Thread.pc()
-	return err != nil || pc != stop.PC || !p.breakpoints.has(pc)
+	return false
 }
 
 func (t *Thread) stop(reason Reason) Stop {

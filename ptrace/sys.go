@@ -11,9 +11,12 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// request makes a ptrace call whose arguments are numbers.
-func request(op, tid int, data uintptr) error {
-	_, _, errno := unix.Syscall6(unix.SYS_PTRACE, uintptr(op), uintptr(tid), 0, data, 0, 0)
+// request makes a ptrace call that takes no address.
+func request(op, tid int, data uintptr) error { return poke(op, tid, 0, uint64(data)) }
+
+// poke makes a ptrace call whose data is a number.
+func poke(op, tid int, addr, data uint64) error {
+	_, _, errno := unix.Syscall6(unix.SYS_PTRACE, uintptr(op), uintptr(tid), uintptr(addr), uintptr(data), 0, 0)
 	return requestError(errno)
 }
 
@@ -44,9 +47,12 @@ func unlessExited(err error) error {
 	return err
 }
 
-func transferRegset(op, tid int, note uint32, b []byte) error {
-	vector := unix.Iovec{Base: &b[0], Len: uint64(len(b))}
-	return transfer(op, tid, uintptr(note), unsafe.Pointer(&vector))
+func transferRegset(op, tid int, note uint32, b []byte) (n int, err error) {
+	vector := unix.Iovec{Base: unsafe.SliceData(b), Len: uint64(len(b))}
+	if err := transfer(op, tid, uintptr(note), unsafe.Pointer(&vector)); err != nil {
+		return 0, err
+	}
+	return int(vector.Len), nil
 }
 
 func eventMessage(tid int) (message int, err error) {
