@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/powertm/powertm/internal/cli"
 	"github.com/powertm/powertm/internal/explain"
 )
 
@@ -19,7 +20,7 @@ func newExplainCommand() *cobra.Command {
   tmrun explain 0xde                 a cause code
   tmrun explain footprint-overflow   a reason, as in --stats`,
 		DisableFlagsInUseLine: true,
-		ValidArgsFunction:     oneOf(reasonNames("")),
+		ValidArgsFunction:     cli.OneOf(cli.ReasonNames("")),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) == 0 {
 				return errors.New("nothing to explain; try `tmrun explain 0xd9000001ac000001`")

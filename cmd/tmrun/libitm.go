@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/powertm/powertm/internal/cli"
 	"github.com/powertm/powertm/internal/libitm"
 )
 
@@ -37,6 +38,6 @@ This is for linking it yourself. "tmrun PROGRAM" needs no such step.`,
 		return err
 	})
 	cobra.CheckErr(cmd.MarkFlagDirname("output"))
-	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("arch", oneOf(libitm.ArchNames())))
+	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("arch", cli.OneOf(libitm.ArchNames())))
 	return cmd
 }

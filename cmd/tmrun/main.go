@@ -6,11 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"runtime/debug"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/powertm/powertm/internal/cli"
 	"github.com/powertm/powertm/internal/launch"
 	"github.com/powertm/powertm/internal/program"
 )
@@ -45,7 +45,7 @@ cannot run) or 127 (something was not found).`,
   tmrun --seed 7 --inject any=0.2 ./a.out   test the fallback path, repeatably
   tmrun --cpu power10 ./a.out               run where no transaction commits
   GOARCH=ppc64le go test -exec tmrun .      run Go tests`,
-		Version:               version(),
+		Version:               cli.Version(),
 		Args:                  cobra.ArbitraryArgs,
 		DisableFlagsInUseLine: true,
 		SilenceErrors:         true,
@@ -62,16 +62,9 @@ cannot run) or 127 (something was not found).`,
 			return nil
 		},
 	}
-	addRunFlags(root, &opts)
-	root.SetFlagErrorFunc(explainFlagError)
+	cli.AddRunFlags(root, &opts)
+	root.SetFlagErrorFunc(cli.ExplainFlagError)
 	return root
-}
-
-func version() string {
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
-		return info.Main.Version
-	}
-	return "(devel)"
 }
 
 // suggestCommand adds a hint if a program that was not found is nearly a command.
@@ -90,7 +83,7 @@ func suggestCommand(root *cobra.Command, name string, err error) error {
 	for _, cmd := range root.Commands() {
 		names = append(names, cmd.Name())
 	}
-	if nearest, ok := nearestName(name, names); ok {
+	if nearest, ok := cli.NearestName(name, names); ok {
 		return fmt.Errorf("%w; did you mean `tmrun %s`?", err, nearest)
 	}
 	return err

@@ -33,6 +33,6 @@ func (o *EmulatorOptions) sysroot() (string, error) {
 // Limits on the emulated machine.
 const DefaultCPUs, MaxCPUs = 4, 64
 
-func (j *job) emulate(*EmulatorOptions) (Status, *HardwareStats, error) {
+func (j *Job) emulate(*EmulatorOptions) (Status, *HardwareStats, error) {
 	return Status{}, nil, errors.New("this build has no emulated kernel")
 }

@@ -27,23 +27,23 @@ type Options struct {
 	NeedsEmulator string
 }
 
-// A job is a program that is ready to run.
-type job struct {
+// A Job is a program that is ready to run.
+type Job struct {
 	*program.Program
-	engine  Engine
-	env     []string
+	Engine  Engine // Native or Emulate
+	Env     []string
 	sysroot string
 }
 
 // Run runs the command line argv to its end. If nothing is left to do after a
 // native program, that replaces this process and Run does not return.
 func Run(argv []string, opts *Options) (Status, error) {
-	j, err := prepare(argv, opts)
+	j, err := Prepare(argv, opts)
 	if err != nil {
 		return Status{}, err
 	}
 	if opts.Stats == "" {
-		if j.engine == Native {
+		if j.Engine == Native {
 			return Status{}, j.exec()
 		}
 		status, _, err := j.emulate(&opts.Emulator)
@@ -52,7 +52,8 @@ func Run(argv []string, opts *Options) (Status, error) {
 	return j.runWithStats(opts)
 }
 
-func prepare(argv []string, opts *Options) (*job, error) {
+// Prepare finds and checks the program that argv names, and chooses its engine.
+func Prepare(argv []string, opts *Options) (*Job, error) {
 	if opts.Engine == Native && opts.NeedsEmulator != "" {
 		return nil, fmt.Errorf("%s needs the emulator; drop it or --engine native", opts.NeedsEmulator)
 	}
@@ -64,9 +65,12 @@ func prepare(argv []string, opts *Options) (*job, error) {
 	if err != nil {
 		return nil, err
 	}
-	j := &job{Program: p, env: os.Environ(), sysroot: sysroot}
-	if j.engine, err = chooseEngine(p, opts, runtime.GOARCH, htm.Probe); err != nil {
+	j := &Job{Program: p, Env: os.Environ(), sysroot: sysroot}
+	if j.Engine, err = chooseEngine(p, opts, runtime.GOARCH, htm.Probe); err != nil {
 		return nil, err
+	}
+	if opts.Emulator.Seed != nil {
+		j.unsetenv("_") // the shell's name for us, which differs between tmrun and tmgdb
 	}
 	if opts.Method != "" {
 		j.setenv("ITM_DEFAULT_METHOD", string(opts.Method))
@@ -74,15 +78,19 @@ func prepare(argv []string, opts *Options) (*job, error) {
 	if err := j.substituteLibitm(opts.Libitm); err != nil {
 		return nil, err
 	}
-	if j.engine == Native {
+	if j.Engine == Native {
 		return j, p.CheckNative()
 	}
-	return j, p.CheckEmulated(sysroot, j.env)
+	return j, p.CheckEmulated(sysroot, j.Env)
 }
 
-func (j *job) setenv(key, value string) {
-	j.env = slices.DeleteFunc(j.env, func(entry string) bool { return strings.HasPrefix(entry, key+"=") })
-	j.env = append(j.env, key+"="+value)
+func (j *Job) unsetenv(key string) {
+	j.Env = slices.DeleteFunc(j.Env, func(entry string) bool { return strings.HasPrefix(entry, key+"=") })
+}
+
+func (j *Job) setenv(key, value string) {
+	j.unsetenv(key)
+	j.Env = append(j.Env, key+"="+value)
 }
 
 // The exit codes of tmrun's own failures, which are those of env(1).

@@ -42,11 +42,11 @@ func ParseLibitm(name string) (Libitm, error) {
 // LD_LIBRARY_PATH suits child processes: the loader passes over a library of
 // another architecture in silence, and loads nothing that is not needed. Only
 // an RPATH comes before it, and only LD_PRELOAD before that.
-func (j *job) substituteLibitm(choice Libitm) error {
+func (j *Job) substituteLibitm(choice Libitm) error {
 	if choice == LibitmGCC {
 		return nil
 	}
-	arch, use := libitm.Arch(j.Arch), j.Uses(libitm.Shared, j.sysroot, j.env)
+	arch, use := libitm.Arch(j.Arch), j.Uses(libitm.Shared, j.sysroot, j.Env)
 	required := use.Needed || choice == LibitmOurs
 	if j.Loader == "" && hasGCCLibitmInside(j.Path) {
 		j.note("GCC's libitm is linked in statically; for ours, link with -L and the directory that `tmrun libitm -o DIR` writes")
@@ -74,13 +74,13 @@ func (j *job) substituteLibitm(choice Libitm) error {
 	return nil
 }
 
-func (j *job) note(text string) {
+func (j *Job) note(text string) {
 	fmt.Fprintf(os.Stderr, "tmrun: %s: %s\n", program.Quote(j.Name), text)
 }
 
 // prependEnv adds to a list. It leaves no empty item, which would mean the current directory.
-func (j *job) prependEnv(key, item string) {
-	for _, entry := range j.env {
+func (j *Job) prependEnv(key, item string) {
+	for _, entry := range j.Env {
 		if rest, ok := strings.CutPrefix(entry, key+"="); ok && rest != "" {
 			item += ":" + rest
 			break

@@ -14,11 +14,11 @@ import (
 )
 
 // exec replaces this process with the program. It returns only if that fails.
-func (j *job) exec() error {
-	return j.refused(syscall.Exec(j.Path, j.Args, j.env))
+func (j *Job) exec() error {
+	return j.refused(syscall.Exec(j.Path, j.Args, j.Env))
 }
 
-func (j *job) refused(err error) error {
+func (j *Job) refused(err error) error {
 	var errno syscall.Errno
 	if errors.As(err, &errno) {
 		err = errno
@@ -44,14 +44,14 @@ func catchRelayed() <-chan os.Signal {
 }
 
 // spawn runs the program as a child, and passes signals on to it.
-func (j *job) spawn() (Status, error) {
+func (j *Job) spawn() (Status, error) {
 	signals := catchRelayed()
 
 	// Linux sends Pdeathsig when the parent thread ends, not its process.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	child, err := os.StartProcess(j.Path, j.Args, &os.ProcAttr{
-		Env:   j.env,
+		Env:   j.Env,
 		Files: []*os.File{os.Stdin, os.Stdout, os.Stderr},
 		Sys:   &syscall.SysProcAttr{Pdeathsig: unix.SIGKILL},
 	})

@@ -37,7 +37,7 @@ type SoftwareStats struct {
 	Aborts  map[string]uint64 `json:"aborts"`  // by reason
 }
 
-func (j *job) runWithStats(opts *Options) (Status, error) {
+func (j *Job) runWithStats(opts *Options) (Status, error) {
 	file, err := outfile.Reserve(opts.Stats)
 	if err != nil {
 		return Status{}, fmt.Errorf("--stats: %w", err)
@@ -57,7 +57,7 @@ func (j *job) runWithStats(opts *Options) (Status, error) {
 	var status Status
 	var emulated *HardwareStats
 	var runErr error
-	if j.engine == Native {
+	if j.Engine == Native {
 		status, runErr = j.spawn()
 	} else {
 		status, emulated, runErr = j.emulate(&opts.Emulator)

@@ -1,8 +1,9 @@
-package main
+package cli
 
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -14,21 +15,30 @@ import (
 	"github.com/powertm/powertm/internal/program"
 )
 
-// A flag takes a value, which is checked as soon as it is read.
+// A flag's value is checked as soon as it is read.
 type flag struct {
 	name, usage  string // the `quoted` word of usage names the value
 	set          func(value string) error
 	complete     cobra.CompletionFunc // nil completes file names
+	boolean      bool
 	emulatorOnly bool
 }
 
-// addRunFlags gives cmd the flags that say how to run a program.
-func addRunFlags(cmd *cobra.Command, opts *launch.Options) {
+// AddRunFlags gives cmd the named flags, of those that say how to run a program,
+// or all of them if none is named.
+func AddRunFlags(cmd *cobra.Command, opts *launch.Options, names ...string) {
 	cmd.Flags().SetInterspersed(false) // what follows the program is its own
 	cmd.Flags().SortFlags = false
 	for _, f := range runFlags(opts) {
-		cmd.Flags().Func(f.name, f.usage, func(value string) error {
-			if f.emulatorOnly {
+		if len(names) > 0 && !slices.Contains(names, f.name) {
+			continue
+		}
+		define := cmd.Flags().Func
+		if f.boolean {
+			define = cmd.Flags().BoolFunc
+		}
+		define(f.name, f.usage, func(value string) error {
+			if f.emulatorOnly && value != "false" {
 				opts.NeedsEmulator = "--" + f.name
 			}
 			return f.set(value)
@@ -37,15 +47,6 @@ func addRunFlags(cmd *cobra.Command, opts *launch.Options) {
 			cobra.CheckErr(cmd.RegisterFlagCompletionFunc(f.name, f.complete))
 		}
 	}
-	cmd.Flags().BoolFunc("strace", "print the program's system calls and signals", func(value string) (err error) {
-		if opts.Emulator.Strace, err = strconv.ParseBool(value); err != nil {
-			return errors.New("give true or false, or no value")
-		}
-		if opts.Emulator.Strace {
-			opts.NeedsEmulator = "--strace"
-		}
-		return nil
-	})
 }
 
 func runFlags(opts *launch.Options) []flag {
@@ -53,20 +54,20 @@ func runFlags(opts *launch.Options) []flag {
 	return []flag{{
 		name: "engine", usage: "`NAME` is auto (the default), native or emulate",
 		set:      func(v string) (err error) { opts.Engine, err = launch.ParseEngine(v); return err },
-		complete: oneOf(launch.EngineNames()),
+		complete: OneOf(launch.EngineNames()),
 	}, {
 		name: "sysroot", usage: "find ppc64le libraries under `DIR`\n(default " + program.DebianSysroot + ", if present)",
 		set:      setPath(&emulator.Sysroot),
 		complete: cobra.FixedCompletions(nil, cobra.ShellCompDirectiveFilterDirs),
 	}, {
-		name: "cpu", usage: "emulate `MODEL`: " + strings.Join(modelNames(), ", "),
+		name: "cpu", usage: "`MODEL` is power8 (the default), power9-nosuspend,\npower10 or nohtm",
 		set: func(v string) (err error) {
 			if emulator.Model, err = power.ParseModel(v); err != nil {
 				return errors.New("use one of " + strings.Join(modelNames(), ", "))
 			}
 			return nil
 		},
-		complete: oneOf(modelNames()), emulatorOnly: true,
+		complete: OneOf(modelNames()), emulatorOnly: true,
 	}, {
 		name: "cpus", usage: fmt.Sprintf("emulate `N` processors (default %d)", launch.DefaultCPUs),
 		set: func(v string) (err error) {
@@ -78,7 +79,7 @@ func runFlags(opts *launch.Options) []flag {
 		},
 		complete: cobra.NoFileCompletions, emulatorOnly: true,
 	}, {
-		name: "seed", usage: "repeat run number `N` exactly, clocks and randomness included",
+		name: "seed", usage: "the same `N` gives the same run, clocks included",
 		set: func(v string) error {
 			seed, err := parseSeed(v)
 			emulator.Seed = &seed
@@ -86,25 +87,34 @@ func runFlags(opts *launch.Options) []flag {
 		},
 		complete: cobra.NoFileCompletions, emulatorOnly: true,
 	}, {
-		name: "inject", usage: "fail a share of transactions, as `CAUSE=RATE`: conflict=0.1,\nsyscall=5% or any=0.5; may be repeated",
+		name: "inject", usage: "fail a share of transactions; `CAUSE=RATE` is like\nconflict=0.1, syscall=5% or any=0.5; may be repeated",
 		set: func(v string) error {
 			if emulator.Inject == nil {
 				emulator.Inject = launch.Injections{}
 			}
 			return emulator.Inject.Add(v)
 		},
-		complete:     cobra.FixedCompletions(reasonNames("="), cobra.ShellCompDirectiveNoFileComp|cobra.ShellCompDirectiveNoSpace),
+		complete:     cobra.FixedCompletions(ReasonNames("="), cobra.ShellCompDirectiveNoFileComp|cobra.ShellCompDirectiveNoSpace),
 		emulatorOnly: true,
+	}, {
+		name: "strace", usage: "print the program's system calls and signals",
+		set: func(v string) (err error) {
+			if emulator.Strace, err = strconv.ParseBool(v); err != nil {
+				return errors.New("give true or false, or no value")
+			}
+			return nil
+		},
+		boolean: true, emulatorOnly: true,
 	}, {
 		name: "method", usage: "set ITM_DEFAULT_METHOD to `NAME`, such as htm or ml_wt",
 		set:      func(v string) (err error) { opts.Method, err = launch.ParseMethod(v); return err },
-		complete: oneOf(launch.MethodNames()),
+		complete: OneOf(launch.MethodNames()),
 	}, {
 		name: "libitm", usage: "`WHOSE` libitm to use: auto (ours, if the program needs\none), powertm (ours, for children too) or gcc",
 		set:      func(v string) (err error) { opts.Libitm, err = launch.ParseLibitm(v); return err },
-		complete: oneOf(launch.LibitmNames()),
+		complete: OneOf(launch.LibitmNames()),
 	}, {
-		name: "stats", usage: "write commits and aborts as JSON to `FILE` (- is stderr)",
+		name: "stats", usage: "write commits and aborts to `FILE` (JSON; - is stderr)",
 		set: setPath(&opts.Stats),
 	}}
 }
@@ -133,7 +143,8 @@ func parseSeed(text string) (uint64, error) {
 	return seed, nil
 }
 
-func oneOf(names []string) cobra.CompletionFunc {
+// OneOf completes the given names.
+func OneOf(names []string) cobra.CompletionFunc {
 	return cobra.FixedCompletions(names, cobra.ShellCompDirectiveNoFileComp)
 }
 
@@ -144,7 +155,8 @@ func modelNames() (names []string) {
 	return names
 }
 
-func reasonNames(suffix string) (names []string) {
+// ReasonNames returns the name of each abort reason, followed by suffix.
+func ReasonNames(suffix string) (names []string) {
 	for _, reason := range htm.Reasons() {
 		names = append(names, reason.String()+suffix)
 	}

@@ -1,16 +1,26 @@
-package main
+// Package cli holds what the command lines of tmrun and tmgdb have in common.
+package cli
 
 import (
 	"errors"
 	"fmt"
+	"runtime/debug"
 	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 )
 
-// explainFlagError rewords pflag's errors as one line with a way out.
-func explainFlagError(cmd *cobra.Command, err error) error {
+// Version returns the version that go recorded in this binary.
+func Version() string {
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		return info.Main.Version
+	}
+	return "(devel)"
+}
+
+// ExplainFlagError rewords pflag's errors as one line with a way out.
+func ExplainFlagError(cmd *cobra.Command, err error) error {
 	var invalid *pflag.InvalidValueError
 	if errors.As(err, &invalid) {
 		return fmt.Errorf("--%s %.60q: %w", invalid.GetFlag().Name, invalid.GetValue(), invalid.Unwrap())
@@ -26,14 +36,14 @@ func explainFlagError(cmd *cobra.Command, err error) error {
 	}
 	var names []string
 	cmd.Flags().VisitAll(func(flag *pflag.Flag) { names = append(names, flag.Name) })
-	if nearest, ok := nearestName(typed, names); ok {
+	if nearest, ok := NearestName(typed, names); ok {
 		return fmt.Errorf("unknown flag %.40q; did you mean --%s?", dashes+typed, nearest)
 	}
 	return fmt.Errorf("unknown flag %.40q; see `%s --help`", dashes+typed, cmd.CommandPath())
 }
 
-// nearestName returns the name of which typed is most likely a misspelling.
-func nearestName(typed string, names []string) (nearest string, ok bool) {
+// NearestName returns the name of which typed is most likely a misspelling.
+func NearestName(typed string, names []string) (nearest string, ok bool) {
 	if len(typed) < 3 {
 		return "", false
 	}
