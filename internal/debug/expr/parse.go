@@ -1,0 +1,285 @@
+package expr
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+
+	"github.com/powertm/powertm/internal/symbols"
+)
+
+// An Expr is a parsed expression.
+type Expr func(Env) (Value, error)
+
+// Limits on an expression.
+const (
+	maxTokens  = 4096
+	maxNesting = 200
+)
+
+// Eval parses and evaluates text.
+func Eval(text string, env Env) (Value, error) {
+	e, err := Parse(text, env)
+	if err != nil {
+		return Value{}, err
+	}
+	return e(env)
+}
+
+// Parse parses text. It needs env to tell a cast from a variable in brackets.
+func Parse(text string, env Env) (Expr, error) {
+	p := &parser{env: env, rest: text}
+	p.advance()
+	e := p.assignment()
+	if p.token != "" {
+		p.fail()
+	}
+	return e, p.err
+}
+
+// A parser keeps its first error, and from then on sees no more tokens.
+type parser struct {
+	env           Env
+	token         string // "" at the end
+	rest          string
+	tokens, depth int
+	err           error
+}
+
+var tokenPattern = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^(?s:0[xX]\w*|\d+\.?\d*[eE][-+]\d+|\.?\d[\w.]*|\$\$?\w*|[\pL_](?:[\pL\d_]|::)*|'(?:\\.|[^'\\])*'|` +
+		`->|<<=?|>>=?|&&|\|\||[-+*/%&|^<>=!]=|.)`)
+})
+
+func (p *parser) advance() (previous string) {
+	previous, p.rest = p.token, strings.TrimSpace(p.rest)
+	p.token = tokenPattern().FindString(p.rest)
+	p.rest = p.rest[len(p.token):]
+	if p.tokens++; p.tokens > maxTokens {
+		p.failWith(fmt.Errorf("the expression has more than %d tokens", maxTokens))
+	}
+	return previous
+}
+
+func (p *parser) failWith(err error) {
+	if p.err == nil {
+		p.err = err
+	}
+	p.token, p.rest = "", ""
+}
+
+func (p *parser) fail() {
+	p.failWith(fmt.Errorf("a syntax error in expression, near `%.40s'", symbols.Printable(p.token+p.rest)))
+}
+
+func (p *parser) accept(token string) bool {
+	if p.token != token {
+		return false
+	}
+	p.advance()
+	return true
+}
+
+func (p *parser) expect(token string) {
+	if !p.accept(token) {
+		p.fail()
+	}
+}
+
+func constant(v Value) Expr { return func(Env) (Value, error) { return v, nil } }
+
+// then applies f to the value of e.
+func (e Expr) then(f func(Value, Env) (Value, error)) Expr {
+	return func(env Env) (Value, error) {
+		v, err := e(env)
+		if err != nil {
+			return Value{}, err
+		}
+		return f(v, env)
+	}
+}
+
+// with applies f to the values of e and other.
+func (e Expr) with(other Expr, f func(a, b Value, env Env) (Value, error)) Expr {
+	return e.then(func(a Value, env Env) (Value, error) {
+		return other.then(func(b Value, env Env) (Value, error) { return f(a, b, env) })(env)
+	})
+}
+
+func (p *parser) assignment() Expr {
+	left := p.binary(1)
+	op, assigns := strings.CutSuffix(p.token, "=")
+	if !assigns {
+		return left
+	}
+	p.advance()
+	return left.with(p.assignment(), func(place, source Value, env Env) (_ Value, err error) {
+		if op != "" {
+			if source, err = operate(op, place, source, env); err != nil {
+				return Value{}, err
+			}
+		}
+		return place.Set(source, env)
+	})
+}
+
+func (p *parser) binary(least int) Expr {
+	left := p.unary()
+	for precedence[p.token] >= least {
+		op := p.advance()
+		right := p.binary(precedence[op] + 1)
+		if op == "&&" || op == "||" {
+			left = logical(op == "||", left, right)
+		} else {
+			left = left.with(right, func(a, b Value, env Env) (Value, error) { return operate(op, a, b, env) })
+		}
+	}
+	return left
+}
+
+// logical evaluates right only unless left's truth is the decisive one.
+func logical(decisive bool, left, right Expr) Expr {
+	truthOf := func(v Value, env Env) (Value, error) {
+		truth, err := v.True(env)
+		return FromBits(Int, bit(truth)), err
+	}
+	return left.then(func(v Value, env Env) (Value, error) {
+		if truth, err := v.True(env); err != nil || truth == decisive {
+			return FromBits(Int, bit(truth)), err
+		}
+		return right.then(truthOf)(env)
+	})
+}
+
+func (p *parser) unary() Expr {
+	defer func() { p.depth-- }()
+	if p.depth++; p.depth > maxNesting {
+		p.failWith(fmt.Errorf("the expression is nested more than %d deep", maxNesting))
+	}
+	if slices.Contains([]string{"-", "+", "!", "~", "*", "&", "sizeof"}, p.token) {
+		op := p.advance()
+		if op == "sizeof" {
+			if t := p.bracketedType(); t != nil {
+				return constant(FromBits(UnsignedLong, t.Size))
+			}
+		}
+		return p.unary().then(func(v Value, env Env) (Value, error) { return unary(op, v, env) })
+	}
+	if t := p.bracketedType(); t != nil {
+		return p.unary().then(func(v Value, env Env) (Value, error) { return v.Convert(t, env) })
+	}
+	return p.postfix(p.primary())
+}
+
+func (p *parser) postfix(e Expr) Expr {
+	for {
+		switch {
+		case p.accept("["):
+			e = e.with(p.assignment(), func(v, index Value, env Env) (Value, error) {
+				i, err := index.Uint(env)
+				if err != nil {
+					return Value{}, err
+				}
+				return v.Index(i, env)
+			})
+			p.expect("]")
+		case p.accept(".") || p.accept("->"):
+			name := p.identifier()
+			e = e.then(func(v Value, env Env) (Value, error) { return v.Member(name, env) })
+		case p.token == "(":
+			p.failWith(errors.New("calling the program's functions is not supported"))
+		default:
+			return e
+		}
+	}
+}
+
+func isIdentifier(token string) bool {
+	return token != "" && (token[0] == '_' || token[0] >= 'a' && token[0] <= 'z' || token[0] >= 'A' && token[0] <= 'Z' || token[0] >= 0x80)
+}
+
+func (p *parser) identifier() string {
+	if !isIdentifier(p.token) {
+		p.fail()
+	}
+	return p.advance()
+}
+
+func (p *parser) primary() Expr {
+	switch token := p.token; {
+	case p.accept("("):
+		defer p.expect(")")
+		return p.assignment()
+	case isIdentifier(token):
+		parts := []string{p.advance()}
+		for p.accept(".") {
+			parts = append(parts, p.identifier())
+		}
+		return func(env Env) (Value, error) { return dotted(parts, env) }
+	case strings.HasPrefix(token, "$"):
+		p.advance()
+		return func(env Env) (Value, error) { return env.Dollar(token[1:]) }
+	case len(token) > 2 && token[0] == '\'':
+		p.advance()
+		quoted := token[1 : len(token)-1]
+		if r, _, tail, err := strconv.UnquoteChar(strings.Replace(quoted, `\0`, `\x00`, 1), '\''); err == nil && tail == "" {
+			return constant(FromBits(Char, uint64(r)))
+		}
+		return func(env Env) (Value, error) { return dotted([]string{quoted}, env) }
+	case strings.ContainsAny(token, "0123456789"):
+		v, ok := number(p.advance())
+		if !ok {
+			p.failWith(fmt.Errorf("invalid number %.40q", token))
+		}
+		return constant(v)
+	}
+	p.fail()
+	return nil
+}
+
+// dotted evaluates a.b.c, whose first dots may be those of a Go package.
+func dotted(parts []string, env Env) (Value, error) {
+	for n := range parts {
+		v, ok := env.Symbol(strings.Join(parts[:n+1], "."))
+		if members := parts[n+1:]; ok && (len(members) == 0 || v.Type.Kind != symbols.Code) {
+			var err error
+			for i := 0; i < len(members) && err == nil; i++ {
+				v, err = v.Member(members[i], env)
+			}
+			return v, err
+		}
+	}
+	name := strings.Join(parts, ".")
+	if bits, ok := map[string]uint64{"true": 1, "false": 0}[name]; ok {
+		return FromBits(Bool, bits), nil
+	}
+	if name == "nil" || name == "NULL" || name == "nullptr" {
+		return FromBits(symbols.PointerTo(symbols.Void), 0), nil
+	}
+	return Value{}, fmt.Errorf("no symbol %.80q in current context", name)
+}
+
+func number(token string) (Value, bool) {
+	token = strings.ToLower(token)
+	digits := strings.TrimRight(token, "ul")
+	n, err := strconv.ParseUint(digits, 0, 64)
+	if err != nil {
+		x, err := strconv.ParseFloat(strings.TrimSuffix(token, "f"), 64)
+		return fromFloat(Double, x), err == nil && strings.ContainsAny(token, ".e")
+	}
+	unsigned, long := strings.Contains(token[len(digits):], "u"), strings.Contains(token[len(digits):], "l")
+	switch {
+	case n <= math.MaxInt32 && !unsigned && !long:
+		return FromBits(Int, n), true
+	case n <= math.MaxUint32 && !long && (unsigned || digits[0] == '0'):
+		return FromBits(UnsignedInt, n), true
+	case n <= math.MaxInt64 && !unsigned:
+		return FromBits(Long, n), true
+	}
+	return FromBits(UnsignedLong, n), true
+}

@@ -1,0 +1,91 @@
+package expr
+
+import (
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+
+	"github.com/powertm/powertm/internal/symbols"
+)
+
+// ParseType returns the type that text names, if it names one.
+func ParseType(text string, env Env) (*symbols.Type, bool) {
+	p := &parser{env: env, rest: text}
+	p.advance()
+	t := p.typeName()
+	return t, t != nil && p.token == "" && p.err == nil
+}
+
+// bracketedType parses "(type)", or else consumes nothing and returns nil.
+func (p *parser) bracketedType() *symbols.Type {
+	trial := *p
+	if trial.accept("(") {
+		if t := trial.typeName(); t != nil && trial.accept(")") {
+			*p = trial
+			return t
+		}
+	}
+	return nil
+}
+
+func (p *parser) typeName() *symbols.Type {
+	var words []string
+	for isIdentifier(p.token) {
+		word := p.advance()
+		for p.accept(".") {
+			word += "." + p.advance()
+		}
+		if word != "const" && word != "volatile" {
+			words = append(words, word)
+		}
+	}
+	t := builtinType(words)
+	if name := strings.Join(words, " "); t == nil && name != "" {
+		if _, isVariable := p.env.Symbol(name); isVariable {
+			return nil
+		}
+		if t, _ = p.env.TypeNamed(name); t == nil && len(words) == 2 {
+			t, _ = p.env.TypeNamed(words[1]) // C++ needs no "struct"
+		}
+	}
+	for t != nil && p.accept("*") {
+		t = symbols.PointerTo(t)
+	}
+	return t
+}
+
+var sizedInteger = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^(u?)int(8|16|32|64)(?:_t)?$`) })
+
+// builtinType knows the types that a program without debugging information needs.
+func builtinType(words []string) *symbols.Type {
+	name := strings.Join(words, " ")
+	if match := sizedInteger().FindStringSubmatch(name); match != nil {
+		bits, _ := strconv.Atoi(match[2])
+		return integerType(name, uint64(bits/8), match[1] == "")
+	}
+	signed := !slices.Contains(words, "unsigned")
+	size := slices.DeleteFunc(slices.Clone(words), func(w string) bool { return w == "signed" || w == "unsigned" || w == "int" })
+	switch strings.Join(size, " ") {
+	case "":
+		if name != "" {
+			return integerType(name, 4, signed)
+		}
+	case "char":
+		return &symbols.Type{Kind: symbols.Char, Name: name, Size: 1, Signed: signed}
+	case "short":
+		return integerType(name, 2, signed)
+	case "long", "long long":
+		return integerType(name, 8, signed)
+	case "float":
+		return Float
+	case "double":
+		return Double
+	case "bool":
+		return Bool
+	case "void":
+		return symbols.Void
+	}
+	return nil
+}
