@@ -15,6 +15,9 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+	"golang.org/x/term"
+
+	"github.com/powertm/powertm/internal/cachedir"
 )
 
 // A goSource is what to give "go build".
@@ -72,9 +75,10 @@ func (s *goSource) build(native bool) (string, error) {
 	}
 	output, unlock, err := s.lockOutput(env)
 	if err != nil {
-		return "", fmt.Errorf("cannot keep the build of %s: %w; set XDG_CACHE_HOME to a writable directory", Quote(s.name), err)
+		return "", fmt.Errorf("cannot keep the build of %s: %w", Quote(s.name), err)
 	}
 	defer unlock()
+	defer time.AfterFunc(2*time.Second, s.sayBuilding).Stop()
 
 	// Stamping the version would run git, and relink after every commit.
 	cmd := exec.Command(goTool, append([]string{"build", "-buildvcs=false", "-o", output}, s.targets...)...)
@@ -97,6 +101,14 @@ func (s *goSource) build(native bool) (string, error) {
 	return output, nil
 }
 
+// sayBuilding tells a person why nothing is happening. The first build for an
+// architecture compiles the standard library.
+func (s *goSource) sayBuilding() {
+	if term.IsTerminal(unix.Stderr) {
+		fmt.Fprintf(os.Stderr, "tmrun: building %s; the first time takes a while\n", Quote(s.name))
+	}
+}
+
 func hasGoFiles(dir string) bool {
 	entries, _ := os.ReadDir(dir)
 	return slices.ContainsFunc(entries, func(e os.DirEntry) bool { return strings.HasSuffix(e.Name(), ".go") })
@@ -105,11 +117,10 @@ func hasGoFiles(dir string) bool {
 // lockOutput returns the place for s's program, which no other build will write
 // until unlock is called.
 func (s *goSource) lockOutput(env []string) (output string, unlock func(), err error) {
-	cache, err := os.UserCacheDir()
+	cache, err := cachedir.For("go", nil)
 	if err != nil {
 		return "", nil, err
 	}
-	cache = filepath.Join(cache, "powertm", "go")
 	dir, err := filepath.Abs(s.dir)
 	if err != nil {
 		return "", nil, err
