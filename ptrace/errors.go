@@ -18,8 +18,6 @@ var (
 	ErrExited = errors.New("the thread or process has exited")
 	// ErrDetached means that the process is no longer traced.
 	ErrDetached = errors.New("the process has been detached")
-	// ErrNoBreakpoint means that there is no breakpoint, or watchpoint, to clear.
-	ErrNoBreakpoint = errors.New("nothing is set at this address")
-	// ErrNoDebugRegister means that a watchpoint must be cleared to make room.
-	ErrNoDebugRegister = errors.New("all four watchpoints are in use")
+	// ErrNoBreakpoint means that there is no breakpoint at an address.
+	ErrNoBreakpoint = errors.New("no breakpoint at this address")
 )

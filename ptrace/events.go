@@ -78,7 +78,7 @@ func (p *Process) onExec() {
 		p.removeThread(t)
 	}
 	p.breakpoints = breakpoints{originals: map[uint64]instruction{}}
-	p.watchpoints, p.stops = watchpoints{}, nil
+	p.stops = nil
 	p.addThread(p.pid).report(Exec)
 }
 
@@ -160,8 +160,7 @@ func (t *Thread) onTrap(info *siginfo) (ours bool, err error) {
 		if ours = t.stepping && (info.code > 0 || info.union[0] == 0); ours {
 			t.stepped, t.motion = true, stay
 		}
-		watched, err := t.reportWatchpoints()
-		return ours || watched, err
+		return ours, nil
 	}
 	pc, err := t.pc()
 	if err != nil || !t.process.breakpoints.traps(pc-trapAdvance) {

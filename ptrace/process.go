@@ -34,7 +34,6 @@ type Process struct {
 	forked      map[int]bool   // children that stopped before their parent told of them
 	childSignal chan os.Signal // SIGCHLD
 	breakpoints breakpoints
-	watchpoints watchpoints
 }
 
 // newProcess starts the tracing goroutine and runs begin on it.
@@ -125,17 +124,15 @@ func (p *Process) kill() error {
 	return p.waitUntil(context.Background(), func() bool { return false })
 }
 
-// Detach removes the breakpoints and watchpoints, and lets the process run on
-// with the signals that it was about to get.
+// Detach removes the breakpoints and lets the process run on, with the signals
+// that it was about to get.
 func (p *Process) Detach() error { return failed(p.do(p.detach), "detaching from process %d", p.pid) }
 
 func (p *Process) detach() error {
 	// A breakpoint that cannot be removed is in code that has been unmapped.
 	_ = p.breakpoints.liftAll(p.memory())
 	var errs []error
-	p.watchpoints = watchpoints{}
 	for _, t := range p.threads {
-		errs = append(errs, unlessExited(t.syncWatchpoints()))
 		errs = append(errs, unlessExited(request(unix.PTRACE_DETACH, t.id, uintptr(t.takeSignals()))))
 	}
 	p.end = ErrDetached

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"syscall"
 	"testing"
-	"unsafe"
 
 	"github.com/powertm/powertm/ptrace"
 )
@@ -39,40 +38,5 @@ func TestNotes(t *testing.T) {
 	clear(b)
 	if n, err = thread.ReadNote(elf.NT_FPREGSET, b); n != fxsaveSize || b[xmm3] != 42 {
 		t.Errorf("%d bytes, XMM3 = %d, error %v", n, b[xmm3], err)
-	}
-}
-
-func TestWatchpoints(t *testing.T) {
-	counter := uint64(uintptr(unsafe.Pointer(&marks)))
-	p := launch(t, command("threads"))
-	check(t, p.SetWatchpoint(counter, 8, ptrace.Write))
-	for i := range uint64(3) {
-		check(t, p.SetWatchpoint(0x1001+i, 1, ptrace.ReadOrWrite))
-	}
-	if err := p.SetWatchpoint(0x2000, 8, ptrace.Write); !errors.Is(err, ptrace.ErrNoDebugRegister) {
-		t.Errorf("a fifth watchpoint: %v", err)
-	}
-	check(t, p.ClearWatchpoint(0x1001))
-	if p.SetWatchpoint(0x2004, 8, ptrace.Write) == nil || p.SetWatchpoint(1<<64-8, 8, ptrace.Write) == nil {
-		t.Error("watched a misaligned or kernel address")
-	}
-	for range workers * marksEach {
-		if stop := continueTo(t, p, ptrace.Watchpoint); stop.Address != counter {
-			t.Fatalf("%v, for %#x", stop, stop.Address)
-		}
-	}
-	expectExit(t, p, workers*marksEach)
-}
-
-func TestDetachRemovesWatchpoints(t *testing.T) {
-	e := newEcho(t)
-	p := launch(t, e.cmd)
-	check(t, p.SetWatchpoint(uint64(uintptr(unsafe.Pointer(&marks))), 8, ptrace.Write))
-	e.send(t)
-	continueTo(t, p, ptrace.Watchpoint)
-	check(t, p.Detach())
-	for range 3 {
-		e.receive(t)
-		e.send(t)
 	}
 }

@@ -225,16 +225,14 @@ func (p *Process) nextStop(only *Thread) (Stop, bool) {
 
 // isStale reports whether a stop has lost its meaning while it was queued.
 func (p *Process) isStale(stop Stop) bool {
-	switch {
-	case stop.Thread.gone:
+	if stop.Thread.gone {
 		return true
-	case stop.Reason == Watchpoint:
-		return p.watchpoints.find(stop.Address) < 0
-	case stop.Reason == Breakpoint:
-		pc, err := stop.Thread.pc()
-		return err != nil || pc != stop.PC || !p.breakpoints.has(pc)
 	}
-	return false
+	if stop.Reason != Breakpoint {
+		return false
+	}
+	pc, err := stop.Thread.pc()
+	return err != nil || pc != stop.PC || !p.breakpoints.has(pc)
 }
 
 func (t *Thread) stop(reason Reason) Stop {

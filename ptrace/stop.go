@@ -13,18 +13,17 @@ type Reason uint8
 // The reasons for a Stop.
 const (
 	Breakpoint   Reason = iota + 1 // the thread is at a breakpoint, and has not executed its instruction
-	Watchpoint                     // the thread has just accessed watched memory
 	Stepped                        // the thread has made the step that it was asked for
 	Signaled                       // a signal is about to be delivered; see Thread.SetSignal
 	Interrupted                    // the context was cancelled
-	Exec                           // the process runs a new program, with one thread and no breakpoints or watchpoints
+	Exec                           // the process runs a new program, with one thread and no breakpoints
 	ThreadExited                   // the thread that was stepping has ended, and others remain
 	Exited                         // the process has ended
 )
 
 var reasonNames = [...]string{
-	Breakpoint: "breakpoint", Watchpoint: "watchpoint", Stepped: "stepped", Signaled: "signal",
-	Interrupted: "interrupted", Exec: "exec", ThreadExited: "thread exited", Exited: "exited",
+	Breakpoint: "breakpoint", Stepped: "stepped", Signaled: "signal", Interrupted: "interrupted",
+	Exec: "exec", ThreadExited: "thread exited", Exited: "exited",
 }
 
 // String describes r in a word or two.
@@ -42,11 +41,9 @@ type Stop struct {
 	PC     uint64  // where Thread is, if it is alive
 
 	// For Signaled.
-	Signal syscall.Signal
-	Code   int // si_code, which is above zero if the kernel raised the signal
-
-	// The address of a Watchpoint, or the si_addr of a Signaled that is a fault.
-	Address uint64
+	Signal  syscall.Signal
+	Code    int    // si_code, which is above zero if the kernel raised the signal
+	Address uint64 // si_addr, if an instruction faulted
 
 	// For Exited.
 	Status syscall.WaitStatus

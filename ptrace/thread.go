@@ -28,8 +28,6 @@ type Thread struct {
 	// breakpoint there is stepped over rather than reported.
 	shownAt uint64
 
-	watchpoints watchpoints // those in its debug registers
-
 	signal       *siginfo   // the signal of its last Stop, which the caller may change
 	held         []*siginfo // signals put off until a step is over
 	inSignalStop bool       // its stop is of the kind that can deliver a signal
@@ -128,9 +126,5 @@ func (t *Thread) resume() error {
 		t.held = held
 	}
 	t.running, t.stepping = true, t.motion != run
-	if err := unlessExited(t.syncWatchpoints()); err != nil {
-		t.running = false
-		return err
-	}
 	return unlessExited(request(int(t.motion), t.id, uintptr(signal)))
 }
