@@ -1,0 +1,54 @@
+package tm
+
+import (
+	"math/rand/v2"
+	"runtime"
+	"sync/atomic"
+	"time"
+)
+
+// spin wastes about n cycles, and touches no shared memory.
+func spin(n int) {
+	var private uint32
+	for range n {
+		atomic.LoadUint32(&private)
+	}
+}
+
+// backOff separates transactions that have now conflicted n times in a row.
+func backOff(n int) {
+	spin(rand.IntN(512 << min(n, 4)))
+	if n > 2 {
+		runtime.Gosched() // the other may be waiting for this processor
+	}
+}
+
+// A patience paces one wait: it spins, then yields, then sleeps.
+type patience int
+
+const (
+	spinRounds  = 16 // enough for a short transaction on another processor to end
+	yieldRounds = 8
+)
+
+// spin waits a moment, and reports false once spinning has gone on too long.
+func (p *patience) spin() bool {
+	if *p >= spinRounds {
+		return false
+	}
+	*p++
+	spin(16 * int(*p))
+	return true
+}
+
+func (p *patience) wait() {
+	if p.spin() {
+		return
+	}
+	*p++
+	if sleeps := int(*p) - spinRounds - yieldRounds; sleeps > 0 {
+		time.Sleep(time.Microsecond << min(sleeps, 10))
+	} else {
+		runtime.Gosched()
+	}
+}

@@ -1,0 +1,162 @@
+package tm_test
+
+import (
+	"context"
+	"math/rand/v2"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/powertm/powertm/runtime/tm"
+	. "github.com/powertm/powertm/runtime/tm/internal/tmtest"
+)
+
+// These tests fix the order of two transactions, so they need methods under
+// which one can commit while the other is in its body.
+
+func TestStaleReadRestarts(t *testing.T) {
+	Under(t, func(t *testing.T) {
+		var x, y, z tm.Var[int]
+		var seen int
+		for name, finish := range map[string]func(*tm.Tx){
+			"read":    func(tx *tm.Tx) { Equal(t, "y beside x", y.Get(tx), seen) },
+			"write":   func(tx *tm.Tx) { y.Set(tx, seen) },
+			"commit":  func(tx *tm.Tx) { z.Set(tx, seen) },
+			"upgrade": func(tx *tm.Tx) { tx.Irrevocable(); Equal(t, "x once irrevocable", x.Get(tx), seen) },
+			"Retry": func(tx *tm.Tx) {
+				if seen != y.Load() {
+					tx.Retry()
+				}
+			},
+			"recover": func(tx *tm.Tx) { panicOf(func() { y.Get(tx) }) },
+		} {
+			attempts := Interleave(
+				func(tx *tm.Tx) { seen = x.Get(tx) },
+				func() { Do(func(tx *tm.Tx) { add(tx, &x, 1); add(tx, &y, 1) }) },
+				finish)
+			Equal(t, "attempts that ended with "+name, attempts, 2)
+		}
+	}, tm.HTM, tm.MLWT, tm.GLWT)
+}
+
+func TestDisjointTransactionsDoNotConflict(t *testing.T) {
+	Under(t, func(t *testing.T) {
+		var mine, theirs, shared tm.Var[int]
+		attempts := Interleave(
+			func(tx *tm.Tx) { add(tx, &mine, shared.Get(tx)) },
+			func() { Do(func(tx *tm.Tx) { add(tx, &theirs, 1+shared.Get(tx)) }) },
+			func(tx *tm.Tx) { Equal(t, "a later commit, once read", theirs.Get(tx), 1) })
+		Equal(t, "attempts", attempts, 1)
+	}, tm.HTM, tm.MLWT)
+}
+
+func TestRollbackRestartsNoReader(t *testing.T) {
+	Use(t, tm.MLWT)
+	var x, y tm.Var[int]
+	attempts := Interleave(
+		func(tx *tm.Tx) { x.Get(tx) },
+		func() { _ = tm.Atomically(func(tx *tm.Tx) error { x.Set(tx, 1); return errTest }) },
+		func(tx *tm.Tx) { y.Set(tx, 1) })
+	Equal(t, "attempts", attempts, 1)
+}
+
+func TestReadersRunTogether(t *testing.T) {
+	Under(t, func(t *testing.T) {
+		var v tm.Var[int]
+		read := func(tx *tm.Tx) { v.Get(tx) }
+		Equal(t, "attempts", Interleave(read, func() { Do(read) }, read), 1)
+	}, tm.HTM, tm.MLWT, tm.GLWT, tm.SerialIrrOnWrite)
+}
+
+func TestUpgradeInPlace(t *testing.T) {
+	Under(t, func(t *testing.T) {
+		var v tm.Var[int]
+		Do(func(tx *tm.Tx) {
+			add(tx, &v, 1)
+			tx.Irrevocable()
+			Equal(t, "attempt", tx.Attempt(), 1)
+			Equal(t, "method", tx.Method(), tm.SerialIrr)
+		})
+	}, tm.MLWT, tm.GLWT, tm.Serial, tm.SerialIrr, tm.SerialIrrOnWrite)
+}
+
+// TestLoserGoesSerial makes a transaction lose every conflict that it can have.
+func TestLoserGoesSerial(t *testing.T) {
+	Under(t, func(t *testing.T) {
+		var v tm.Var[int]
+		ids := map[uint64]bool{}
+		Do(func(tx *tm.Tx) {
+			ids[tx.ID()] = true
+			if tx.Attempt() > tm.MaxAttempts {
+				t.Fatalf("attempt %d", tx.Attempt())
+			}
+			n := v.Get(tx)
+			if tx.Method() != tm.Serial {
+				Parallel(1, func(int, *rand.Rand) { v.Store(n + 1) })
+			}
+			v.Set(tx, -1)
+		})
+		Equal(t, "value", v.Load(), -1)
+		Equal(t, "IDs", len(ids), 1)
+	}, tm.HTM, tm.MLWT, tm.GLWT)
+}
+
+// linger starts a transaction that stays in its body until release is called.
+func linger(t *testing.T) (release func()) {
+	inside, leave := make(chan struct{}), make(chan struct{})
+	result := start(t.Context(), func(*tm.Tx) error { inside <- struct{}{}; <-leave; return nil })
+	<-inside
+	return func() { close(leave); <-result }
+}
+
+func TestPrivatizeWaitsBeforeCommitActions(t *testing.T) {
+	Use(t, tm.MLWT)
+	var v tm.Var[int]
+	var acted atomic.Bool
+	release := linger(t)
+	result := start(t.Context(), func(tx *tm.Tx) error {
+		v.Set(tx, 1)
+		tx.OnCommit(func() { acted.Store(true) })
+		tx.Privatize()
+		return nil
+	})
+	Eventually(t, "the commit", func() bool { return v.Load() == 1 })
+	time.Sleep(2 * time.Millisecond)
+	Equal(t, "acted while an older attempt ran", acted.Load(), false)
+	release()
+	<-result
+	Equal(t, "acted", acted.Load(), true)
+}
+
+func TestSecondUpgraderRestarts(t *testing.T) {
+	Use(t, tm.MLWT)
+	var first <-chan error
+	Do(func(tx *tm.Tx) {
+		if tx.Attempt() == 1 {
+			first = start(t.Context(), func(tx *tm.Tx) error { tx.Irrevocable(); return nil })
+			Eventually(t, "the first upgrade", func() bool { return !tm.GateOpen() })
+		}
+		tx.Irrevocable()
+		Equal(t, "attempt", tx.Attempt(), 2)
+	})
+	<-first
+}
+
+// TestContextEndsDraining cancels a transaction that has closed the gate and is
+// waiting for another to leave.
+func TestContextEndsDraining(t *testing.T) {
+	Use(t, tm.MLWT)
+	var v tm.Var[int]
+	defer linger(t)()
+	ctx, cancel := context.WithCancel(t.Context())
+	result := start(ctx, func(tx *tm.Tx) error {
+		n := v.Get(tx)
+		Parallel(1, func(int, *rand.Rand) { v.Store(n + 1) })
+		v.Set(tx, -1)
+		return nil
+	})
+	Eventually(t, "the gate to close", func() bool { return !tm.GateOpen() })
+	cancel()
+	Equal(t, "result", <-result, context.Canceled)
+	Equal(t, "gate open", tm.GateOpen(), true)
+}

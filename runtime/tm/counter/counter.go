@@ -1,0 +1,49 @@
+// Package counter has a transactional counter that many goroutines can add to
+// without conflicting. A tm.Var[int64] is the better choice for a count that is
+// read as often as it is changed.
+package counter
+
+import (
+	"sync/atomic"
+
+	"github.com/powertm/powertm/runtime/tm"
+	"github.com/powertm/powertm/runtime/tm/internal/goroutine"
+	"github.com/powertm/powertm/runtime/tm/internal/order"
+)
+
+const cellBits = 4
+
+// A Counter is an integer that is spread over several Vars. The zero Counter is
+// zero. A Counter must not be copied after its first use.
+type Counter struct {
+	// Each goroutine adds to one cell, chosen by its identity and by shuffles.
+	// Two that are dealt the same cell conflict, and all are then dealt again.
+	shuffles atomic.Uint64
+	cells    [1 << cellBits]struct {
+		_ [len(order.Line{}) - 16]byte
+		tm.Var[int64]
+	}
+}
+
+// Add adds delta, which may be negative. Like int64, the counter wraps around.
+func (c *Counter) Add(tx *tm.Tx, delta int64) {
+	added := false
+	defer func() {
+		if !added {
+			c.shuffles.Add(1)
+		}
+	}()
+	hash := (goroutine.Current() + goroutine.ID(c.shuffles.Load())).Hash()
+	cell := &c.cells[goroutine.ID(hash^hash>>32).Hash()>>(64-cellBits)] // twice, or cells would go in step
+	cell.Set(tx, cell.Get(tx)+delta)
+	added = true
+}
+
+// Get returns the count. It conflicts with every concurrent Add.
+func (c *Counter) Get(tx *tm.Tx) int64 {
+	var sum int64
+	for i := range c.cells {
+		sum += c.cells[i].Get(tx)
+	}
+	return sum
+}

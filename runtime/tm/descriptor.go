@@ -1,0 +1,204 @@
+package tm
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/powertm/powertm/internal/statfile"
+	"github.com/powertm/powertm/runtime/tm/internal/order"
+)
+
+// A descriptor is the state of one attempt. Its three parts lie in different
+// cache lines, so that a goroutine which looks for its own descriptor, or waits
+// for this one, neither slows the owner nor fails its hardware transaction.
+type descriptor struct {
+	_ order.Line
+
+	// Read by anyone, and seldom written.
+	lastOwner    order.Word // a goroutine.ID; equal to owner if that is set
+	nextInBucket *descriptor
+	older        *descriptor
+
+	_ order.Line
+
+	// Read by anyone, and written by the owner outside hardware transactions.
+	owner    order.Word // a goroutine.ID, or zero if the descriptor is free
+	releases order.Word
+	counts   counts
+
+	_ order.Line
+
+	// The rest is the owner's alone.
+	tx          *Tx
+	method      statfile.Method
+	alone       bool // holds the serial lock
+	irrevocable bool
+	aborting    bool // the attempt is over, even if the body has recovered from the panic
+	reason      statfile.Reason
+	hasExtras   bool
+	record      hardwareRecord
+	effects     uint // goes up with each write and action in hardware
+	horizon     stamp
+	sequence    uint64 // for gl_wt
+	extensions  int
+	attempt     int // from 1
+	id          uint64
+	level       level
+	extra       extras // all zero unless hasExtras
+	reads       log[*orec]
+	writes      log[write]
+	undoLogs    []undoable
+
+	// Attempts use these in turn. So a Tx that has outlived its body is almost
+	// always found out, even during a later transaction.
+	handles [16]Tx
+
+	_ order.Line
+}
+
+// extras are what most transactions do without.
+type extras struct {
+	onCommit, onUndo []func()
+	contexts         []context.Context // of inner transactions; each can end a sleep
+	canceled         error
+	privatize        bool
+}
+
+func (d *descriptor) extras() *extras {
+	d.hasExtras = true
+	d.effects++
+	return &d.extra
+}
+
+func (d *descriptor) takeExtras() (e extras) {
+	if d.hasExtras {
+		e, d.extra, d.hasExtras = d.extra, extras{}, false
+	}
+	return e
+}
+
+// begin starts an attempt. Like commit and restart it is never inlined, so that
+// a debugger or a probe can stop there.
+//
+//go:noinline
+func (d *descriptor) begin(t *transaction, m statfile.Method) {
+	t.attempts++
+	d.attempt, d.id = t.attempts, t.id
+	d.tx = &d.handles[d.releases.LoadRelaxed()%uint64(len(d.handles))]
+	d.tx.d = d
+	d.extensions = 0
+	// An old horizon is as safe as a new one, and leaves the clock's line alone.
+	if m != statfile.MLWT || d.method != m {
+		d.use(m)
+	}
+}
+
+func (d *descriptor) use(m statfile.Method) {
+	d.method = m
+	d.horizon = d.algorithm().begin(d)
+}
+
+func (d *descriptor) algorithm() algorithm { return algorithms[d.method] }
+
+// errAbort is the panic that stops a body.
+var errAbort = errors.New("tm: transaction restarted: a Tx must stay on the goroutine that runs its body")
+
+// abort stops the body. The first reason stands, since whatever a body does
+// after recovering from the panic counts for nothing.
+func (d *descriptor) abort(reason statfile.Reason) {
+	if d.inHardware() {
+		abortHardware(reason)
+	}
+	if !d.aborting {
+		d.aborting, d.reason = true, reason
+	}
+	panic(errAbort)
+}
+
+// resumeAbort stops a body that has recovered from an abort.
+func (d *descriptor) resumeAbort() {
+	if d.aborting {
+		panic(errAbort)
+	}
+}
+
+// call runs the outermost body. It catches an abort, but lets the body's own
+// panic pass untouched, so that the trace still shows where it came from.
+func (d *descriptor) call(body func(*Tx) error) error {
+	returned := false
+	defer func() {
+		if !returned && (!d.aborting || recover() == nil) { // a panic, or runtime.Goexit
+			d.rollBack(statfile.Panic)
+			runInReverse(d.finish().onUndo)
+		}
+	}()
+	err := body(d.tx)
+	returned = true
+	return err
+}
+
+// commit tries to make the attempt's writes final, and reports whether it did.
+//
+//go:noinline
+func (d *descriptor) commit() bool {
+	// An attempt that only read took effect when its reads were last validated.
+	if len(d.writes.entries) > 0 {
+		version, ok := d.algorithm().commit(d)
+		if !ok {
+			d.aborting, d.reason = true, statfile.ValidateCommit
+			return false
+		}
+		d.publishWrites(version)
+	}
+	d.unlockSequence()
+	d.counts.commit(d.method)
+	if d.hasExtras {
+		afterCommit(d.finish())
+	} else {
+		d.leave()
+	}
+	return true
+}
+
+func afterCommit(e extras) {
+	if e.privatize {
+		quiesce(context.Background(), nil)
+	}
+	slices.Reverse(e.onCommit)
+	runInReverse(e.onCommit)
+}
+
+// rollBack undoes the attempt's writes, and gives up its locks on them.
+func (d *descriptor) rollBack(reason statfile.Reason) {
+	d.undoWrites(0)
+	d.writes.reset()
+	d.unlockSequence()
+	d.counts.abort(d.method, reason)
+}
+
+// finish is leave for an attempt that may have extras, which it returns.
+func (d *descriptor) finish() extras {
+	e := d.takeExtras()
+	d.leave()
+	return e
+}
+
+// leave ends the attempt, and gives up the descriptor and the serial lock.
+func (d *descriptor) leave() {
+	alone := d.alone
+	d.alone, d.irrevocable, d.aborting = false, false, false
+	d.tx.d = nil
+	d.reads.reset()
+	d.release()
+	if alone {
+		unlockSerial()
+	}
+}
+
+// runInReverse runs all the actions, even if some panic.
+func runInReverse(actions []func()) {
+	for _, action := range actions {
+		defer action()
+	}
+}

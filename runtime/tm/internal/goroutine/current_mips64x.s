@@ -1,0 +1,7 @@
+//go:build mips64 || mips64le
+
+#include "textflag.h"
+
+TEXT ·Current(SB), NOSPLIT, $0-8
+	MOVV	g, ret+0(FP)
+	RET

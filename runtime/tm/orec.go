@@ -1,0 +1,76 @@
+package tm
+
+import "github.com/powertm/powertm/runtime/tm/internal/order"
+
+// An orec, or ownership record, is the lock and the version of one Var.
+type orec struct{ word order.Word }
+
+// A stamp is the content of an orec, or a time on the clock:
+//
+//	unlocked   0 | version:56 | incarnation:6 | watched:1
+//	locked     1 | index in the holder's write log:63
+//
+// The version changes on commit. The incarnation changes on rollback, so that a
+// reader notices a value that came and went while it was copying. The watched
+// bit says that a transaction may be asleep on the Var.
+//
+// A time is a stamp with only a version. So one comparison with a time says that
+// a Var is both unlocked and older.
+type stamp uint64
+
+const (
+	watchedBit      stamp = 1
+	incarnationStep stamp = 1 << 1
+	incarnationMask       = versionStep - incarnationStep
+	versionStep     stamp = 1 << 7
+	lockedBit       stamp = 1 << 63
+)
+
+func lockedAt(index int) stamp { return lockedBit | stamp(index) }
+
+func (s stamp) locked() bool  { return s&lockedBit != 0 }
+func (s stamp) index() uint64 { return uint64(s &^ lockedBit) }
+
+// undone returns what replaces s after a write that was rolled back.
+func (s stamp) undone() stamp {
+	switch {
+	case s.locked(): // an outer level of the same transaction keeps the lock
+		return s
+	case s&incarnationMask == incarnationMask:
+		return tick() | s&watchedBit
+	}
+	return s + incarnationStep
+}
+
+func (o *orec) load() stamp            { return stamp(o.word.Load()) }
+func (o *orec) swap(old, s stamp) bool { return o.word.CompareAndSwap(uint64(old), uint64(s)) }
+func (o *orec) release(s stamp)        { o.word.StoreRelease(uint64(s)) }
+func (o *orec) loadRelaxed() stamp     { return stamp(o.word.LoadRelaxed()) }
+func (o *orec) storeRelaxed(s stamp)   { o.word.StoreRelaxed(uint64(s)) }
+
+// The clock orders commits. A writer locks its Vars, then reads the clock, and
+// gives them that time as their version. A reader takes the time as its horizon,
+// and accepts only versions before it: their writers held all their locks by then.
+//
+// Concurrent writers do not advance the clock. The first reader to meet a version
+// of the present time does. So the one word that all transactions share is
+// seldom written, and hardware transactions can use it without conflicting.
+var clock struct {
+	_ order.Line
+	order.Word
+	_ order.Line
+}
+
+// The clock counts from one step, so that a new Var is already in the past.
+func now() stamp { return stamp(clock.Load()) + versionStep }
+
+// tick returns the time and advances the clock. It is also a full barrier.
+func tick() stamp { return stamp(clock.Add(uint64(versionStep))) }
+
+// advanceClockPast makes sure that the version of s is in the past.
+func advanceClockPast(s stamp) {
+	if t := now(); t <= s {
+		// No version is later than the present, so anyone's step will do.
+		clock.CompareAndSwap(uint64(t-versionStep), uint64(t))
+	}
+}

@@ -1,0 +1,110 @@
+package tm
+
+import (
+	"fmt"
+	"os"
+	"sync/atomic"
+
+	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/statfile"
+	"github.com/powertm/powertm/runtime/tm/internal/order"
+)
+
+// MethodStats counts how the attempts under one method ended.
+type MethodStats struct {
+	Commits uint64 `json:"commits"`
+	// Aborts is keyed by reason, such as "validate-commit" or "retry". Under
+	// [HTM] the reasons also include the names of [htm.Reason].
+	Aborts map[string]uint64 `json:"aborts"`
+}
+
+// Stats returns the counts since the program started, for each method that has
+// been used. They cover outermost transactions, other than a [Var.Load] that
+// meets no writer. Counts that change during the call may be slightly behind.
+func Stats() map[Method]MethodStats {
+	stats := map[Method]MethodStats{}
+	for m := range statfile.NumMethods {
+		s := MethodStats{Aborts: map[string]uint64{}}
+		add := func(reason fmt.Stringer, n uint64) {
+			if n != 0 {
+				s.Aborts[reason.String()] += n
+			}
+		}
+		for d := registry.newest.Load(); d != nil; d = d.older {
+			s.Commits += d.counts.commits[m].Load()
+			for r := range statfile.NumReasons {
+				add(r, d.counts.aborts[m][r].Load())
+			}
+		}
+		if m == statfile.HTM {
+			for r := range hardwareAborts.byReason {
+				add(htm.Reason(r), hardwareAborts.byReason[r].Load())
+			}
+		}
+		if s.Commits != 0 || len(s.Aborts) != 0 {
+			stats[Method(m.String())] = s
+		}
+	}
+	return stats
+}
+
+// counts belong to one descriptor, so counting needs no locked instruction.
+type counts struct {
+	slot    *statfile.Slot // nil unless tmrun wants the counts too
+	commits [statfile.NumMethods]order.Word
+	aborts  [statfile.NumMethods][statfile.NumReasons]order.Word
+}
+
+var hardwareAborts struct {
+	_        order.Line
+	byReason [32]atomic.Uint64
+	_        order.Line
+}
+
+var (
+	statFile  = openStatFile()
+	statSlots atomic.Uint32
+)
+
+func openStatFile() *statfile.File {
+	dir := os.Getenv(statfile.EnvDir)
+	if dir == "" {
+		return nil
+	}
+	file, err := statfile.Create(dir)
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "tm: no statistics for tmrun:", err)
+	}
+	return file
+}
+
+func (c *counts) attach() {
+	if statFile != nil {
+		c.slot = statFile.Slot(uint(statSlots.Add(1)))
+	}
+}
+
+func (c *counts) commit(m statfile.Method) {
+	c.commits[m].Increment()
+	if c.slot != nil {
+		c.slot.Commit(m)
+	}
+}
+
+func (c *counts) abort(m statfile.Method, r statfile.Reason) {
+	c.aborts[m][r].Increment()
+	switch {
+	case c.slot == nil:
+	case m == statfile.HTM: // a body that wrote nothing returned an error: to the processor, a commit
+		c.slot.Commit(m)
+	default:
+		c.slot.Abort(r)
+	}
+}
+
+func countHardwareAbort(failure htm.TEXASR) {
+	hardwareAborts.byReason[failure.Reason()].Add(1)
+	if statFile != nil {
+		statFile.HardwareAbort(uint64(failure))
+	}
+}

@@ -1,0 +1,140 @@
+package tm
+
+import (
+	"context"
+
+	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/statfile"
+)
+
+// A transaction is what lasts from one attempt to the next. It moves down the
+// chain from hardware to software to serial mode, where it cannot fail.
+type transaction struct {
+	id       uint64
+	attempts int
+	chain
+}
+
+// A chain is a transaction's place in the fallback chain.
+type chain struct {
+	hardwareAttempts int
+	conflicts        int
+	waste            int  // see maxWaste
+	software         bool // done with the hardware
+	serial           bool // done with running beside others
+	mustLogReads     bool // wants to sleep, and must find out on what
+}
+
+// A transaction goes serial once its failed software attempts add up to
+// maxWaste. Each counts one, and one more for every readsPerWaste reads, so a
+// long scan gives up sooner than a short update.
+const (
+	maxWaste      = 16
+	readsPerWaste = 128
+)
+
+func run(ctx context.Context, body func(*Tx) error) error {
+	d, joined := claim()
+	if joined {
+		return d.join(ctx, body)
+	}
+	var t transaction
+	for ; ; d, _ = claim() {
+		g := loadGate()
+		m := g.method()
+		if !g.open() || t.serial {
+			d.release()
+			if d, m = t.queue(ctx); d == nil {
+				return ctx.Err()
+			}
+		}
+		if m == statfile.HTM && !t.chooseHardware(d) {
+			m = statfile.MLWT
+		}
+		d.begin(&t, m)
+
+		var failure htm.TEXASR
+		var err error
+		if d.inHardware() {
+			failure, err = d.callInHardware(body)
+		} else {
+			err = d.call(body)
+		}
+
+		switch {
+		case failure != 0:
+			t.restartFromHardware(d, failure)
+		case err == nil && !d.aborting && d.commit():
+			return nil
+		case !d.aborting || d.reason == statfile.Cancel:
+			return d.cancel(err)
+		default:
+			t.restart(ctx, d)
+		}
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+	}
+}
+
+// queue waits at the serial lock, and returns a descriptor and the method for
+// the next attempt. It returns nil if ctx ends first.
+func (t *transaction) queue(ctx context.Context) (*descriptor, statfile.Method) {
+	if !t.serial {
+		if d, m := enterConcurrent(ctx); d != nil {
+			return d, m
+		}
+	}
+	if ctx.Err() != nil || !lockSerial(ctx) {
+		return nil, 0
+	}
+	d, _ := claim()
+	d.alone = true
+	if loadGate().method() == statfile.SerialIrr && !t.mustLogReads {
+		return d, statfile.SerialIrr
+	}
+	return d, statfile.Serial
+}
+
+// cancel ends a transaction whose body returned err or called Cancel.
+//
+//go:noinline
+func (d *descriptor) cancel(err error) error {
+	if d.aborting {
+		err = d.extra.canceled
+	}
+	d.rollBack(statfile.Cancel)
+	runInReverse(d.finish().onUndo)
+	return err
+}
+
+// restart ends a software attempt that aborted, and returns when it is time for
+// the next.
+//
+//go:noinline
+func (t *transaction) restart(ctx context.Context, d *descriptor) {
+	t.id = d.id
+	reason, reads := d.reason, len(d.reads.entries)
+	d.rollBack(reason)
+	switch {
+	case reason == statfile.NeedsSerial:
+		t.serial = true
+	case reason == statfile.Retry && !logsReads(d.method):
+		t.serial, t.mustLogReads = true, true
+	case reason == statfile.Retry:
+		if w := d.watchReads(); w != nil {
+			w.finishAndSleep(ctx, d)
+			t.chain = chain{}
+			return
+		}
+		fallthrough // something has changed already
+	default:
+		t.conflicts++
+		t.waste += 1 + reads/readsPerWaste
+		t.serial = t.waste >= maxWaste
+	}
+	runInReverse(d.finish().onUndo)
+	if !t.serial {
+		backOff(t.conflicts)
+	}
+}
