@@ -20,6 +20,9 @@ type Frame struct {
 	// Code belongs to the processor, which keeps the frame's decoded
 	// instructions here. It is nil if there are none.
 	Code Code
+	// MayFault is set for a page of a shared file. The host refuses to touch
+	// it once the file has been cut short.
+	MayFault bool
 
 	refs int // page-table entries, plus one for a Shared object that owns it
 }

@@ -114,7 +114,7 @@ func (s *Shared) newFrame(offset uint64) (*Frame, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrOutOfMemory, err)
 	}
-	return &Frame{Data: page, refs: 1}, nil
+	return &Frame{Data: page, MayFault: true, refs: 1}, nil
 }
 
 func (s *Shared) retain() { s.refs++ }

@@ -18,6 +18,9 @@ const (
 type block struct {
 	insns []insn
 	needs htm.MSR
+	page  *pageCode
+
+	translations translations
 }
 
 // pageCode holds the blocks decoded from one frame.
@@ -39,6 +42,14 @@ func (p *pageCode) Overwriting(offset, n uint64) {
 	}
 }
 
+// find returns the block that starts at offset, if it has been decoded.
+func (p *pageCode) find(offset uint64) *block {
+	if line := p.lines[offset/LineSize]; line != nil {
+		return line[offset%LineSize/4]
+	}
+	return nil
+}
+
 // slot returns where the block that starts at offset is kept.
 func (p *pageCode) slot(offset uint64) **block {
 	line := &p.lines[offset/LineSize]
@@ -55,12 +66,17 @@ type blockCache struct {
 		space *memory.Space
 		block *block
 	}
-	used    bool
-	scratch [maxBlockLength]insn
+	used       bool
+	generation uint64 // counts flushes
+	views      *views
+	scratch    [maxBlockLength]insn
 }
 
+// flush forgets every way from a virtual address to code.
 func (bc *blockCache) flush() {
+	bc.generation++
 	if bc.used {
+		bc.views.each((*tlb).flushJumps)
 		clear(bc.entries[:])
 		bc.used = false
 	}
@@ -80,15 +96,15 @@ func (bc *blockCache) lookup(c *CPU) *block {
 func (bc *blockCache) fetch(c *CPU) *block {
 	c.PC &^= 3 // the hardware has no such bits
 	frame := c.translate(c.PC, memory.Execute)
+	c.risky.addr, c.risky.access = c.PC, memory.Execute
 	page, _ := frame.Code.(*pageCode)
 	if page == nil {
 		// Stores to a frame with code take the slow path, which keeps its blocks true.
 		page = &pageCode{cache: bc}
 		frame.Code = page
-		c.machine.pages.flush()
-		c.machine.lines.flush()
+		bc.views.each((*tlb).flush)
 	}
-	if b := *page.slot(memory.PageOffset(c.PC)); b != nil {
+	if b := page.find(memory.PageOffset(c.PC)); b != nil {
 		return b
 	}
 	return bc.decode(c, frame, page)
@@ -96,7 +112,7 @@ func (bc *blockCache) fetch(c *CPU) *block {
 
 func (bc *blockCache) decode(c *CPU, frame *memory.Frame, page *pageCode) *block {
 	start := memory.PageOffset(c.PC)
-	b, length := &block{}, 0
+	b, length := &block{page: page}, 0
 	for offset := start; offset < memory.PageSize && length < maxBlockLength; offset += 4 {
 		if offset == start || offset%LineSize == 0 {
 			c.fetching(frame, c.PC+(offset-start))

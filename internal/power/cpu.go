@@ -36,6 +36,11 @@ type CPU struct {
 	trap      Trap
 	assisting bool // the kernel is emulating this instruction
 	arrival   arrival
+	risky     struct { // the latest access that the host may refuse
+		addr   uint64
+		access memory.Access
+	}
+	native nativeState
 }
 
 // userMSR is what every user thread has, before the kernel turns on facilities.
@@ -52,8 +57,14 @@ func (m *Machine) NewCPU(space *memory.Space) *CPU {
 }
 
 // Retired returns the number of instructions executed, including those of
-// transactions that failed.
-func (c *CPU) Retired() uint64 { return c.deadline - uint64(c.remaining) }
+// transactions that failed and the one in progress.
+func (c *CPU) Retired() uint64 {
+	retired := c.deadline - uint64(c.remaining)
+	if c.running != nil {
+		retired -= uint64(len(c.running) - 1 - c.index) // a block is paid for in advance
+	}
+	return retired
+}
 
 // Limit makes the Run in progress return after at most n more instructions.
 func (c *CPU) Limit(n int) {
@@ -86,23 +97,31 @@ func (c *CPU) execute() {
 		c.executeDebugged()
 		return
 	}
-	for c.remaining > 0 {
+	for arrived := false; c.remaining > 0; arrived = true {
 		c.running = nil
 		b := c.machine.blocks.lookup(c)
+		if c.runTranslated(b, arrived) {
+			continue
+		}
 		insns := b.insns
 		if b.needs&^c.MSR != 0 {
 			insns = c.available(insns)
 		}
-		c.interpret(insns[:min(len(insns), c.remaining)])
+		insns = insns[:min(len(insns), c.remaining)]
+		c.remaining -= len(insns)
+		c.startBlock(insns, c.PC)
+		c.interpretRange(0, len(insns))
 	}
 }
 
-// interpret runs instructions that lie in a row from PC.
-func (c *CPU) interpret(insns []insn) {
-	c.running, c.blockAddr = insns, c.PC
-	c.PC += 4 * uint64(len(insns))
-	c.remaining -= len(insns)
-	for i := range insns {
+func (c *CPU) startBlock(insns []insn, addr uint64) {
+	c.running, c.blockAddr, c.PC = insns, addr, addr+4*uint64(len(insns))
+}
+
+// interpretRange executes some of the running instructions.
+func (c *CPU) interpretRange(first, end int) {
+	insns := c.running[:end]
+	for i := first; i < len(insns); i++ {
 		c.index = i
 		in := &insns[i]
 		in.exec(c, in)
@@ -136,11 +155,11 @@ func (c *CPU) settle() {
 		c.trap.PC = c.PC
 	}
 	c.running = nil
-	switch fault := cause.(type) {
+	switch cause.(type) {
 	case nil, unwind:
 	case HostFault:
 		c.trap.Kind, c.trap.Err = Fault, memory.ErrBeyondFile
-		c.trap.Addr, c.trap.Access = c.tlb.virtual(fault.Addr()), memory.Read
+		c.trap.Addr, c.trap.Access = c.risky.addr, c.risky.access
 	default:
 		panic(cause)
 	}

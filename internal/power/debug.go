@@ -20,8 +20,7 @@ type Debugger interface {
 // Accessing would give a new answer for some page.
 func (m *Machine) Debug(d Debugger) {
 	m.debugger = d
-	m.pages.flush()
-	m.lines.flush()
+	m.views.each((*tlb).flush)
 }
 
 // An arrival is where the debugger last saw a CPU. The state tells a rollback

@@ -62,8 +62,12 @@ func (c *CPU) logical(in *insn, value uint64) {
 // user code may have.
 var priorityHints = [32]uint8{31: 1, 1: 2, 6: 3, 2: 4}
 
+func isPriorityHint(in *insn) bool {
+	return in.t == in.a && in.t == in.b && !in.rc() && priorityHints[in.t] != 0
+}
+
 func decodePriorityHint(in *insn) {
-	if in.t == in.a && in.t == in.b && !in.rc() && priorityHints[in.t] != 0 {
+	if isPriorityHint(in) {
 		in.imm = uint64(priorityHints[in.t]) << priorityShift
 		in.exec = func(c *CPU, in *insn) { c.PPR = in.imm }
 	}

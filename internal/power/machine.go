@@ -5,8 +5,9 @@ import "github.com/powertm/powertm/internal/memory"
 // A Machine is what the CPUs share: caches, and the live transactions. It is
 // the [memory.Observer] of their pool.
 type Machine struct {
-	Model Model
-	Stats Stats
+	Model  Model
+	Engine Engine
+	Stats  Stats
 
 	// Timebase returns the time, in ticks of TimebaseHz.
 	Timebase func() uint64
@@ -18,10 +19,9 @@ type Machine struct {
 	Inject func() (Injection, bool)
 
 	current *CPU
-	space   *memory.Space // the one that the caches describe
-	pages   tlb
-	lines   tlb
+	views   views // the first is the current CPU's
 	blocks  blockCache
+	code    codeCache
 
 	live  []*CPU // those in a transaction that has not failed
 	event Event
@@ -31,16 +31,15 @@ type Machine struct {
 
 // NewMachine returns a machine with no CPUs.
 func NewMachine(model Model) *Machine {
-	m := &Machine{Model: model, Timebase: func() uint64 { return 0 }}
-	m.pages.init(memory.PageShift)
-	m.lines.init(lineShift)
+	m := &Machine{Model: model, code: newCodeCache(), Timebase: func() uint64 { return 0 }}
+	m.blocks.views = &m.views
 	return m
 }
 
 // Switch makes c the CPU that runs, and to which the kernel's own accesses
 // belong. Run calls it; the kernel must when it acts for c before that.
 func (m *Machine) Switch(c *CPU) {
-	if m.current == c && m.space == c.Space {
+	if m.current == c && m.views[0].space == c.Space {
 		return
 	}
 	if m.current != nil {
@@ -48,9 +47,8 @@ func (m *Machine) Switch(c *CPU) {
 		// architecture lets one be lost for any reason.
 		m.current.reservation = reservation{}
 	}
-	if m.space != c.Space {
-		m.space = c.Space
-		m.pages.flush()
+	if m.current == nil || m.views[0].space != c.Space {
+		m.views.choose(c.Space)
 	}
 	m.current = c
 	m.retarget()
@@ -59,11 +57,10 @@ func (m *Machine) Switch(c *CPU) {
 // retarget forgets which lines were checked, and gives the current CPU the
 // translation cache that suits the live transactions.
 func (m *Machine) retarget() {
-	m.lines.flush()
 	if len(m.live) == 0 {
-		m.current.tlb = &m.pages
+		m.current.tlb = m.views[0].pages
 	} else {
-		m.current.tlb = &m.lines
+		m.current.tlb = m.views[0].checkedLines()
 	}
 }
 
@@ -78,9 +75,8 @@ func (m *Machine) Copying(frame *memory.Frame, addr, n uint64, access memory.Acc
 
 // Invalidating drops a translation, and fails the transactions that used it.
 func (m *Machine) Invalidating(space *memory.Space, addr uint64, frame *memory.Frame) {
-	if space == m.space {
-		m.pages.forget(addr)
-		m.lines.flush()
+	if i := m.views.find(space); i >= 0 {
+		m.views[i].forget(addr)
 	}
 	if frame.Code != nil {
 		m.blocks.flush()

@@ -83,6 +83,7 @@ type insn struct {
 	// By default the five-bit fields that start at bits 6, 11, 16 and 21.
 	t, a, b, c uint8
 	last       bool // ends its block
+	invalid    bool
 }
 
 // rc reports whether the instruction has its record bit set.
@@ -160,7 +161,7 @@ func decode(in *insn, word uint32) {
 // invalidate makes the instruction illegal. Forms call it on operands that the
 // architecture forbids.
 func (in *insn) invalidate() {
-	in.exec, in.last = func(c *CPU, _ *insn) { c.illegal() }, true
+	in.exec, in.last, in.invalid = func(c *CPU, _ *insn) { c.illegal() }, true, true
 }
 
 // Mnemonic returns the name of the instruction that a word encodes, without

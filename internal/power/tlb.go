@@ -6,83 +6,97 @@ import (
 	"github.com/powertm/powertm/internal/memory"
 )
 
-const tlbEntries = 1024
+const (
+	tlbEntries = 1 << 14
+	// tlbFold brings high address bits into the index, so that regions which
+	// start at round addresses do not all collide.
+	tlbFold     = 28
+	jumpEntries = 1 << 15
+)
 
-// A tlb maps units of guest memory, pages or lines, straight to host memory.
+// A tlb maps units of guest memory, pages or lines, straight to host memory,
+// and guest addresses to the translated code that looks up such units. It is
+// large and sparse: the host backs only the parts that are used.
 //
-// Invariant: for an entry with a valid tag, every address of the unit plus
-// delta lies in a frame that the current space maps there with that right.
-// Frames are outside the Go heap, and Machine.Invalidating removes the entry
-// before the frame goes. The host is little-endian and allows unaligned access.
+// Invariant: if an entry's read or write is the address of a unit, then host is
+// that unit in a frame that the space maps there with that right. Frames are
+// outside the Go heap, and Machine.Invalidating removes the entry before the
+// frame goes. The host is little-endian and allows unaligned access.
 type tlb struct {
-	shift       uint64
-	read, write [tlbEntries]tlbEntry
-	filled      []uint16 // entries to clear, so that a flush costs what the fills did
+	filled, jumped []uint16 // entries to clear, so that a flush costs what the fills did
+	shift, size    uint64   // of a unit
+
+	entries [tlbEntries]tlbEntry
+	jumps   [jumpEntries]jumpEntry
 }
 
 type tlbEntry struct {
-	tag   uint64 // address >> shift
-	delta uintptr
+	read, write uint64
+	host        uintptr
+	_           uint64 // translated code indexes by shifting
 }
 
-const noTag = ^uint64(0)
-
-func (t *tlb) init(shift uint64) {
-	t.shift = shift
-	t.clearAll()
+type jumpEntry struct {
+	tag  uint64 // the address with both low bits set, so that 0 matches nothing
+	code uintptr
 }
 
-func (t *tlb) clearAll() {
-	for i := range t.read {
-		t.read[i].tag, t.write[i].tag = noTag, noTag
-	}
+func newTLB(shift uint64) *tlb {
+	t := &tlb{shift: shift, size: 1 << shift}
+	t.clear(0)
+	return t
 }
+
+func (t *tlb) index(addr uint64) uint64 { return (addr>>(t.shift&63) ^ addr>>tlbFold) % tlbEntries }
+
+// nothing returns the address of a unit that is never looked up at index i.
+func (t *tlb) nothing(i uint64) uint64 { return uint64(bit(i == 0)) * t.size }
+
+func (t *tlb) clear(i uint64) { t.entries[i] = tlbEntry{read: t.nothing(i), write: t.nothing(i)} }
+
+func (t *tlb) forget(addr uint64) { t.clear(t.index(addr)) }
 
 func (t *tlb) flush() {
-	if len(t.filled) >= tlbEntries {
-		t.clearAll()
-	} else {
-		for _, i := range t.filled {
-			t.read[i].tag, t.write[i].tag = noTag, noTag
-		}
+	for _, i := range t.filled {
+		t.clear(uint64(i))
 	}
 	t.filled = t.filled[:0]
 }
 
-func (t *tlb) forget(addr uint64) {
-	i := addr >> t.shift % tlbEntries
-	t.read[i].tag, t.write[i].tag = noTag, noTag
-}
-
 // fill maps the unit that holds addr for reading, and perhaps for writing.
 func (t *tlb) fill(addr uint64, frame *memory.Frame, writable bool) {
-	entry := tlbEntry{addr >> t.shift, uintptr(unsafe.Pointer(frame.Data)) - uintptr(memory.PageStart(addr))}
-	i := entry.tag % tlbEntries
-	t.read[i] = entry
-	if writable {
-		t.write[i] = entry
-	}
-	if len(t.filled) < tlbEntries {
+	i, unit := t.index(addr), addr&-t.size
+	entry := &t.entries[i]
+	if entry.host == 0 {
+		if len(t.filled) == 2*tlbEntries { // forget leaves its entries on the list
+			t.flush()
+		}
 		t.filled = append(t.filled, uint16(i))
 	}
-}
-
-// virtual returns the guest address that leads to a host address, or 0.
-func (t *tlb) virtual(host uintptr) uint64 {
-	for _, entry := range t.read {
-		if addr := uint64(host - entry.delta); addr>>t.shift == entry.tag {
-			return addr
-		}
+	entry.read, entry.host = unit, uintptr(unsafe.Pointer(&frame.Data[memory.PageOffset(unit)]))
+	if writable {
+		entry.write = unit
+	} else if entry.write != unit {
+		entry.write = t.nothing(i)
 	}
-	return 0
 }
 
-// find returns the host address of size bytes. It indexes by the first byte and
-// compares the last, so an access that spans two units misses.
-func (t *tlb) find(entries *[tlbEntries]tlbEntry, addr, size uint64) (unsafe.Pointer, bool) {
-	shift := t.shift & 63
-	entry := &entries[addr>>shift%tlbEntries]
-	return unsafe.Add(nil, entry.delta+uintptr(addr)), entry.tag == (addr+size-1)>>shift
+func jumpTag(pc uint64) uint64   { return pc | 3 }
+func jumpIndex(pc uint64) uint64 { return pc >> 2 % jumpEntries }
+
+func (t *tlb) fillJump(pc uint64, code uintptr) {
+	entry := &t.jumps[jumpIndex(pc)]
+	if entry.tag == 0 {
+		t.jumped = append(t.jumped, uint16(jumpIndex(pc)))
+	}
+	*entry = jumpEntry{jumpTag(pc), code}
+}
+
+func (t *tlb) flushJumps() {
+	for _, i := range t.jumped {
+		t.jumps[i] = jumpEntry{}
+	}
+	t.jumped = t.jumped[:0]
 }
 
 // A datum is what one access moves, in little-endian order.
@@ -90,11 +104,11 @@ type datum interface {
 	uint8 | uint16 | uint32 | uint64 | Vector
 }
 
-// load reads guest memory, or raises a trap.
+// load reads guest memory, or raises a trap. An access that spans two units misses.
 func load[T datum](c *CPU, addr uint64) (value T) {
-	size := unsafe.Sizeof(value)
-	if host, ok := c.tlb.find(&c.tlb.read, addr, uint64(size)); ok {
-		return *(*T)(host)
+	size, entry := unsafe.Sizeof(value), &c.tlb.entries[c.tlb.index(addr)]
+	if offset := addr - entry.read; offset <= c.tlb.size-uint64(size) {
+		return *(*T)(unsafe.Add(nil, entry.host+uintptr(offset)))
 	}
 	var slow T
 	c.read(addr, unsafe.Slice((*byte)(unsafe.Pointer(&slow)), size))
@@ -103,9 +117,9 @@ func load[T datum](c *CPU, addr uint64) (value T) {
 
 // store writes all of value to guest memory, or none of it and raises a trap.
 func store[T datum](c *CPU, addr uint64, value T) {
-	size := unsafe.Sizeof(value)
-	if host, ok := c.tlb.find(&c.tlb.write, addr, uint64(size)); ok {
-		*(*T)(host) = value
+	size, entry := unsafe.Sizeof(value), &c.tlb.entries[c.tlb.index(addr)]
+	if offset := addr - entry.write; offset <= c.tlb.size-uint64(size) {
+		*(*T)(unsafe.Add(nil, entry.host+uintptr(offset))) = value
 		return
 	}
 	slow := value
