@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/kernel"
 	"github.com/powertm/powertm/internal/launch"
 	"github.com/powertm/powertm/internal/power"
 	"github.com/powertm/powertm/internal/program"
@@ -69,11 +70,11 @@ func runFlags(opts *launch.Options) []flag {
 		},
 		complete: OneOf(modelNames()), emulatorOnly: true,
 	}, {
-		name: "cpus", usage: fmt.Sprintf("emulate `N` processors (default %d)", launch.DefaultCPUs),
+		name: "cpus", usage: fmt.Sprintf("emulate `N` processors (default %d)", kernel.DefaultCPUs),
 		set: func(v string) (err error) {
 			emulator.CPUs, err = strconv.Atoi(strings.TrimSpace(v))
-			if err != nil || emulator.CPUs < 1 || emulator.CPUs > launch.MaxCPUs {
-				return fmt.Errorf("give a number from 1 to %d", launch.MaxCPUs)
+			if err != nil || emulator.CPUs < 1 || emulator.CPUs > kernel.MaxCPUs {
+				return fmt.Errorf("give a number from 1 to %d", kernel.MaxCPUs)
 			}
 			return nil
 		},

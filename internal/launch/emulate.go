@@ -3,9 +3,15 @@ package launch
 import (
 	"errors"
 	"fmt"
+	"io/fs"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"strconv"
 
+	"golang.org/x/sys/unix"
+
+	"github.com/powertm/powertm/internal/kernel"
 	"github.com/powertm/powertm/internal/power"
 	"github.com/powertm/powertm/internal/program"
 )
@@ -30,9 +36,53 @@ func (o *EmulatorOptions) sysroot() (string, error) {
 	return filepath.Abs(o.Sysroot)
 }
 
-// Limits on the emulated machine.
-const DefaultCPUs, MaxCPUs = 4, 64
+// KernelConfig describes the machine on which j is to run.
+func (j *Job) KernelConfig(opts *EmulatorOptions) kernel.Config {
+	config := kernel.Config{
+		Path: j.Path, Args: j.Args, Env: j.Env, Sysroot: j.sysroot,
+		Files:  inheritedFiles(),
+		Notify: func(message string) { fmt.Fprintln(os.Stderr, "tmrun:", message) },
 
-func (j *Job) emulate(*EmulatorOptions) (Status, *HardwareStats, error) {
-	return Status{}, nil, errors.New("this build has no emulated kernel")
+		Model: opts.Model, CPUs: opts.CPUs, Inject: opts.Inject, Seed: rand.Uint64(),
+	}
+	if opts.Seed != nil {
+		config.Seed, config.Repeatable = *opts.Seed, true
+	}
+	if opts.Strace {
+		config.Strace = os.Stderr
+	}
+	return config
+}
+
+// emulate runs the program on the emulator. The statistics are nil only if it
+// never started.
+func (j *Job) emulate(opts *EmulatorOptions) (Status, *HardwareStats, error) {
+	config := j.KernelConfig(opts)
+	config.Signals = catchRelayed()
+	k, err := kernel.New(config)
+	if err != nil {
+		return Status{}, nil, &program.Error{Name: j.Path, Problem: err.Error(), Missing: errors.Is(err, fs.ErrNotExist)}
+	}
+	defer k.Close()
+	status, err := k.Run()
+	stats := HardwareStats(k.Stats())
+	return statusOf(status), &stats, err
+}
+
+// inheritedFiles returns the descriptors that an exec would keep open.
+func inheritedFiles() map[int]int {
+	candidates := []int{0, 1, 2}
+	entries, _ := os.ReadDir("/proc/self/fd") // without /proc, only the standard three
+	for _, entry := range entries {
+		if fd, err := strconv.Atoi(entry.Name()); err == nil {
+			candidates = append(candidates, fd)
+		}
+	}
+	files := map[int]int{}
+	for _, fd := range candidates {
+		if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); err == nil && flags&unix.FD_CLOEXEC == 0 {
+			files[fd] = fd
+		}
+	}
+	return files
 }

@@ -58,6 +58,7 @@ var (
 	ErrUnmapped       = errors.New("address is not mapped")
 	ErrProtected      = errors.New("mapping forbids the access")
 	ErrBeyondFile     = errors.New("page lies beyond the end of its file")
+	ErrMissing        = errors.New("page has not been supplied")
 	ErrOutOfMemory    = errors.New("guest memory limit reached")
 	ErrTooManyRegions = errors.New("too many mappings")
 )

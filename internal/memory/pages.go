@@ -54,9 +54,12 @@ func needsCopy(r *Region, frame *Frame) bool { return frame.refs > 1 && r.Shared
 // fault returns the frame of a page of r, whatever the region's rights.
 func (s *Space) fault(r *Region, addr uint64, access Access) (frame *Frame, err error) {
 	if frame = s.pages[addr]; frame == nil {
-		if r.Backing == nil {
+		switch {
+		case r.Pager != nil:
+			err = ErrMissing
+		case r.Backing == nil:
 			frame, err = s.pool.allocate()
-		} else {
+		default:
 			frame, err = r.Backing.frame(r.Offset + (addr - r.Start))
 		}
 		if err != nil {

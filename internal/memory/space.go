@@ -16,6 +16,9 @@ type Region struct {
 	Backing    Backing // nil for private zeroed memory
 	Offset     uint64  // of Start, within Backing
 	Name       string  // a path, or a label such as "[stack]"
+	// Pager, if not nil, supplies the pages through Supply. Until then an access
+	// fails with ErrMissing. A copy made by Fork has none.
+	Pager Pager
 }
 
 // Shared returns the region's shared object, or nil if the region is private.
@@ -26,7 +29,7 @@ func (r *Region) Shared() *Shared {
 
 func (r *Region) continuedBy(next *Region) bool {
 	return r.End == next.Start && r.Access == next.Access && r.Forbidden == next.Forbidden &&
-		r.Name == next.Name && r.Backing == next.Backing &&
+		r.Name == next.Name && r.Pager == next.Pager && r.Backing == next.Backing &&
 		(r.Backing == nil || r.Offset+(r.End-r.Start) == next.Offset)
 }
 
@@ -230,6 +233,7 @@ func (s *Space) Fork() *Space {
 	child.regions = slices.Clone(s.regions)
 	for i := range child.regions {
 		child.regions[i].retainBacking()
+		child.regions[i].Pager = nil
 	}
 	for _, addr := range s.residentIn(0, lastPage) {
 		if r, _ := s.RegionAt(addr); r.Shared() == nil && r.Access&Write != 0 {

@@ -33,6 +33,8 @@ type Syscall[T Memory] struct {
 const (
 	// ERESTARTSYS restarts the call unless a handler without SA_RESTART runs.
 	ERESTARTSYS = unix.Errno(512)
+	// ERESTARTNOINTR always restarts the call.
+	ERESTARTNOINTR = unix.Errno(513)
 	// ERESTARTNOHAND restarts the call only if no handler runs.
 	ERESTARTNOHAND = unix.Errno(514)
 )

@@ -1,0 +1,126 @@
+package kernel
+
+import (
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/powertm/powertm/internal/kernel/abi"
+)
+
+// patience is how long the machine sits silent before it says why.
+const patience = 2 * time.Second
+
+// idle passes the time while every task is blocked.
+func (k *Kernel) idle() error {
+	k.chargeCPUTime()
+	k.sched.current = nil
+	defer k.chargeCPUTime() // to nobody
+	if k.outside.poll(0) {
+		return nil
+	}
+	awaitsHost := k.outside.awaited > 0
+	deadline := k.timers.next()
+	if deadline == abi.Forever && !awaitsHost {
+		return k.stuck()
+	}
+	timeout := abi.Forever
+	if deadline != abi.Forever {
+		timeout = max(deadline-k.now(), 0) + clockResolution
+	}
+	slept := timeout
+	if started := time.Now(); !k.config.SkipIdle || !k.clock.repeatable() || awaitsHost {
+		if k.outside.poll(timeout) || timeout == abi.Forever {
+			slept = min(time.Since(started), timeout)
+		}
+	}
+	k.clock.skipped += slept
+	k.timers.expire(k.now())
+	return nil
+}
+
+// stuck deals with a machine on which nothing more will happen by itself.
+func (k *Kernel) stuck() error {
+	switch {
+	case k.first.ended:
+		// What the program left behind can never do anything.
+		for _, p := range k.allProcesses() {
+			p.kill()
+		}
+		return nil
+	case k.config.SkipIdle || !k.expectsSignal():
+		return k.deadlock()
+	case k.first.stopped:
+		// The user's shell is the one to know.
+		_ = unix.Kill(os.Getpid(), unix.SIGSTOP) // cannot fail
+		k.signalFromOutside(signal(unix.SIGCONT))
+		return nil
+	}
+	for started := time.Now(); time.Since(started) < patience; {
+		if k.outside.poll(patience) {
+			return nil
+		}
+	}
+	k.notify("every thread is blocked, and only a signal from outside can wake one:" + k.deadlock().places())
+	for !k.outside.poll(abi.Forever) {
+	}
+	return nil
+}
+
+// expectsSignal reports whether the program may mean to sleep until the user
+// signals it.
+func (k *Kernel) expectsSignal() bool {
+	for _, sig := range []unix.Signal{unix.SIGINT, unix.SIGTERM, unix.SIGHUP, unix.SIGUSR1, unix.SIGUSR2} {
+		if k.first.action(signal(sig)).catches() {
+			return true
+		}
+	}
+	return k.first.stopped || slices.ContainsFunc(k.first.tasks, func(t *Task) bool { return t.waiting.forSignal })
+}
+
+// A Deadlock is the error of a run in which every task is blocked for ever.
+type Deadlock struct {
+	Tasks []BlockedTask
+}
+
+// A BlockedTask is one party to a deadlock.
+type BlockedTask struct {
+	Who   string   // such as `thread 12 ("worker")`
+	What  string   // what it waits for
+	Where []string // its stack, innermost first; empty past maxDescribed
+}
+
+// maxDescribed keeps the report of a thousand blocked threads readable.
+const maxDescribed = 32
+
+func (d *Deadlock) Error() string { return "deadlock: every thread is blocked for ever:" + d.places() }
+
+func (d *Deadlock) places() string {
+	var text strings.Builder
+	for _, t := range d.Tasks[:min(len(d.Tasks), maxDescribed)] {
+		fmt.Fprintf(&text, "\n  %s waits %s", t.Who, t.What)
+		for _, place := range t.Where {
+			fmt.Fprintf(&text, "\n      %s", place)
+		}
+	}
+	if more := len(d.Tasks) - maxDescribed; more > 0 {
+		fmt.Fprintf(&text, "\n  and %d more threads", more)
+	}
+	return text.String()
+}
+
+func (k *Kernel) deadlock() *Deadlock {
+	d := &Deadlock{}
+	for i, t := range k.allTasks() {
+		blocked := BlockedTask{Who: t.String(), What: t.describeWait()}
+		if i < maxDescribed {
+			blocked.Where = t.stack()
+		}
+		d.Tasks = append(d.Tasks, blocked)
+	}
+	return d
+}

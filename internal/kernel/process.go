@@ -1,0 +1,108 @@
+package kernel
+
+import (
+	"os"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// A Process is a group of tasks.
+type Process struct {
+	kernel         *Kernel
+	pid            int
+	group, session int
+	tasks          []*Task // those that have not exited
+
+	parent     *Process // nil if that is outside the machine
+	children   []*Process
+	exitSignal signal // sent to the parent
+	hasExeced  bool
+	subreaper  bool
+
+	actions *signalActions
+	pending signalQueue
+	readers []*signalReader
+	stopped bool
+	// unreported is a stop or a continuation that wait has not yet returned.
+	unreported unix.WaitStatus
+
+	exiting bool // every task is to exit, and status is final
+	ended   bool // every task has; the process is a zombie until it is reaped
+	status  unix.WaitStatus
+
+	limits      resourceLimits
+	settings    processSettings
+	usage       usage // of the tasks that have exited
+	childUsage  usage // of the children that have been reaped
+	itimers     [3]*intervalTimer
+	posixTimers map[int]*intervalTimer
+	nextTimer   int
+	cpuTimers   []*intervalTimer // the armed ones that count CPU time
+
+	host *os.Process // the host program that it has become, if it has
+
+	// lastFault is what to tell the user if the process ends badly.
+	lastFault *fault
+}
+
+// usage is what getrusage reports.
+type usage struct {
+	cpuTime             time.Duration
+	sleeps, preemptions int64
+	peakMemory          uint64
+}
+
+func (u *usage) add(other usage) {
+	u.cpuTime += other.cpuTime
+	u.sleeps += other.sleeps
+	u.preemptions += other.preemptions
+	u.peakMemory = max(u.peakMemory, other.peakMemory)
+}
+
+func (k *Kernel) newProcess(pid int) *Process {
+	p := &Process{
+		kernel: k, pid: pid, group: pid, session: pid,
+		exitSignal: signal(unix.SIGCHLD), actions: &signalActions{},
+		settings: processSettings{dumpable: true},
+	}
+	k.processes[pid] = p
+	return p
+}
+
+// allProcesses lists the processes in the same order in every run.
+func (k *Kernel) allProcesses() []*Process { return byID(k.processes) }
+
+// findProcess returns the process with an ID, where 0 means the caller's.
+func (t *Task) findProcess(pid int) (*Process, error) {
+	if p := t.kernel.processes[pid]; p != nil {
+		return p, nil
+	}
+	thread, err := t.findTask(pid)
+	if err != nil {
+		return nil, err
+	}
+	return thread.process, nil
+}
+
+func (p *Process) totalUsage() usage {
+	total := p.usage
+	for _, t := range p.tasks {
+		total.add(t.usage)
+	}
+	if len(p.tasks) > 0 && p.tasks[0].mm != nil {
+		total.peakMemory = max(total.peakMemory, p.tasks[0].mm.Resident())
+	}
+	return total
+}
+
+func (p *Process) parentID() int {
+	switch k := p.kernel; {
+	case p.parent != nil:
+		return p.parent.pid
+	case p == k.first && !k.config.Repeatable:
+		return os.Getppid()
+	default:
+		return 1
+	}
+}

@@ -1,0 +1,27 @@
+package memory
+
+// A Pager supplies the pages of a region on request, as a userfaultfd does.
+type Pager interface {
+	// Request says that an access to addr failed with ErrMissing. The pager
+	// calls retry when it is worth making again.
+	Request(addr uint64, access Access, retry func())
+}
+
+// SetPager gives the regions of a range a pager, or takes it away.
+func (s *Space) SetPager(start, end uint64, pager Pager) {
+	i, j := s.isolate(start, end)
+	for k := i; k < j; k++ {
+		s.regions[k].Pager = pager
+	}
+	s.merge(i, j)
+}
+
+// Supply gives contents to a mapped page that has no frame yet.
+func (s *Space) Supply(addr uint64, contents []byte) error {
+	frame, err := s.pool.allocate()
+	if err == nil {
+		copy(frame.Data[:], contents)
+		s.pages[addr] = frame
+	}
+	return err
+}
