@@ -54,6 +54,10 @@ type Segment struct {
 	Flags         elf.ProgFlag
 	Stored        uint64      // how many bytes, from the start, the core holds
 	Data          io.ReaderAt // those bytes, from offset 0
+
+	// Untouched, if not nil, spares Write the reading of memory that is known to
+	// be zero. It is asked about each 64 KiB of the segment.
+	Untouched func(offset uint64) bool
 }
 
 var (

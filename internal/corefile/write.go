@@ -125,16 +125,20 @@ var zeros [chunkSize]byte
 func (w *limitedWriter) copy(segment Segment, offset uint64, buffer []byte) error {
 	for done := uint64(0); done < segment.Stored; done += chunkSize {
 		chunk := buffer[:min(chunkSize, segment.Stored-done)]
-		if n, err := segment.Data.ReadAt(chunk, int64(done)); n < len(chunk) {
-			return fmt.Errorf("reading memory at %#x: %w", segment.Address+done, err)
+		isZero := segment.Untouched != nil && segment.Untouched(done)
+		if !isZero {
+			if n, err := segment.Data.ReadAt(chunk, int64(done)); n < len(chunk) {
+				return fmt.Errorf("reading memory at %#x: %w", segment.Address+done, err)
+			}
+			isZero = bytes.Equal(chunk, zeros[:len(chunk)])
 		}
 		at := offset + done
-		if bytes.Equal(chunk, zeros[:len(chunk)]) {
+		if isZero {
 			if done+chunkSize < segment.Stored {
 				continue
 			}
 			// A file cannot end in a hole unless its last byte is written.
-			at, chunk = at+uint64(len(chunk)-1), chunk[:1]
+			at, chunk = at+uint64(len(chunk)-1), zeros[:1]
 		}
 		if err := w.write(chunk, at); err != nil {
 			return err

@@ -19,6 +19,9 @@ var umaskMu sync.Mutex
 // stands in for it: it passes signals on, and ends as the program does.
 func (t *Task) execHost(file executable, start *loader.Start) error {
 	k, p := t.kernel, t.process
+	if t.hasTracer() {
+		return unix.EPERM // a guest cannot trace what the host runs
+	}
 	dir, err := t.fs.Dir()
 	if err != nil {
 		return err

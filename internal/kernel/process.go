@@ -20,16 +20,19 @@ type Process struct {
 	hasExeced  bool
 	subreaper  bool
 
-	actions *signalActions
-	pending signalQueue
-	readers []*signalReader
-	stopped bool
+	actions    *signalActions
+	pending    signalQueue
+	readers    []*signalReader
+	stopped    bool
+	stopSignal signal // what stopped it
 	// unreported is a stop or a continuation that wait has not yet returned.
 	unreported unix.WaitStatus
 
 	exiting bool // every task is to exit, and status is final
 	ended   bool // every task has; the process is a zombie until it is reaped
 	status  unix.WaitStatus
+	// tracedZombies have exited, and their tracers have yet to wait for them.
+	tracedZombies []*Task
 
 	limits      resourceLimits
 	settings    processSettings

@@ -150,7 +150,7 @@ func (k *Kernel) runUser(t *Task, budget int) power.Trap {
 		t.math.restore(t.cpu)
 	}
 	s.runStart, s.inUser = t.cpu.Retired(), true
-	trap := t.cpu.Run(budget)
+	trap := t.cpu.Run(t.stepBudget(budget))
 	executed := s.inProgress()
 	s.inUser = false
 	k.account(t, max(executed, 1)) // a transaction that fails at once still takes time

@@ -16,11 +16,13 @@ func (t *Task) handleSignals() {
 			t.exit(p.status)
 		case p.host != nil:
 			t.awaitHostProgram()
-		case p.stopped:
+		case t.hasTracer() && t.mustStop():
+			t.traceGroupStop()
+		case t.mustStop():
 			_ = t.block(wait{stopped: true, killable: true}, abi.Forever) // the loop looks again
 		default:
 			info, _ := t.dequeue(^t.signals.blocked)
-			t.deliver(&info)
+			t.deliverTraced(&info)
 		}
 	}
 	t.restartCall(nil)
@@ -78,5 +80,5 @@ func (t *Task) die(info *signalInfo) {
 	t.noteFatalSignal(info.Signal)
 	t.cpu.Abort(htm.CauseSignal)
 	t.noteAbort()
-	t.exitGroup(killedBy(info.Signal))
+	t.exitGroup(killedBy(info.Signal) | t.dumpCore(info))
 }

@@ -88,11 +88,12 @@ func (p *Process) admits(sig signal, target *Task) bool {
 	case sig == signal(unix.SIGCONT):
 		p.discard(stopSignals)
 		p.resume()
+		p.traceJobControl()
 	case stopSignals.has(sig):
 		p.discard(signalSet(unix.SIGCONT))
 	}
 	// A blocked signal is kept, because its action may change before it is unblocked.
-	return !p.action(sig).ignores(sig) || target.signals.blocked.has(sig)
+	return !p.action(sig).ignores(sig) || target.signals.blocked.has(sig) || target.hasTracer()
 }
 
 func (p *Process) discard(set sigset) {
@@ -131,7 +132,7 @@ func (t *Task) pendingSignals() sigset { return t.signals.pending.set | t.proces
 
 // signalPending reports whether the task has a signal, a stop or death to attend to.
 func (t *Task) signalPending() bool {
-	return t.pendingSignals()&^t.signals.blocked != 0 || t.killed() || t.process.stopped
+	return t.pendingSignals()&^t.signals.blocked != 0 || t.killed() || t.mustStop()
 }
 
 func (t *Task) dequeue(wanted sigset) (signalInfo, bool) {
@@ -154,7 +155,8 @@ func (t *Task) setBlocked(set sigset) {
 
 // stop stops every task of the process, as each next enters the kernel.
 func (p *Process) stop(sig signal) {
-	p.stopped = true
+	p.stopped, p.stopSignal = true, sig
+	p.traceJobControl()
 	for _, t := range p.tasks {
 		t.interrupt()
 	}

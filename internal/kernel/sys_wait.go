@@ -32,14 +32,15 @@ func (r waitRequest) covers(child *Process) bool {
 
 // A waitResult is a change in a child. Its pid is 0 if there was none.
 type waitResult struct {
-	pid    int
-	status unix.WaitStatus
-	usage  usage
+	pid     int
+	status  unix.WaitStatus
+	usage   usage
+	trapped bool // a stop for the caller as its tracer
 }
 
 func (t *Task) wait(request waitRequest) (waitResult, error) {
 	for {
-		result, err := t.process.collect(request)
+		result, err := t.collect(request)
 		if err != nil || result.pid != 0 || request.has(unix.WNOHANG) {
 			return result, err
 		}
@@ -60,6 +61,8 @@ func (p *Process) collect(request waitRequest) (waitResult, error) {
 		err = nil
 		result := waitResult{pid: child.pid, status: child.unreported}
 		switch {
+		case child.hiddenFrom(p):
+			continue
 		case child.ended:
 			result.status = child.status
 		case child.unreported == continued && request.has(unix.WCONTINUED):
@@ -127,7 +130,7 @@ func sysWaitid(t *Task, a abi.Args) (uint64, error) {
 	}
 	var info signalInfo
 	if result.pid != 0 {
-		info = childSignal(signal(unix.SIGCHLD), result.pid, result.status)
+		info = result.signalInfo()
 		if err := abi.PutOptional(t, a[4], result.usage.rusage()); err != nil {
 			return 0, err
 		}

@@ -83,6 +83,9 @@ func (t *Task) systemCall(trap power.Trap) {
 		cpu.Abort(htm.CauseSyscall | htm.CausePersistent)
 		return
 	}
+	if !t.traceCallEntry() {
+		return
+	}
 	entry, args := lookupSyscall(t.entry.number), abi.Args(cpu.GPR[3:9])
 	traceResult := t.traceCall(entry, args)
 	result, err := uint64(0), error(unix.ENOSYS)
@@ -97,6 +100,7 @@ func (t *Task) systemCall(trap power.Trap) {
 	if !errors.Is(err, errRegistersSet) {
 		t.setResult(result, err)
 	}
+	t.traceCallExit()
 }
 
 // setResult returns from a system call: CR0.SO says whether r3 is an error.

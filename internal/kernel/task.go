@@ -58,6 +58,7 @@ type Task struct {
 	remapping       bool   // in a system call that changes mappings
 
 	signals taskSignals
+	ptrace  ptraceState
 
 	clearTID   uint64 // the futex to clear and wake at exit
 	robustList uint64
@@ -136,6 +137,7 @@ func (t *Task) kernelLoop(yield func(struct{}) bool) {
 		trap := t.trap
 		t.trap = power.Trap{}
 		t.handleTrap(trap)
+		t.finishStep(trap)
 		t.handleSignals()
 		t.inKernel = false
 		t.leaveTurn()
@@ -162,7 +164,7 @@ func (t *Task) enterKernel() {
 }
 
 // hasWork reports whether the task must enter the kernel before it runs on.
-func (t *Task) hasWork() bool { return t.signalPending() || t.process.host != nil }
+func (t *Task) hasWork() bool { return t.signalPending() || t.process.host != nil || t.ptrace.stepped }
 
 // abandon frees a task of a machine that will not run again.
 func (t *Task) abandon() {

@@ -80,7 +80,9 @@ func (t *Task) clone(args cloneArgs) (uint64, error) {
 		_ = abi.Put(t, args.parentTID, int32(tid))
 	}
 	k.sched.makeRunnable(child)
-	if args.has(unix.CLONE_VFORK) {
+	if t.hasTracer() {
+		t.traceClone(child, args)
+	} else if args.has(unix.CLONE_VFORK) {
 		t.awaitVfork(child)
 	}
 	return uint64(tid), nil
@@ -117,7 +119,7 @@ func (t *Task) forkProcess(pid int, args cloneArgs) *Process {
 func (t *Task) inherit(parent *Task, args cloneArgs) {
 	t.name, t.math, t.entry = parent.name, parent.math, parent.entry
 	t.affinity, t.priority = parent.affinity, parent.priority
-	t.signals.blocked = parent.signals.blocked
+	t.signals.blocked, t.ptrace.creator = parent.signals.blocked, parent.tid
 	if !args.has(unix.CLONE_VM) || args.has(unix.CLONE_VFORK) {
 		t.signals.stack = parent.signals.stack
 	}

@@ -178,6 +178,7 @@ func (t *Task) execBinary(file executable, start *loader.Start) error {
 	cpu.TEXASR, cpu.TFHAR, cpu.TFIAR = 0, 0, 0
 	cpu.GPR[1], cpu.GPR[12] = mm.stackStart, entry
 	t.math = mathState{}
+	t.traceExec()
 	return nil
 }
 

@@ -54,6 +54,7 @@ func (p *Process) kill() {
 func (t *Task) exit(status unix.WaitStatus) {
 	k, p := t.kernel, t.process
 	t.traceUnfinished("= ?")
+	t.traceExit(status)
 	k.chargeCPUTime()
 	k.sched.remove(t)
 	t.kill() // so that nothing below blocks
@@ -69,6 +70,7 @@ func (t *Task) exit(status unix.WaitStatus) {
 	if !p.exiting {
 		p.status = status
 	}
+	t.leaveTracing(status)
 	switch {
 	case len(p.tasks) == 0:
 		p.end()
@@ -114,6 +116,9 @@ func (p *Process) end() {
 
 // announceEnd tells the parent, or reaps a process that nobody will wait for.
 func (p *Process) announceEnd() {
+	if p.heldByTracers() {
+		return
+	}
 	parent := p.parent
 	if parent == nil {
 		p.reap()
@@ -131,7 +136,11 @@ func (p *Process) notifyParent(parent *Process, sig signal, status unix.WaitStat
 	if sig.valid() {
 		_ = parent.send(childSignal(sig, p.pid, status)) // only a full queue refuses
 	}
-	for _, t := range parent.tasks {
+	parent.wakeWaiters()
+}
+
+func (p *Process) wakeWaiters() {
+	for _, t := range p.tasks {
 		if t.waiting.forChild && !t.waiting.killable {
 			t.wake(nil)
 		}
