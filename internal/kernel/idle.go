@@ -48,9 +48,7 @@ func (k *Kernel) stuck() error {
 	switch {
 	case k.first.ended:
 		// What the program left behind can never do anything.
-		for _, p := range k.allProcesses() {
-			p.kill()
-		}
+		k.killAll()
 		return nil
 	case k.config.SkipIdle || !k.expectsSignal():
 		return k.deadlock()
@@ -69,6 +67,31 @@ func (k *Kernel) stuck() error {
 	for !k.outside.poll(abi.Forever) {
 	}
 	return nil
+}
+
+// watchSurvivors deals with processes that outlive the first. They cannot outlive
+// the machine, so it waits for them, unless the user has asked it to end.
+func (k *Kernel) watchSurvivors() {
+	const timeToCleanUp = 500 * time.Millisecond
+	switch {
+	case !k.first.ended:
+	case k.askedToEnd:
+		k.timers.add(k.now()+timeToCleanUp, k.killAll)
+	default:
+		k.timers.add(k.now()+patience, func() {
+			if k.timers.next() != abi.Forever || k.outside.awaited > 0 || len(k.sched.busy) > 0 {
+				k.notify("the program has ended; waiting for the processes that it left running (Ctrl-C ends them)")
+			}
+		})
+	}
+}
+
+func (k *Kernel) killAll() {
+	for _, p := range k.allProcesses() {
+		if p.host == nil {
+			p.kill()
+		}
+	}
 }
 
 // expectsSignal reports whether the program may mean to sleep until the user

@@ -31,7 +31,9 @@ type Kernel struct {
 	tasks     map[int]*Task    // by thread ID; those that have not exited
 	processes map[int]*Process // by process ID; zombies too
 	zombies   int
-	nextID    int
+	// askedToEnd says that the user has sent a signal that usually ends a program.
+	askedToEnd bool
+	nextID     int
 
 	futexes  map[futexKey][]*futexWaiter
 	segments segmentTable

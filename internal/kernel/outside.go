@@ -158,6 +158,10 @@ func (k *Kernel) forwardSignals(signals <-chan os.Signal) (stop func()) {
 
 func (k *Kernel) signalFromOutside(sig signal) {
 	forGroup := signalSet(unix.SIGINT, unix.SIGQUIT, unix.SIGHUP, unix.SIGWINCH, unix.SIGCONT).has(sig)
+	if signalSet(unix.SIGINT, unix.SIGQUIT, unix.SIGHUP, unix.SIGTERM).has(sig) {
+		k.askedToEnd = true
+		k.watchSurvivors()
+	}
 	foreground := k.first.group
 	if len(k.first.tasks) > 0 {
 		foreground = cmp.Or(k.first.tasks[0].files.Foreground(), foreground)

@@ -149,10 +149,3 @@ func (t *Task) stack() (places []string) {
 	}
 	return places
 }
-
-// noteSurvivors explains a run that goes on after its first process has ended.
-func (k *Kernel) noteSurvivors() {
-	k.timers.add(k.now()+patience, func() {
-		k.notify(fmt.Sprintf("the program has ended, but has left %d threads running; interrupt to signal them", len(k.tasks)))
-	})
-}

@@ -109,7 +109,7 @@ func (p *Process) end() {
 	p.stopTimers()
 	p.orphanChildren()
 	if p == k.first {
-		k.noteSurvivors()
+		k.watchSurvivors()
 	}
 	p.announceEnd()
 }
