@@ -50,6 +50,10 @@ func New(config Config) (*Kernel, error) {
 	if config.CPUs < 1 || config.CPUs > MaxCPUs {
 		return nil, fmt.Errorf("%d CPUs: the emulator has from 1 to %d", config.CPUs, MaxCPUs)
 	}
+	engine, err := power.EngineFromEnvironment()
+	if err != nil {
+		return nil, err
+	}
 	k := &Kernel{
 		config:    config,
 		pool:      memory.NewPool(config.Memory),
@@ -61,6 +65,7 @@ func New(config Config) (*Kernel, error) {
 		futexes:   map[futexKey][]*futexWaiter{},
 		nextID:    firstGuestID,
 	}
+	k.machine.Engine = engine
 	k.vdso = vdso.Build(uint32(k.clock.epoch / time.Second))
 	k.sched.init(config.CPUs, config.Seed)
 	k.pool.SetObserver(mmu{k})

@@ -62,11 +62,10 @@ func (p *pageCode) slot(offset uint64) **block {
 // A blockCache finds recent blocks by virtual address.
 type blockCache struct {
 	entries [1 << 13]struct {
-		pc    uint64
-		space *memory.Space
-		block *block
+		pc, generation uint64
+		space          *memory.Space
+		block          *block
 	}
-	used       bool
 	generation uint64 // counts flushes
 	views      *views
 	scratch    [maxBlockLength]insn
@@ -75,20 +74,15 @@ type blockCache struct {
 // flush forgets every way from a virtual address to code.
 func (bc *blockCache) flush() {
 	bc.generation++
-	if bc.used {
-		bc.views.each((*tlb).flushJumps)
-		clear(bc.entries[:])
-		bc.used = false
-	}
+	bc.views.each((*tlb).flushJumps)
 }
 
 // lookup returns the block at c's PC.
 func (bc *blockCache) lookup(c *CPU) *block {
 	entry := &bc.entries[c.PC>>2%uint64(len(bc.entries))]
-	if entry.pc != c.PC || entry.space != c.Space {
+	if entry.pc != c.PC || entry.space != c.Space || entry.generation != bc.generation {
 		b := bc.fetch(c)
-		entry.pc, entry.space, entry.block = c.PC, c.Space, b
-		bc.used = true
+		entry.pc, entry.generation, entry.space, entry.block = c.PC, bc.generation, c.Space, b
 	}
 	return entry.block
 }

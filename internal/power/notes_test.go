@@ -35,22 +35,21 @@ type note struct {
 	testedBy func(*testing.T)
 }
 
-var notes []note
+var notesByRow = map[string][]note{}
 
-func annotate(more []note) { notes = append(notes, more...) }
-
-func notesOn(name string) (found []note) {
-	for _, n := range notes {
-		if slices.Contains(strings.Fields(n.rows), name) {
-			found = append(found, n)
-		}
-	}
-	return found
-}
-
-func TestNotesNameRows(t *testing.T) {
+func annotate(notes []note) {
 	for _, n := range notes {
 		for name := range strings.FieldsSeq(n.rows) {
+			notesByRow[name] = append(notesByRow[name], n)
+		}
+	}
+}
+
+func notesOn(name string) []note { return notesByRow[name] }
+
+func TestNotesNameRows(t *testing.T) {
+	for name, notes := range notesByRow {
+		for _, n := range notes {
 			if row(name) == nil || n.reason == "" {
 				t.Errorf("the note on %q has no such row, or no reason", name)
 			}

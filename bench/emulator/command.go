@@ -1,0 +1,123 @@
+//go:build linux
+
+package main
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+const sources = "bench/emulator/testdata/"
+
+// A command is a command line, and the directory to run it in.
+type command struct {
+	argv []string
+	dir  string
+}
+
+func (c command) with(args ...string) command { return command{slices.Concat(c.argv, args), c.dir} }
+func (c command) under(launcher ...string) command {
+	return command{slices.Concat(launcher, c.argv), c.dir}
+}
+
+// run runs the command on one core.
+func (c command) run() (output string, spent cost, err error) {
+	runtime.LockOSThread() // a child inherits the affinity of the thread that starts it
+	defer runtime.UnlockOSThread()
+	var all, one unix.CPUSet
+	if err := unix.SchedGetaffinity(0, &all); err != nil {
+		return "", spent, err
+	}
+	for cpu := 0; one.Count() == 0; cpu++ {
+		if all.IsSet(cpu) {
+			one.Set(cpu)
+		}
+	}
+	if err := unix.SchedSetaffinity(0, &one); err != nil {
+		return "", spent, err
+	}
+	defer func() { _ = unix.SchedSetaffinity(0, &all) }() // it was allowed a moment ago
+
+	cmd := exec.Command(c.argv[0], c.argv[1:]...)
+	cmd.Dir = c.dir
+	text, err := cmd.CombinedOutput()
+	if err != nil {
+		return "", spent, fmt.Errorf("%v: %w\n%s", cmd, err, text)
+	}
+	state := cmd.ProcessState
+	return string(text), cost{state.UserTime() + state.SystemTime(), int64(state.SysUsage().(*syscall.Rusage).Maxrss) << 10}, nil
+}
+
+// A workshop builds the programs, in a temporary directory.
+type workshop struct {
+	dir, tmrun string
+}
+
+func newWorkshop() (*workshop, error) {
+	if _, err := os.Stat(sources); err != nil {
+		return nil, fmt.Errorf("run this from the top of the repository: %w", err)
+	}
+	dir, err := os.MkdirTemp("", "powertm-bench-")
+	if err != nil {
+		return nil, err
+	}
+	w := &workshop{dir, filepath.Join(dir, "tmrun")}
+	if _, err := tool(runtime.GOARCH, "go", "build", "-o", w.tmrun, "./cmd/tmrun"); err != nil {
+		os.RemoveAll(dir)
+		return nil, err
+	}
+	return w, nil
+}
+
+// tool runs a build tool, with GOARCH set.
+func tool(arch, name string, args ...string) (output string, err error) {
+	cmd := exec.Command(name, args...)
+	cmd.Env, cmd.Stderr = append(os.Environ(), "GOARCH="+arch, "CGO_ENABLED=0"), os.Stderr
+	text, err := cmd.Output()
+	if err != nil {
+		return "", fmt.Errorf("%v: %w", cmd, err)
+	}
+	return strings.TrimSpace(string(text)), nil
+}
+
+func (w *workshop) program(name string) command {
+	return command{argv: []string{filepath.Join(w.dir, filepath.Base(name))}}
+}
+
+func (w *workshop) goProgram(name string) (command, error) {
+	program := w.program(name)
+	_, err := tool("ppc64le", "go", "build", "-o", program.argv[0], "./"+sources+name)
+	return program, err
+}
+
+func (w *workshop) goTest(pkg string) (program command, err error) {
+	program = w.program(pkg)
+	if program.dir, err = tool("ppc64le", "go", "list", "-f", "{{.Dir}}", pkg); err == nil {
+		_, err = tool("ppc64le", "go", "test", "-c", "-o", program.argv[0], pkg)
+	}
+	return program.with("-test.short"), err
+}
+
+func (w *workshop) cProgram(name string) (command, error) {
+	program := w.program(name)
+	_, err := tool("", "powerpc64le-linux-gnu-gcc", "-O3", "-Wall", "-Wextra", "-Werror", "-mcpu=power8", "-mhtm", "-static",
+		"-o", program.argv[0], sources+name+".c", "-lm")
+	return program, err
+}
+
+// emulated gives the guest one processor, which is what it sees under QEMU.
+func (w *workshop) emulated(program command) command {
+	return program.under(w.tmrun, "--engine", "emulate", "--cpus", "1")
+}
+
+func (w *workshop) onBoth(program command, err error) (tmrun, qemu command, _ error) {
+	return w.emulated(program), program.under("qemu-ppc64le", "-cpu", "power8"), err
+}
