@@ -1,13 +1,16 @@
 package kernel
 
 import (
+	"bytes"
 	"fmt"
+	"io"
 	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/powertm/powertm/internal/power"
 	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/ptrace/regset"
 	"github.com/powertm/powertm/sigctx/crash"
 )
 
@@ -26,6 +29,23 @@ type fault struct {
 	// inTransaction is there because the program's own handler, unless it knows
 	// of transactions, blames the tbegin.
 	inTransaction *crash.Report
+	stack         stackCopy // as the transaction had it; the rollback loses that
+}
+
+// A stackCopy is the top of a stack.
+type stackCopy struct {
+	base  uint64
+	bytes []byte
+}
+
+func (t *Task) copyStack() stackCopy {
+	buf := make([]byte, 4096)
+	n, _ := t.mm.ReadAt(buf, int64(t.cpu.GPR[1])) // the stack may end sooner
+	return stackCopy{t.cpu.GPR[1], buf[:n]}
+}
+
+func (s stackCopy) ReadAt(buf []byte, addr int64) (int, error) {
+	return bytes.NewReader(s.bytes).ReadAt(buf, addr-int64(s.base))
 }
 
 func (k *Kernel) notify(message string) {
@@ -36,7 +56,7 @@ func (k *Kernel) notify(message string) {
 
 // noteFault is called before the signal for a trap is sent.
 func (t *Task) noteFault(trap power.Trap, sig signal, addr uint64) {
-	f := &fault{task: t, inTransaction: t.transactionReport(sig, addr)}
+	f := t.newFault(sig, addr)
 	if trap.Kind == power.Illegal || trap.Kind == power.Unavailable || trap.Kind == power.Privileged {
 		f.unknown = &trap
 	}
@@ -45,12 +65,13 @@ func (t *Task) noteFault(trap power.Trap, sig signal, addr uint64) {
 	}
 }
 
-func (t *Task) transactionReport(sig signal, addr uint64) *crash.Report {
-	checkpoint := t.cpu.Checkpoint()
-	if checkpoint == nil {
-		return nil
+func (t *Task) newFault(sig signal, addr uint64) *fault {
+	f := &fault{task: t}
+	if checkpoint := t.cpu.Checkpoint(); checkpoint != nil {
+		f.inTransaction = &crash.Report{Signal: unix.Signal(sig), Address: addr, Running: t.registers(), Checkpoint: t.checkpointed(checkpoint)}
+		f.stack = t.copyStack()
 	}
-	return &crash.Report{Signal: unix.Signal(sig), Address: addr, Running: t.registers(), Checkpoint: t.checkpointed(checkpoint)}
+	return f
 }
 
 // noteAbort is called once a signal has failed the task's transaction.
@@ -73,8 +94,8 @@ func (t *Task) noteFatalSignal(sig signal) {
 	if p.lastFault != nil || !crashSignals.has(sig) {
 		return
 	}
-	if report := t.transactionReport(sig, 0); report != nil {
-		p.lastFault = &fault{task: t, inTransaction: report}
+	if f := t.newFault(sig, 0); f.inTransaction != nil {
+		p.lastFault = f
 	} else if p == t.kernel.first && synchronous.has(sig) {
 		t.kernel.notify(fmt.Sprintf("%v was killed by %v:\n      %s", t, sig, strings.Join(t.stack(), "\n      ")))
 	}
@@ -91,8 +112,11 @@ func (t *Task) reportEnd(status unix.WaitStatus) {
 		t.kernel.notify(fmt.Sprintf("instruction 0x%08x at %#x, in %v, %s", trap.Word, trap.PC, resolver.Locate(trap.PC), t.kernel.whyIllegal(trap)))
 	}
 	if report := f.inTransaction; report != nil {
-		report.Fault = place(resolver, report.Running.NIP, report.Running.NIP)
-		report.Restart = place(resolver, report.Checkpoint.NIP, report.Checkpoint.NIP-4)
+		begin := report.Checkpoint
+		begin.NIP -= 4 // the tbegin. is the line to name
+		report.Fault, report.FaultCaller = places(resolver, &report.Running, f.stack)
+		report.Restart, report.RestartCaller = places(resolver, &begin, f.stack)
+		report.Restart.PC = report.Checkpoint.NIP
 		t.kernel.notify(fmt.Sprintf("%v: %s", f.task, strings.TrimSuffix(report.String(), "\n")))
 	}
 }
@@ -109,10 +133,13 @@ func (k *Kernel) whyIllegal(trap *power.Trap) string {
 	return "is illegal or unimplemented: the emulator has POWER8's instructions, so build with -mcpu=power8 or GOPPC64=power8"
 }
 
-// place gives pc the name of the source that the instruction at within came from.
-func place(resolver *symbols.Process, pc, within uint64) crash.Place {
-	where := resolver.Locate(within)
-	return crash.Place{PC: pc, Function: where.Function, File: where.File, Line: where.Line}
+// places returns where a thread stands, and the call that led there.
+func places(resolver *symbols.Process, regs *regset.Registers, stack io.ReaderAt) (here, caller crash.Place) {
+	found := [2]crash.Place{{PC: regs.NIP}}
+	for i, where := range resolver.Backtrace(regs, stack, len(found)) {
+		found[i] = crash.Place{PC: where.PC, Function: where.Function, File: where.File, Line: where.Line}
+	}
+	return found[0], found[1]
 }
 
 // symbols returns the names of what is mapped now.

@@ -1,0 +1,40 @@
+package transactions
+
+import (
+	"fmt"
+	"testing"
+
+	"github.com/powertm/powertm/internal/testenv"
+)
+
+// TestFacility runs the programs that check themselves. The seeds vary the
+// interleaving, and keep the host's load from causing a context switch.
+func TestFacility(t *testing.T) {
+	for _, name := range []string{"registers", "footprint", "causes", "signals"} {
+		for link, flags := range map[string][]string{"static": {"-static"}, "dynamic": nil} {
+			t.Run(name+"/"+link, func(t *testing.T) {
+				t.Parallel()
+				source := "testdata/" + name + ".c"
+				program := testenv.BuildC(t, source, flags...)
+				for seed := range 3 {
+					testenv.RunChecks(t, source, testenv.Command(t, "tmrun"), "--engine", "emulate", "--seed", fmt.Sprint(seed), program)
+				}
+			})
+		}
+	}
+}
+
+func TestModels(t *testing.T) {
+	t.Parallel()
+	program := testenv.BuildC(t, "testdata/model.c")
+	for model, want := range map[string]string{
+		"power8":           "HTM=1 NO_SUSPEND=0\nplain: commits\nsuspending: commits\n",
+		"power9-nosuspend": "HTM=0 NO_SUSPEND=1\nplain: commits\nsuspending: 01010000\n",
+		"power10":          "HTM=1 NO_SUSPEND=0\nplain: 01010000\nsuspending: 01010000\n",
+		"nohtm":            "HTM=0 NO_SUSPEND=0\nplain: SIGILL\n",
+	} {
+		if got := testenv.Tmrun(t, "--cpu", model, program); got.Stdout != want || got.ExitCode != 0 {
+			t.Errorf("--cpu %s: %v\nwant:\n%s", model, got, want)
+		}
+	}
+}
