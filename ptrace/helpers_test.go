@@ -10,6 +10,7 @@ import (
 	"os/signal"
 	"reflect"
 	"runtime"
+	"runtime/debug"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -91,6 +92,7 @@ var roles = map[string]func(){
 		var pipe [2]int
 		_ = syscall.Pipe(pipe[:])
 		runtime.GOMAXPROCS(2)
+		debug.SetGCPercent(-1)
 		go func() {
 			for marks.Load() == 0 {
 				time.Sleep(time.Millisecond)
@@ -99,7 +101,8 @@ var roles = map[string]func(){
 			_, _ = syscall.Write(pipe[1], []byte{1})
 		}()
 		mark()
-		_, _, _ = syscall.Syscall(syscall.SYS_READ, uintptr(pipe[0]), uintptr(unsafe.Pointer(&mailed)), 1)
+		leaf() // past the atomic addition, which POWER cannot step through
+		_, _, _ = syscall.RawSyscall(syscall.SYS_READ, uintptr(pipe[0]), uintptr(unsafe.Pointer(&mailed)), 1)
 		os.Exit(int(mailed[0]))
 	},
 	// echo marks and echoes each byte of its input.

@@ -305,7 +305,7 @@ func TestCannotStart(t *testing.T) {
 // A thread that steps over a breakpoint does so alone. If the instruction is a
 // system call that waits for another thread, that must not be for ever.
 func TestBreakpointOnBlockingSystemCall(t *testing.T) {
-	p := launch(t, command("handoff"), addressOf(mark))
+	p := launch(t, command("handoff"), addressOf(leaf))
 	stop := continueTo(t, p, ptrace.Breakpoint)
 	for code := make([]byte, 4); ; stop = step(t, stop.Thread) {
 		_, err := p.ReadAt(code, int64(stop.PC))

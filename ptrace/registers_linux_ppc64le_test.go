@@ -5,11 +5,13 @@ import (
 	"os"
 	"syscall"
 	"testing"
+	"unsafe"
 
 	"github.com/powertm/powertm/asm"
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/ptrace"
 	"github.com/powertm/powertm/ptrace/regset"
+	"github.com/powertm/powertm/sigctx"
 )
 
 func init() {
@@ -20,6 +22,13 @@ func init() {
 				leaf()
 				asm.End()
 				os.Exit(0)
+			}
+		}
+	}
+	roles["transactional fault"] = func() {
+		for {
+			if started, _ := asm.Begin(); started {
+				*(*int)(unsafe.Add(nil, 0x2340)) = 1
 			}
 		}
 	}
@@ -108,4 +117,25 @@ func TestBothStatesOfATransaction(t *testing.T) {
 
 	check(t, errors.Join(p.ClearBreakpoint(running.TFHAR), p.ClearBreakpoint(addressOf(leaf))))
 	expectExit(t, p, 0)
+}
+
+func TestSignalContextOfATracee(t *testing.T) {
+	needTransactions(t)
+	p := launch(t, command("transactional fault"))
+	fault := continueTo(t, p, ptrace.Signaled)
+	step(t, fault.Thread)
+	inHandler, err := fault.Thread.Registers()
+	check(t, err)
+	context, err := sigctx.Read(p, sigctx.PPC64LE, inHandler.GPR[5])
+	check(t, err)
+	if context.State() != htm.Transactional || context.FaultAddress() != fault.PC ||
+		context.DataAddress() != 0x2340 || context.RestartAddress() != inHandler.TFHAR {
+		t.Fatalf("after %v: %+v", fault, context)
+	}
+
+	// Skip Go's handler, and have sigreturn fail the transaction into syscall.Exit(7).
+	context.Registers.NIP, context.Registers.GPR[3] = addressOf(syscall.Exit), 7
+	check(t, context.Write(p))
+	check(t, fault.Thread.SetPC(inHandler.LR))
+	expectExit(t, p, 7)
 }

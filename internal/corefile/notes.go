@@ -12,6 +12,7 @@ const (
 	notePrstatus = uint32(elf.NT_PRSTATUS)
 	notePrpsinfo = uint32(elf.NT_PRPSINFO)
 	noteAuxv     = 6
+	notePMU      = 0x107
 	noteSiginfo  = 0x53494749
 	noteFile     = 0x46494c45
 )
@@ -24,6 +25,7 @@ const (
 
 const (
 	noteHeaderSize = 12
+	pmuSize        = 5 * 8
 	commandSize    = 16
 	argsSize       = 80
 )

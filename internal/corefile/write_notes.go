@@ -24,6 +24,8 @@ func (c *Core) notes() []byte {
 			b = appendNote(b, ownerCore, noteFile, c.fileTable())
 		}
 		b = c.appendRegisters(b, thread)
+		// The performance monitor is idle, but gdb looks for TM only in a core that has one.
+		b = appendNote(b, ownerLinux, notePMU, zeros[:pmuSize])
 	}
 	return b
 }

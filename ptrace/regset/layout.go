@@ -8,7 +8,7 @@ func (s Set) transfer(c cursor, r *Registers) error {
 	switch size := s.Size(c.abi); {
 	case size == 0:
 		return ErrUnknownSet
-	case len(c.rest) < size:
+	case len(c.bytes) < size:
 		return ErrShort
 	}
 	switch s.Running() {
@@ -71,40 +71,42 @@ func (c *cursor) vmx(r *Registers) {
 	c.uint32(&r.VRSAVE)
 }
 
-// A cursor moves values to or from consecutive bytes. It avoids the
-// binary.ByteOrder interface, through which buffers would escape to the heap.
+// A cursor moves values to or from consecutive bytes. Signal handlers use it,
+// so it avoids binary.ByteOrder, through which buffers escape to the heap, and
+// keeps an offset, since moving a slice along needs a write barrier.
 type cursor struct {
 	abi    ABI
-	rest   []byte
+	bytes  []byte
+	offset int
 	encode bool
 }
 
 func (c *cursor) uint32(v *uint32) {
 	switch little := c.abi == PPC64LE; {
 	case c.encode && little:
-		binary.LittleEndian.PutUint32(c.rest, *v)
+		binary.LittleEndian.PutUint32(c.bytes[c.offset:], *v)
 	case c.encode:
-		binary.BigEndian.PutUint32(c.rest, *v)
+		binary.BigEndian.PutUint32(c.bytes[c.offset:], *v)
 	case little:
-		*v = binary.LittleEndian.Uint32(c.rest)
+		*v = binary.LittleEndian.Uint32(c.bytes[c.offset:])
 	default:
-		*v = binary.BigEndian.Uint32(c.rest)
+		*v = binary.BigEndian.Uint32(c.bytes[c.offset:])
 	}
-	c.rest = c.rest[4:]
+	c.offset += 4
 }
 
 func (c *cursor) uint64(v *uint64) {
 	switch little := c.abi == PPC64LE; {
 	case c.encode && little:
-		binary.LittleEndian.PutUint64(c.rest, *v)
+		binary.LittleEndian.PutUint64(c.bytes[c.offset:], *v)
 	case c.encode:
-		binary.BigEndian.PutUint64(c.rest, *v)
+		binary.BigEndian.PutUint64(c.bytes[c.offset:], *v)
 	case little:
-		*v = binary.LittleEndian.Uint64(c.rest)
+		*v = binary.LittleEndian.Uint64(c.bytes[c.offset:])
 	default:
-		*v = binary.BigEndian.Uint64(c.rest)
+		*v = binary.BigEndian.Uint64(c.bytes[c.offset:])
 	}
-	c.rest = c.rest[8:]
+	c.offset += 8
 }
 
 func (c *cursor) word(v *uint64) {

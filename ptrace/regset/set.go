@@ -107,11 +107,11 @@ func (s Set) Size(abi ABI) int {
 // Encode writes the registers of r that s holds to the start of b. It leaves
 // padding as it finds it, and does not allocate.
 func (s Set) Encode(abi ABI, b []byte, r *Registers) error {
-	return s.transfer(cursor{abi: abi, rest: b, encode: true}, r)
+	return s.transfer(cursor{abi: abi, bytes: b, encode: true}, r)
 }
 
 // Decode reads s from the start of b into r, and leaves r's other registers
 // alone. It does not allocate.
 func (s Set) Decode(abi ABI, b []byte, r *Registers) error {
-	return s.transfer(cursor{abi: abi, rest: b}, r)
+	return s.transfer(cursor{abi: abi, bytes: b}, r)
 }

@@ -30,8 +30,8 @@ type Options struct {
 	// Repair runs in the signal handler, outside Go's scheduler, on a few
 	// kilobytes of stack and perhaps on several threads at once. It may compute,
 	// use atomic integers and call syscall.RawSyscall. It must not allocate,
-	// lock, block, panic or store a pointer in the heap or a global: the
-	// process would be killed.
+	// lock, block or panic, or store a pointer anywhere but in a local variable:
+	// the process would be killed.
 	Repair func(Report) bool
 
 	// Output receives the report as text. The default is standard error.

@@ -4,7 +4,7 @@ package crash
 
 // Everything in this file runs in the signal handler, under a stand-in for the
 // runtime's goroutine (see entry). It must not allocate, lock, grow the stack
-// or store a pointer outside the stack.
+// or need a write barrier, as storing a pointer through a pointer does.
 
 import (
 	"syscall"
@@ -92,11 +92,13 @@ func prepareForGo(first *byte, f *fault) {
 }
 
 func (f *fault) report() Report {
+	restart := placeOf(f.checkpoint.NIP - 4) // the line of the tbegin.
+	restart.PC = f.checkpoint.NIP
 	return Report{
 		Signal:  f.signal, // Go keeps integers below 256 ready in interface form
 		Address: f.address, TEXASR: f.texasr,
 		Fault: placeOf(f.running.NIP), FaultCaller: callerOf(&f.running),
-		Restart: placeOf(f.checkpoint.NIP), RestartCaller: callerOf(&f.checkpoint),
+		Restart: restart, RestartCaller: callerOf(&f.checkpoint),
 		Running: f.running, Checkpoint: f.checkpoint,
 	}
 }

@@ -18,7 +18,7 @@ type Report struct {
 	TEXASR  htm.TEXASR // why the transaction failed, which may predate the fault
 
 	Fault   Place // the instruction that faulted
-	Restart Place // the outermost tbegin. + 4
+	Restart Place // the outermost tbegin. + 4, with the line of the tbegin.
 
 	// The calls that led to those places, where the link register still tells.
 	// The rest of the transaction's stack was lost in the rollback.

@@ -45,6 +45,11 @@ func TestFramesFromQEMU(t *testing.T) {
 	}
 }
 
+func TestFrameFromEmulator(t *testing.T) {
+	program := targets[0].buildFrameProgram(t)
+	checkFrame(t, sigctx.PPC64LE, exec.Command(testenv.Command(t, "tmrun"), "--engine", "emulate", program))
+}
+
 // checkFrame decodes the frame that frame.c prints, edits it, and has the
 // program return through the edited one.
 func checkFrame(t *testing.T, abi sigctx.ABI, cmd *exec.Cmd) {
