@@ -38,3 +38,13 @@ func TestModels(t *testing.T) {
 		}
 	}
 }
+
+func TestCPlusPlus(t *testing.T) {
+	t.Parallel()
+	for _, link := range []string{"-static", "-pie"} {
+		got := testenv.Tmrun(t, testenv.BuildC(t, "testdata/cplusplus.cc", "-fnon-call-exceptions", link))
+		if want := "300 300 300 300 300 300 300 300 caught 2.5\n"; got.Stdout != want || got.ExitCode != 0 {
+			t.Errorf("%s: %v\nwant %q", link, got, want)
+		}
+	}
+}

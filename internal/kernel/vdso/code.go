@@ -1,6 +1,11 @@
 package vdso
 
-import "github.com/powertm/powertm/internal/power"
+import (
+	"slices"
+
+	"github.com/powertm/powertm/internal/power"
+	"github.com/powertm/powertm/internal/sigframe"
+)
 
 // Registers and condition bits, by their numbers in an instruction.
 const (
@@ -27,19 +32,13 @@ func constant(t, value uint32) []uint32 {
 }
 
 const (
+	nop = 0x60000000
 	sc  = 0x44000002
 	blr = 0x4e800020
 )
 
 // succeed returns r3 as a system call would, with CR0.SO clear.
 var succeed = []uint32{xForm(19, crSO, crSO, crSO, 193), blr}
-
-func join(parts ...[]uint32) (code []uint32) {
-	for _, part := range parts {
-		code = append(code, part...)
-	}
-	return code
-}
 
 // The time base ticks 64 times in 125 ns, and the kernel moves it on by 64 at a time.
 const (
@@ -50,7 +49,7 @@ const (
 // uptime leaves the seconds since boot in r6, and the nanoseconds in r7.
 func uptime() []uint32 {
 	const timebase = 268
-	return join(
+	return slices.Concat(
 		[]uint32{xForm(31, r7, timebase&31, timebase>>5, 339), li(r8, ticksPerStep), divdu(r7, r7, r8), dForm(7, r7, r7, nanosecondsPerStep)},
 		constant(r8, 1_000_000_000),
 		[]uint32{divdu(r6, r7, r8), xForm(31, r8, r6, r8, 233), xForm(31, r7, r8, r7, 40)},
@@ -59,7 +58,7 @@ func uptime() []uint32 {
 
 // unixTime is like uptime, with the seconds since 1970.
 func unixTime(epoch uint32) []uint32 {
-	return join(uptime(), constant(r8, epoch), []uint32{add(r6, r6, r8)})
+	return slices.Concat(uptime(), constant(r8, epoch), []uint32{add(r6, r6, r8)})
 }
 
 // testClock sets EQ unless the bit for the clock in r3 is set in clocks.
@@ -73,18 +72,18 @@ func clockGettime(epoch uint32) []uint32 {
 		monotonic = 1<<1 | 1<<4 | 1<<6 | 1<<7
 		number    = 246
 	)
-	addEpoch := join(constant(r8, epoch), []uint32{add(r6, r6, r8)})
-	fast := join(
+	addEpoch := slices.Concat(constant(r8, epoch), []uint32{add(r6, r6, r8)})
+	fast := slices.Concat(
 		uptime(),
 		testClock(realtime), []uint32{skipIf(crEQ, len(addEpoch))}, addEpoch,
 		[]uint32{std(r6, 0, r4), std(r7, 8, r4), li(r3, 0)}, succeed,
 	)
-	known := join(testClock(realtime|monotonic), []uint32{skipIf(crEQ, len(fast))}, fast)
-	return join([]uint32{dForm(10, 0, r3, 7), skipIf(crGT, len(known))}, known, []uint32{li(r0, number), sc, blr})
+	known := slices.Concat(testClock(realtime|monotonic), []uint32{skipIf(crEQ, len(fast))}, fast)
+	return slices.Concat([]uint32{dForm(10, 0, r3, 7), skipIf(crGT, len(known))}, known, []uint32{li(r0, number), sc, blr})
 }
 
 func gettimeofday(epoch uint32) []uint32 {
-	return join(
+	return slices.Concat(
 		unixTime(epoch),
 		[]uint32{li(r8, 1000), divdu(r7, r7, r8), cmpdi(r3, 0), skipIf(crEQ, 2), std(r6, 0, r3), std(r7, 8, r3)},
 		[]uint32{li(r3, 0), cmpdi(r4, 0), skipIf(crEQ, 1), std(r3, 0, r4)}, // the time zone: UTC
@@ -93,13 +92,13 @@ func gettimeofday(epoch uint32) []uint32 {
 }
 
 func time(epoch uint32) []uint32 {
-	return join(unixTime(epoch), []uint32{cmpdi(r3, 0), skipIf(crEQ, 1), std(r6, 0, r3), dForm(14, r3, r6, 0)}, succeed)
+	return slices.Concat(unixTime(epoch), []uint32{cmpdi(r3, 0), skipIf(crEQ, 1), std(r6, 0, r3), dForm(14, r3, r6, 0)}, succeed)
 }
 
-func timebaseFrequency() []uint32 { return join(constant(r3, power.TimebaseHz), succeed) }
+func timebaseFrequency() []uint32 { return slices.Concat(constant(r3, power.TimebaseHz), succeed) }
 
-// sigreturn is the sequence by which libgcc and gdb recognise a signal frame.
+// sigreturn is the sequence by which gdb recognises a signal frame.
 func sigreturn() []uint32 {
-	const callerFrame, number = 128, 172
-	return []uint32{dForm(14, r1, r1, callerFrame), li(r0, number), sc}
+	const number = 172
+	return []uint32{dForm(14, r1, r1, int32(sigframe.PPC64LE.Frame.Gap)), li(r0, number), sc}
 }

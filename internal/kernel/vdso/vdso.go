@@ -18,14 +18,15 @@ type Image struct {
 // The parts of the image lie at fixed offsets, with room to spare.
 const (
 	headersAt = 0x40
-	dynamicAt = 0xc0
-	hashAt    = 0x180
+	dynamicAt = 0xe8
+	hashAt    = 0x190
 	definedAt = 0x1c0 // the versions
 	versionAt = 0x200 // each symbol's
 	symbolsAt = 0x220
 	namesAt   = 0x300
 	codeAt    = 0x400
-	imageSize = 0x800
+	unwindAt  = 0x700
+	imageSize = 0xc00
 )
 
 // The library's name and its one version, which programs look symbols up by.
@@ -66,6 +67,7 @@ func Build(epoch uint32) Image {
 	}, []uint16{0}
 	var code []uint32
 	for i, f := range functions {
+		code = append(code, nop) // so that the address before a function is no other's
 		at := codeAt + 4*uint64(len(code))
 		if f.name == sigreturnName {
 			image.Sigreturn = at
@@ -94,6 +96,7 @@ func Build(epoch uint32) Image {
 	programs := []elf.Prog64{
 		{Type: uint32(elf.PT_LOAD), Flags: uint32(elf.PF_R | elf.PF_X), Filesz: imageSize, Memsz: imageSize, Align: 1 << 16},
 		{Type: uint32(elf.PT_DYNAMIC), Flags: uint32(elf.PF_R), Off: dynamicAt, Vaddr: dynamicAt, Filesz: dynamicSize, Memsz: dynamicSize, Align: 8},
+		{Type: uint32(elf.PT_GNU_EH_FRAME), Flags: uint32(elf.PF_R), Off: unwindAt, Vaddr: unwindAt, Filesz: unwindHeaderSize, Memsz: unwindHeaderSize, Align: 4},
 	}
 	const abiVersion2 = 2
 	header := elf.Header64{
@@ -110,7 +113,8 @@ func Build(epoch uint32) Image {
 	put(image.Bytes[versionAt:symbolsAt], versions)
 	put(image.Bytes[symbolsAt:namesAt], symbols)
 	put(image.Bytes[namesAt:codeAt], names)
-	put(image.Bytes[codeAt:], code)
+	put(image.Bytes[codeAt:unwindAt], code)
+	put(image.Bytes[unwindAt:], unwindTables(unwindAt, int(image.Sigreturn)))
 	return image
 }
 
