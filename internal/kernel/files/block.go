@@ -30,6 +30,37 @@ func (f *file) ready(events int16) bool {
 	return n > 0
 }
 
+// unshared returns a description of f's terminal that no other process has, so
+// that try may change its flags. Failing that, it returns f.
+func (f *file) unshared() *file {
+	if !f.foreign || f.mode != unix.S_IFCHR || f.ptyMaster {
+		return f
+	}
+	if f.twin == nil {
+		if _, err := f.ttyNumber(); err != nil {
+			return f
+		}
+		host, err := hostPath(hostLink(f.host)).open(f.flags()&unix.O_ACCMODE|unix.O_NOCTTY|unix.O_NONBLOCK, 0)
+		if err != nil {
+			return f
+		}
+		f.twin = anonymous(host, nil)
+		_ = f.twin.setFlags(0) // it cannot refuse that
+	}
+	return f.twin
+}
+
+// safeCount returns how much of a write try can make without blocking.
+func (f *file) safeCount(count int) int {
+	switch {
+	case !f.foreign:
+		return count
+	case f.mode == unix.S_IFCHR:
+		return min(count, 1) // all that poll promises of a terminal
+	}
+	return min(count, pipeBuf)
+}
+
 // try makes a host call that would wait for events on a blocking descriptor, and
 // fails with EAGAIN instead.
 func (f *file) try(events int16, call func() (int, error)) (int, error) {

@@ -44,6 +44,7 @@ func Install(t Task, d Device, nonblock, cloexec bool) (fd int, setReady func(bo
 	}
 	f := anonymous(host, new(enclosure))
 	f.kind, f.device = kindDevice, &device{Device: d, event: event}
+	f.closed = f.device.close
 	if named, ok := d.(interface{ String() string }); ok {
 		f.name = named.String()
 	}

@@ -2,8 +2,6 @@ package files
 
 import (
 	"encoding/binary"
-	"math"
-	"strconv"
 
 	"golang.org/x/sys/unix"
 
@@ -41,53 +39,6 @@ func sysGetdents(t Task, f *file, a abi.Args) (uint64, error) {
 		}
 		return n, err
 	}))
-}
-
-// A listing is an open /proc/PID/fd. Entry 0 is ".", 1 is "..", and the rest are
-// descriptors.
-type listing struct {
-	table *Table
-	next  int
-}
-
-func (l *listing) read(buf []byte) (n int, err error) {
-	const dots = 2
-	for ; l.next < dots+len(l.table.slots); l.next++ {
-		name, fileType := strconv.Itoa(l.next-dots), byte(unix.DT_LNK)
-		if l.next < dots {
-			name, fileType = ".."[:l.next+1], unix.DT_DIR
-		} else if l.table.slots[l.next-dots].file == nil {
-			continue
-		}
-		length := (direntName + len(name) + 1 + 7) &^ 7
-		if length > len(buf) {
-			return 0, unix.EINVAL
-		} else if n+length > len(buf) {
-			break
-		}
-		record := buf[n : n+length]
-		clear(record)
-		binary.LittleEndian.PutUint64(record, uint64(l.next+1))     // d_ino, which must not be 0
-		binary.LittleEndian.PutUint64(record[8:], uint64(l.next+1)) // d_off
-		binary.LittleEndian.PutUint16(record[direntLength:], uint16(length))
-		record[direntType] = fileType
-		copy(record[direntName:], name)
-		n += length
-	}
-	return n, nil
-}
-
-func (l *listing) seek(offset int64, whence int) (int64, error) {
-	if whence == unix.SEEK_CUR {
-		offset += int64(l.next)
-	} else if whence != unix.SEEK_SET {
-		return 0, unix.EINVAL
-	}
-	if offset < 0 || offset > math.MaxInt32 {
-		return 0, unix.EINVAL
-	}
-	l.next = int(offset)
-	return offset, nil
 }
 
 func sysMkdirat(t Task, a abi.Args) (uint64, error) {

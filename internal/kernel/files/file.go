@@ -33,18 +33,22 @@ type description struct {
 	kind  kind
 	mode  uint32 // the S_IFMT bits
 	inode inode
+	// ptyMaster says that the file was opened through /dev/ptmx.
+	ptyMaster bool
 	// name is the guest's path for the file, if the host's would mislead.
 	name string
 
 	// foreign says that another host process may hold the description, and
 	// would notice a change to its status flags.
 	foreign bool
+	twin    *file // see unshared
 	// enclosure is nil if the object was not made by guests for guests.
 	enclosure *enclosure
 
 	device  *device
 	watched map[watch]struct{} // by an epoll
-	listing *listing           // of a /proc/PID/fd
+	listing *listing           // of a directory in /proc
+	closed  func()             // if not nil, follows the last close
 	owner   int                // as set by F_SETOWN
 }
 
@@ -61,6 +65,7 @@ func adopt(host int) (*file, error) {
 		return nil, err
 	}
 	d := &description{files: 1, kind: kindOf(&st), mode: st.Mode & unix.S_IFMT, inode: inode{st.Dev, st.Ino}}
+	d.ptyMaster = d.mode == unix.S_IFCHR && st.Rdev == unix.Mkdev(5, 2)
 	return &file{host: host, refs: 1, description: d}, nil
 }
 
@@ -100,8 +105,13 @@ func (f *file) release() error {
 	if f.refs--; f.refs > 0 {
 		return nil
 	}
-	if f.files--; f.files == 0 && f.device != nil {
-		f.device.close()
+	if f.files--; f.files == 0 {
+		if f.twin != nil {
+			f.twin.drop()
+		}
+		if f.closed != nil {
+			f.closed()
+		}
 	}
 	return unix.Close(f.host)
 }

@@ -24,7 +24,7 @@ import (
 // A machine is what all the descriptor tables of one emulated Linux share.
 type machine struct {
 	lockers   map[inode][]*locker
-	terminals map[uint64]*terminal // by device number
+	terminals map[uint32]*terminal // by device number
 	console   *terminal            // the host's controlling terminal, once a guest has asked about it
 }
 

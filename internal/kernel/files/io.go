@@ -141,7 +141,7 @@ func readAll(t Task, b buffers, source func(buf []byte, done int) (int, error)) 
 }
 
 func (f *file) readStream(buf []byte) (int, error) {
-	if f.foreign && f.kind == kindPipe {
+	if f = f.unshared(); f.foreign && f.kind == kindPipe {
 		// Unlike polling first, this cannot lose a race with another reader.
 		if n, err := f.hostRead(buf, position{-1, unix.RWF_NOWAIT}); !unsupported(err) {
 			return n, err
@@ -186,7 +186,11 @@ func (f *file) write(t Task, b buffers, at position) (uint64, error) {
 		}))
 	}
 	done, err := writeAll(t, b, b.size(), func(data []byte, _ int) (int, error) {
-		return f.block(t, unix.POLLOUT, at.dontWait(), func() (int, error) { return f.writeStream(data) })
+		n, err := f.block(t, unix.POLLOUT, at.dontWait(), func() (int, error) { return f.writeStream(data) })
+		if err == nil && f.ptyMaster {
+			f.typed(t, data[:n])
+		}
+		return n, err
 	})
 	return progress(done, signalBrokenPipe(t, err))
 }
@@ -217,17 +221,15 @@ func writeAll(t Task, b buffers, size int, sink func(data []byte, done int) (int
 }
 
 func (f *file) writeStream(data []byte) (int, error) {
-	if f.foreign && f.kind == kindPipe {
+	if f = f.unshared(); f.foreign && f.kind == kindPipe {
 		if n, err := f.hostWrite(data, position{-1, unix.RWF_NOWAIT}); !unsupported(err) {
 			return n, err
 		}
 	}
-	if f.foreign {
-		if len(data) == 0 || !f.allows(unix.O_WRONLY) {
-			return f.hostWrite(data, current) // returns at once, ready or not
-		}
-		data = data[:min(len(data), pipeBuf)]
+	if f.foreign && (len(data) == 0 || !f.allows(unix.O_WRONLY)) {
+		return f.hostWrite(data, current) // returns at once, ready or not
 	}
+	data = data[:f.safeCount(len(data))]
 	return f.try(unix.POLLOUT, func() (int, error) { return f.hostWrite(data, current) })
 }
 

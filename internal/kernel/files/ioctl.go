@@ -43,7 +43,7 @@ var ioctls = map[uint32]ioctl{
 	ioNone | 't'<<8 | 29:                     byValue(unix.TCSBRK),
 	ioNone | 't'<<8 | 30:                     byValue(unix.TCXONC),
 	ioNone | 't'<<8 | 31:                     byValue(unix.TCFLSH),
-	ioWrite | winsizeSize<<16 | 't'<<8 | 103: store(unix.TIOCSWINSZ, winsizeSize),
+	ioWrite | winsizeSize<<16 | 't'<<8 | 103: setWindowSize,
 	ioRead | winsizeSize<<16 | 't'<<8 | 104:  fetch(unix.TIOCGWINSZ, winsizeSize),
 	ioRead | intSize<<16 | 't'<<8 | 115:      fetch(unix.TIOCOUTQ, intSize),
 	ioWrite | intSize<<16 | 't'<<8 | 118:     setForeground, // TIOCSPGRP

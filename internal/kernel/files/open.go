@@ -35,7 +35,7 @@ func hostOpenFlags(guest uint64) int {
 
 func sysOpenat(t Task, a abi.Args) (fd uint64, err error) {
 	flags, mode := hostOpenFlags(a[2]), uint32(a[3])
-	var how lookup
+	how := opening
 	if exclusive := unix.O_CREAT | unix.O_EXCL; flags&unix.O_NOFOLLOW == 0 && flags&exclusive != exclusive {
 		how |= follow
 	}
@@ -120,9 +120,10 @@ func open(t Task, l location, flags int, mode uint32) (*file, error) {
 	} else if f.mode == unix.S_IFDIR {
 		f.nameDirectory(l)
 	}
-	if l.listing != nil {
-		f.listing = &listing{table: l.listing}
+	if f.mode == unix.S_IFCHR && f.kind == kindStream {
+		f.openedTerminal(t, flags)
 	}
+	f.listing = l.listing
 	if l.via != nil {
 		f.enclosure = l.via.enclosure
 	}

@@ -1,6 +1,7 @@
 package files
 
 import (
+	"errors"
 	"path"
 	"strings"
 
@@ -16,6 +17,7 @@ const (
 	follow     lookup = 1 << iota // a symbolic link at the end
 	modify                        // the call writes, so the sysroot is out of sight
 	allowEmpty                    // the empty path means the directory descriptor's own file
+	opening                       // /dev/tty means the terminal, not the device file
 )
 
 // lookupFor interprets the AT_ flags that most calls share.
@@ -34,11 +36,11 @@ type location struct {
 	dir  int // a borrowed host descriptor, or AT_FDCWD
 	path string
 
-	name    string // the guest's path, if look-ups from there need translating
-	link    string // the guest's target for a link, if it is not the host's
-	data    []byte // the contents of a virtual file, if not nil
-	listing *Table // whose descriptors the directory lists
-	via     *file  // the descriptor that the path leads to
+	name    string   // the guest's path, if look-ups from there need translating
+	link    string   // the guest's target for a link, if it is not the host's
+	data    []byte   // the contents of a virtual file, if not nil
+	listing *listing // the directory's entries, if they are not the host's
+	via     *file    // the descriptor that the path leads to
 }
 
 func hostPath(path string) location { return location{dir: unix.AT_FDCWD, path: path} }
@@ -110,26 +112,59 @@ func resolve(t Task, dirfd int, name string, how lookup) (location, error) {
 	if name == "" && how&allowEmpty == 0 {
 		return location{}, unix.ENOENT
 	}
+	l := hostPath(name)
 	if !path.IsAbs(name) {
 		dir, err := directory(t, dirfd)
-		if err != nil {
+		switch {
+		case err != nil:
 			return location{}, err
-		}
-		if name == "" {
+		case name == "":
 			return location{dir: dir.host, via: dir}, nil
+		case dir.name != "" && dir.mode == unix.S_IFDIR:
+			l.path = strings.TrimSuffix(dir.name, "/") + "/" + name
+		default:
+			l.dir = dir.host
 		}
-		if dir.name == "" || dir.mode != unix.S_IFDIR {
-			return location{dir: dir.host, path: name}, nil
+	}
+	if special, ok := l.leadsToSpecial(how&follow != 0); ok {
+		return resolveSpecial(t, special, how)
+	}
+	if how&modify == 0 && path.IsAbs(l.path) {
+		l.path = t.FS().overlay(l.path, how&follow != 0)
+	}
+	return l, nil
+}
+
+// leadsToSpecial returns a path that has a specialName, if l is one or its links
+// lead to one. Left to the host, a link to /dev/stdout would mean the emulator's.
+func (l location) leadsToSpecial(followLast bool) (string, bool) {
+	if specialName(l.path) != "" {
+		return l.path, true
+	}
+	at, name := "", l.path // at is free of links
+	if path.IsAbs(name) {
+		at = "/"
+	}
+	for links := 0; name != "" && links < maxLinks; {
+		var first string
+		if first, name = firstName(name); name == "" && !followLast {
+			break
 		}
-		name = strings.TrimSuffix(dir.name, "/") + "/" + name
+		target, err := readLink(l.dir, at+first)
+		if errors.Is(err, unix.EINVAL) {
+			at += first + "/"
+			continue
+		} else if err != nil {
+			break
+		}
+		links++
+		if name = target + name; specialName(name) != "" {
+			return name, true
+		} else if path.IsAbs(name) {
+			at = "/"
+		}
 	}
-	if specialName(name) != "" {
-		return resolveSpecial(t, name, how)
-	}
-	if how&modify == 0 {
-		name = t.FS().overlay(name, how&follow != 0)
-	}
-	return hostPath(name), nil
+	return "", false
 }
 
 func directory(t Task, dirfd int) (*file, error) {

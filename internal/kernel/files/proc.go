@@ -3,6 +3,7 @@ package files
 import (
 	"os"
 	"path"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -46,7 +47,7 @@ func resolveSpecial(t Task, name string, how lookup) (location, error) {
 		return resolveProcess(t, t, "/fd"+rest, how)
 	case top == "dev" && standardStreams[second] != "" && through:
 		return resolveProcess(t, t, "/fd"+standardStreams[second]+rest, how)
-	case top == "dev" && second == "tty" && rest == "":
+	case top == "dev" && second == "tty" && rest == "" && how&opening != 0:
 		return controllingTerminal(t)
 	case top == "proc" && second == "self" && !through:
 		return location{dir: unix.AT_FDCWD, path: name, link: strconv.Itoa(t.PID())}, nil
@@ -80,8 +81,10 @@ func resolveProcess(t, p Task, name string, how lookup) (location, error) {
 	case entry == "root" && rest != "":
 		return hostPath(rest), nil
 	case entry == "fd" && (item == "" || item == "."):
-		return location{dir: unix.AT_FDCWD, path: "/proc/self/fd", name: home + "/fd", listing: p.Files()}, nil
-	case (entry == "fd" || entry == "fdinfo") && item == "..":
+		return location{dir: unix.AT_FDCWD, path: "/proc/self/fd", name: home + "/fd", listing: listDescriptors(p)}, nil
+	case entry == "task" && (item == "" || item == "."):
+		return location{dir: unix.AT_FDCWD, path: "/proc/self/task", name: home + "/task", listing: listThreads(p)}, nil
+	case (entry == "fd" || entry == "fdinfo" || entry == "task") && item == "..":
 		return resolveProcess(t, p, beyond, how)
 	case entry == "fd", entry == "fdinfo" && item != "":
 		fd, ok := decimal(item)
@@ -98,10 +101,13 @@ func resolveProcess(t, p Task, name string, how lookup) (location, error) {
 	if v, ok := p.Virtual(clean); ok {
 		return virtual(v, path.Clean(home+name), clean, how), nil
 	}
-	if _, isThread := decimal(item); entry == "task" && isThread && !strings.Contains(beyond, "task") {
+	if entry == "task" {
+		if tid, ok := decimal(item); !ok || !slices.Contains(p.Threads(), tid) {
+			return location{}, unix.ENOENT
+		}
 		return resolveProcess(t, p, beyond, how)
 	}
-	return location{dir: unix.AT_FDCWD, path: "/proc/self" + name, name: specialName(path.Clean(home + name))}, nil
+	return location{dir: unix.AT_FDCWD, path: "/proc/self/." + name, name: specialName(path.Clean(home + name))}, nil
 }
 
 // linkTo returns the location of rest, beyond the link to f in /proc.

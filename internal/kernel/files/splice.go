@@ -24,6 +24,7 @@ func betweenEnds(t Task, in int, inAddr uint64, out int, outAddr uint64, move fu
 		if e.file, err = t.Files().get(fd); err != nil {
 			return 0, err
 		}
+		e.file = e.unshared()
 		defer e.hold().drop()
 		if e.offset, err = getOptional[int64](t, e.addr); err != nil {
 			return 0, err
@@ -60,8 +61,8 @@ func (e end) tryCopy(t Task, events int16, count int, call func(count int) (int,
 		}
 		return uninterrupted(func() (int, error) { return call(count) })
 	}
-	if e.foreign && events == unix.POLLOUT {
-		count = min(count, pipeBuf)
+	if events == unix.POLLOUT {
+		count = e.safeCount(count)
 	}
 	return e.try(events, func() (int, error) { return call(count) })
 }

@@ -29,7 +29,7 @@ type slot struct {
 // NewTable returns the table of a machine's first process. It duplicates the
 // host descriptors in inherited, whose keys are the guest's numbers for them.
 func NewTable(inherited map[int]int) (*Table, error) {
-	m := &machine{lockers: map[inode][]*locker{}, terminals: map[uint64]*terminal{}}
+	m := &machine{lockers: map[inode][]*locker{}, terminals: map[uint32]*terminal{}}
 	table := &Table{machine: m, refs: 1}
 	for fd, host := range inherited {
 		if err := table.inherit(fd, host); err != nil {

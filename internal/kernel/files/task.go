@@ -11,7 +11,7 @@ import (
 // A Task is the caller of a system call: all that this package needs from the
 // rest of the kernel.
 //
-// One task runs at a time. Others run only while it is in Wait or Offload.
+// One task runs at a time. Others run only while it is in Wait.
 type Task interface {
 	abi.Memory
 	// Writable returns how many of the n bytes at addr CopyOut would accept,
@@ -22,8 +22,13 @@ type Task interface {
 	FS() *FS
 	// PID returns the caller's process ID, as the guest knows it.
 	PID() int
+	// Threads returns the thread IDs of the caller's process, in order.
+	Threads() []int
 	// Group returns the IDs of the caller's process group and session.
 	Group() (pgid, sid int)
+	// InHostSession reports whether the caller is still in the session that the
+	// emulator started in, whose terminal is the host's.
+	InHostSession() bool
 	// Process returns a task of the guest process with that ID, if one lives.
 	Process(pid int) (Task, bool)
 	// Rlimit returns the soft limit on a resource, such as unix.RLIMIT_NOFILE.
@@ -39,13 +44,12 @@ type Task interface {
 	// Wait blocks the task. It returns nil when a descriptor may be ready,
 	// ETIMEDOUT at the deadline, and EINTR if a signal is to be delivered.
 	Wait(w Wait) error
-	// Offload runs a host call that may block, and that nothing can poll for,
-	// on another goroutine. It must not touch the guest. If a signal ends the
-	// wait, Offload returns EINTR, and undo follows the call on that goroutine.
-	Offload(call, undo func()) error
 
 	// Raise sends a signal to the task, as a write to a broken pipe does.
 	Raise(sig unix.Signal)
+	// SignalGroup sends a signal to a process group, as a terminal does. It
+	// works even after the task has exited.
+	SignalGroup(pgid int, sig unix.Signal)
 	// SetTemporaryMask installs the sigset_t at addr, of the given size, until
 	// the call returns, as ppoll does. It does nothing if addr is 0.
 	SetTemporaryMask(addr, size uint64) error

@@ -1,0 +1,81 @@
+package files
+
+import (
+	"encoding/binary"
+	"iter"
+	"math"
+	"slices"
+	"strconv"
+
+	"golang.org/x/sys/unix"
+)
+
+// A listing is an open directory of /proc whose names are the guest's numbers.
+// Offset 0 is ".", 1 is "..", and the numbers follow.
+type listing struct {
+	numbers  iter.Seq[int] // in order
+	fileType byte
+	offset   int
+}
+
+func listDescriptors(p Task) *listing {
+	table := p.Files()
+	return &listing{fileType: unix.DT_LNK, numbers: func(yield func(int) bool) {
+		table.all(func(fd int, _ *file) bool { return yield(fd) })
+	}}
+}
+
+func listThreads(p Task) *listing {
+	return &listing{fileType: unix.DT_DIR, numbers: func(yield func(int) bool) {
+		slices.Values(p.Threads())(yield)
+	}}
+}
+
+const dotEntries = 2
+
+// entries iterates over the offsets and names.
+func (l *listing) entries(yield func(int, string) bool) {
+	if yield(0, ".") && yield(1, "..") {
+		l.numbers(func(n int) bool { return yield(dotEntries+n, strconv.Itoa(n)) })
+	}
+}
+
+// read fills buf with struct linux_dirent64.
+func (l *listing) read(buf []byte) (n int, err error) {
+	for offset, name := range l.entries {
+		if offset < l.offset {
+			continue
+		}
+		length := (direntName + len(name) + 1 + 7) &^ 7
+		if n == 0 && length > len(buf) {
+			return 0, unix.EINVAL
+		} else if n+length > len(buf) {
+			break
+		}
+		l.offset = offset + 1
+		record := buf[n : n+length]
+		clear(record)
+		binary.LittleEndian.PutUint64(record, uint64(l.offset))     // d_ino, which must not be 0
+		binary.LittleEndian.PutUint64(record[8:], uint64(l.offset)) // d_off
+		binary.LittleEndian.PutUint16(record[direntLength:], uint16(length))
+		if record[direntType] = l.fileType; offset < dotEntries {
+			record[direntType] = unix.DT_DIR
+		}
+		copy(record[direntName:], name)
+		n += length
+	}
+	return n, nil
+}
+
+func (l *listing) seek(offset int64, whence int) (int64, error) {
+	if whence == unix.SEEK_CUR {
+		offset += int64(l.offset)
+	} else if whence != unix.SEEK_SET {
+		return 0, unix.EINVAL
+	}
+	if offset < 0 || offset > math.MaxInt32 {
+		return 0, unix.EINVAL
+	}
+	l.offset = int(offset)
+	return offset, nil
+}
