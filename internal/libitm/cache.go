@@ -11,6 +11,7 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/powertm/powertm/internal/cachedir"
 	"github.com/powertm/powertm/runtime/itm"
 )
 
@@ -18,9 +19,9 @@ import (
 // there if need be. Any number of processes may call it at once: one builds,
 // and a directory appears whole or not at all.
 func Cached(arch Arch) (string, error) {
-	root, err := cacheRoot()
+	root, err := cachedir.For("libitm", loaderCanName)
 	if err != nil {
-		return "", err
+		return "", fmt.Errorf("%w, with no space, colon, semicolon or $ in its name", err)
 	}
 	dir := filepath.Join(root, string(arch)+"-"+cacheKey(arch))
 	if isBuilt(dir) {
@@ -84,35 +85,6 @@ func cacheKey(arch Arch) string {
 	return fmt.Sprintf("%.8x", hash.Sum(nil))
 }
 
-// cacheRoot prefers the user's cache, but containers often have no home.
-func cacheRoot() (string, error) {
-	if cache, err := os.UserCacheDir(); err == nil {
-		root := filepath.Join(cache, "powertm", "libitm")
-		if loaderCanName(root) && os.MkdirAll(root, 0o777) == nil {
-			return root, nil
-		}
-	}
-	root, err := filepath.Abs(filepath.Join(os.TempDir(), fmt.Sprint("powertm-libitm-", os.Geteuid())))
-	if err != nil {
-		return "", err
-	}
-	_ = os.Mkdir(root, 0o700) // it may exist, and is checked either way
-	if !loaderCanName(root) || !isPrivateDir(root) {
-		return "", fmt.Errorf("nowhere to keep libitm; %s whose name has no colon, semicolon, space or $", cacheAdvice)
-	}
-	return root, nil
-}
-
 // loaderCanName reports whether path survives LD_LIBRARY_PATH and LD_PRELOAD,
 // which have no way to quote.
 func loaderCanName(path string) bool { return !strings.ContainsAny(path, ":; $") }
-
-// isPrivateDir guards against loading code from a directory that somebody else made.
-func isPrivateDir(path string) bool {
-	info, err := os.Lstat(path)
-	if err != nil {
-		return false
-	}
-	stat, ok := info.Sys().(*syscall.Stat_t)
-	return ok && int(stat.Uid) == os.Geteuid() && info.IsDir() && info.Mode().Perm()&0o022 == 0
-}

@@ -10,6 +10,7 @@
 #ifndef POWERTM_LIBITM_H
 #define POWERTM_LIBITM_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -188,10 +189,19 @@ void *_ITM_getTMCloneOrIrrevocable(void *function);
 
 /* C++ exceptions: each stands in for the __cxa function of the same name. */
 
-void *_ITM_cxa_allocate_exception(size_t size) __attribute__((nothrow));
-void _ITM_cxa_free_exception(void *object) __attribute__((nothrow));
+/* g++ declares these itself, and insists that the two agree. */
+#ifndef __cplusplus
+#define _ITM_NOTHROW
+#elif __cplusplus >= 201103L
+#define _ITM_NOTHROW noexcept
+#else
+#define _ITM_NOTHROW throw()
+#endif
+
+void *_ITM_cxa_allocate_exception(size_t size) _ITM_NOTHROW;
+void _ITM_cxa_free_exception(void *object) _ITM_NOTHROW;
 void _ITM_cxa_throw(void *object, void *type, void (*destructor)(void *));
-void *_ITM_cxa_begin_catch(void *exception) __attribute__((nothrow));
+void *_ITM_cxa_begin_catch(void *exception) _ITM_NOTHROW;
 void _ITM_cxa_end_catch(void);
 
 #pragma GCC visibility pop
