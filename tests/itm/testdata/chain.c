@@ -1,0 +1,109 @@
+/* Transactions whose path from hardware to software to serial mode is known in advance. */
+#include <stdatomic.h>
+
+#include "conflict.h"
+
+enum { LINES = 1000 };
+struct line {
+	_Alignas(128) long value;
+} small, big[LINES];
+
+static OPAQUE void small_transactions(int count)
+{
+	while (count--)
+		__transaction_atomic { small.value++; }
+}
+
+static atomic_bool in_big, passed;
+
+static PURE void wait_for_reader(void)
+{
+	for (in_big = true; !passed;)
+		usleep(100);
+}
+
+static OPAQUE void big_transaction(bool wait)
+{
+	__transaction_atomic {
+		for (int i = 0; i < LINES; i++)
+			big[i].value++;
+		if (wait)
+			wait_for_reader();
+	}
+}
+
+/* 100 commits and a cancel. */
+static void plain(void)
+{
+	small_transactions(100);
+	__transaction_atomic {
+		small.value = 0;
+		if (opaque(true))
+			__transaction_cancel;
+	}
+	CHECK(small.value == 100);
+}
+
+/* A transaction that overflows the hardware, an irrevocable one, and then 100 small ones. */
+static void fall_back_and_return(void)
+{
+	big_transaction(false);
+	__transaction_relaxed {
+		small.value++;
+		getppid();
+	}
+	small_transactions(100);
+}
+
+static void *read_beside(void *unused)
+{
+	while (!in_big)
+		usleep(100);
+	__transaction_atomic { opaque(small.value); }
+	passed = true;
+	return unused;
+}
+
+/* Hangs unless another transaction can commit in the middle of one that is too big. */
+static void big_runs_beside_others(void)
+{
+	pthread_t reader = spawn(read_beside, 0);
+
+	alarm(100);
+	big_transaction(true);
+	pthread_join(reader, NULL);
+}
+
+static void one_conflict(void)
+{
+	__transaction_atomic {
+		small.value = contested;
+		interfere(small.value);
+	}
+	check_restarted();
+}
+
+static void *many_transactions(void *unused)
+{
+	small_transactions(atoi(getenv("ROUNDS")));
+	return unused;
+}
+
+static void two_threads(void)
+{
+	pthread_t first = spawn(many_transactions, 0), second = spawn(many_transactions, 0);
+
+	pthread_join(first, NULL);
+	pthread_join(second, NULL);
+	CHECK(small.value == 2 * atoi(getenv("ROUNDS")));
+}
+
+int main(int, char **argv)
+{
+	static const struct test_case cases[] = {
+		CASE(plain), CASE(fall_back_and_return), CASE(big_runs_beside_others), CASE(one_conflict),
+		CASE(two_threads),
+	};
+
+	return run_cases(cases, COUNT(cases), argv);
+}
