@@ -99,21 +99,21 @@ func sysPrctl(t *Task, a abi.Args) (uint64, error) {
 	case unix.PR_SET_CHILD_SUBREAPER:
 		p.subreaper = arg != 0
 	case unix.PR_GET_CHILD_SUBREAPER:
-		return 0, abi.Put(t, arg, uint32(flag(p.subreaper)))
+		return 0, abi.Put(t, arg, uint32(asInt(p.subreaper)))
 	case unix.PR_SET_DUMPABLE:
 		if arg > 1 {
 			return 0, unix.EINVAL
 		}
 		p.settings.dumpable = arg == 1
 	case unix.PR_GET_DUMPABLE:
-		return flag(p.settings.dumpable), nil
+		return asInt(p.settings.dumpable), nil
 	case unix.PR_SET_NO_NEW_PRIVS:
 		if arg != 1 {
 			return 0, unix.EINVAL
 		}
 		p.settings.noNewPrivileges = true
 	case unix.PR_GET_NO_NEW_PRIVS:
-		return flag(p.settings.noNewPrivileges), nil
+		return asInt(p.settings.noNewPrivileges), nil
 	case unix.PR_SET_FPEXC:
 		if arg > unix.PR_FP_EXC_PRECISE {
 			return 0, unix.EINVAL
@@ -123,7 +123,7 @@ func sysPrctl(t *Task, a abi.Args) (uint64, error) {
 		t.math.grant(t.cpu, 0)
 	case unix.PR_GET_FPEXC:
 		mode := t.math.exceptionMode
-		return 0, abi.Put(t, arg, uint32(flag(mode&htm.MSRFE0 != 0)<<1|flag(mode&htm.MSRFE1 != 0)))
+		return 0, abi.Put(t, arg, uint32(asInt(mode&htm.MSRFE0 != 0)<<1|asInt(mode&htm.MSRFE1 != 0)))
 	case unix.PR_GET_ENDIAN:
 		return 0, abi.Put(t, arg, uint32(unix.PR_ENDIAN_LITTLE))
 	case unix.PR_SET_TIMERSLACK, unix.PR_SET_PTRACER: // nothing here has slack, or forbids tracing
@@ -133,7 +133,7 @@ func sysPrctl(t *Task, a abi.Args) (uint64, error) {
 	return 0, nil
 }
 
-func flag(set bool) uint64 {
+func asInt(set bool) uint64 {
 	if set {
 		return 1
 	}

@@ -6,8 +6,11 @@
 package testenv
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
+	"path/filepath"
+	"sync"
 	"testing"
 )
 
@@ -30,7 +33,22 @@ func Missing(t testing.TB, why string) {
 	if os.Getenv("CI") != "" {
 		t.Fatal(why)
 	}
+	tellTerminal(why)
 	t.Skip(why)
+}
+
+var told sync.Map
+
+// tellTerminal names a skip to the person at the keyboard, since go test hides
+// the output of a package that passes.
+func tellTerminal(why string) {
+	if _, again := told.LoadOrStore(why, true); again || testing.Verbose() {
+		return
+	}
+	if terminal, err := os.OpenFile("/dev/tty", os.O_WRONLY, 0); err == nil {
+		defer terminal.Close()
+		fmt.Fprintf(terminal, "skip\t%s: %s\n", filepath.Base(os.Args[0]), why)
+	}
 }
 
 // QEMU returns the command that runs a ppc64le program on QEMU's POWER8, the
