@@ -1,5 +1,7 @@
-// Bank moves money between accounts from several goroutines, in hardware
-// transactions, and reports what committed and what aborted.
+// Bank moves money between accounts from several goroutines, with package tm,
+// and reports how each transaction ran. Under tmrun it shows the whole chain:
+// transfers commit in hardware and sometimes conflict, audits are too big for the
+// hardware and run in software beside them, and statements run in serial mode.
 //
 //	tmrun ./examples/bank
 //	tmrun --inject any=0.3 ./examples/bank
@@ -12,134 +14,114 @@ import (
 	"log"
 	"maps"
 	"math/rand/v2"
-	"runtime"
 	"slices"
 	"sync"
-	"sync/atomic"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/runtime/tm"
 )
 
 const (
 	openingBalance = 1000
-	cacheLine      = 128 // conflicts are found by line, so unrelated data must not share one
-
-	causeLocked htm.Cause = 0x10
+	auditEvery     = 250 // transfers
 )
 
 type account struct {
-	balance int
-	_       [cacheLine - 8]byte
+	balance tm.Var[int]
+	_       [112]byte // the hardware finds conflicts by 128-byte line
 }
 
-type bank struct {
-	accounts []account
-	_        [cacheLine]byte
-	locked   atomic.Bool // held by a teller who has given up on transactions
-	_        [cacheLine]byte
-}
+type bank []account
 
-// A teller is one goroutine's way into the bank, and its record of how it went.
-type teller struct {
-	bank               *bank
-	commits, fallbacks int
-	aborts             map[htm.Reason]int
-}
-
-// atomically runs fn in a transaction, or failing that under the bank's lock.
-func (t *teller) atomically(fn func()) {
-	err := htm.Run(t.retry, func() {
-		// Having read the lock, the transaction fails if anyone takes it.
-		if t.bank.locked.Load() {
-			htm.Abort(causeLocked)
-		}
-		fn()
+// transfer moves as much of amount as there is.
+func transfer(from, to *account, amount int) error {
+	return tm.Atomically(func(tx *tm.Tx) error {
+		balance := from.balance.Get(tx)
+		moved := min(amount, balance)
+		from.balance.Set(tx, balance-moved)
+		to.balance.Set(tx, to.balance.Get(tx)+moved)
+		return nil
 	})
-	if err == nil {
-		t.commits++
-		return
-	}
-	t.fallbacks++
-	for !t.bank.locked.CompareAndSwap(false, true) {
-		runtime.Gosched()
-	}
-	defer t.bank.locked.Store(false)
-	fn()
 }
 
-func (t *teller) retry(attempts int, failure htm.TEXASR) bool {
-	t.aborts[failure.Reason()]++
-	for t.bank.locked.Load() { // a retry would only abort again
-		runtime.Gosched()
+// audit reads every account, which is more lines than the hardware can track.
+func (b bank) audit(tx *tm.Tx) error {
+	total := 0
+	for i := range b {
+		total += b[i].balance.Get(tx)
 	}
-	return attempts < 5 && !failure.Persistent()
+	if want := len(b) * openingBalance; total != want {
+		return fmt.Errorf("the total is %d, and should be %d", total, want)
+	}
+	return nil
 }
 
-func (t *teller) transferAtRandom() {
-	accounts := t.bank.accounts
-	from, to := &accounts[rand.N(len(accounts))], &accounts[rand.N(len(accounts))]
-	amount := rand.N(100)
-	t.atomically(func() {
-		if from.balance >= amount {
-			from.balance -= amount
-			to.balance += amount
-		}
+// printStatement does I/O, so it must not be restarted.
+func (b bank) printStatement(n int) error {
+	return tm.Atomically(func(tx *tm.Tx) error {
+		tx.Irrevocable()
+		_, err := fmt.Printf("account %d holds %d\n", n, b[n].balance.Get(tx))
+		return err
 	})
+}
+
+func (b bank) work(teller, transfers int) error {
+	for n := 1; n <= transfers; n++ {
+		if err := transfer(&b[rand.N(len(b))], &b[rand.N(len(b))], rand.N(100)); err != nil {
+			return err
+		}
+		if n%auditEvery == 0 {
+			if err := tm.Atomically(b.audit); err != nil {
+				return err
+			}
+		}
+	}
+	return b.printStatement(teller % len(b))
 }
 
 func main() {
 	log.SetFlags(0)
-	accounts := flag.Int("accounts", 16, "number of accounts; fewer give more conflicts")
+	log.SetPrefix("bank: ")
+	accounts := flag.Int("accounts", 100, "number of accounts; fewer give more conflicts")
 	workers := flag.Int("workers", 4, "number of goroutines")
 	transfers := flag.Int("transfers", 5000, "transfers for each goroutine")
 	flag.Parse()
 	if *accounts < 1 || *workers < 1 || *transfers < 0 {
-		log.Fatal("bank: -accounts and -workers must be at least 1, and -transfers at least 0")
+		log.Fatal("-accounts and -workers must be at least 1, and -transfers at least 0")
 	}
 
-	b := &bank{accounts: make([]account, *accounts)}
-	for i := range b.accounts {
-		b.accounts[i].balance = openingBalance
+	b := make(bank, *accounts)
+	for i := range b {
+		b[i].balance.Store(openingBalance)
 	}
 	fmt.Printf("%d goroutines, %d accounts; hardware transactions: %s\n", *workers, *accounts, htm.Probe())
 
-	records := make([]teller, *workers)
 	var wg sync.WaitGroup
-	for i := range records {
+	for teller := range *workers {
 		wg.Go(func() {
-			t := teller{bank: b, aborts: map[htm.Reason]int{}}
-			for range *transfers {
-				t.transferAtRandom()
+			if err := b.work(teller, *transfers); err != nil {
+				log.Fatal(err)
 			}
-			records[i] = t
 		})
 	}
 	wg.Wait()
-	report(records)
-
-	total := 0
-	for _, a := range b.accounts {
-		total += a.balance
+	if err := tm.Atomically(b.audit); err != nil {
+		log.Fatal(err)
 	}
-	if want := *accounts * openingBalance; total != want {
-		log.Fatalf("bank: the total is %d, and should be %d", total, want)
-	}
-	fmt.Printf("total: %d, money conserved\n", total)
+	report()
+	fmt.Printf("total: %d, money conserved\n", len(b)*openingBalance)
 }
 
-func report(tellers []teller) {
-	var commits, fallbacks, aborts int
-	byReason := map[htm.Reason]int{}
-	for _, t := range tellers {
-		commits += t.commits
-		fallbacks += t.fallbacks
-		for reason, n := range t.aborts {
-			aborts += n
-			byReason[reason] += n
+func report() {
+	stats := tm.Stats()
+	for _, method := range []tm.Method{tm.HTM, tm.MLWT, tm.GLWT, tm.SerialIrrOnWrite, tm.Serial, tm.SerialIrr} {
+		s, used := stats[method]
+		if !used {
+			continue
 		}
-	}
-	fmt.Printf("commits: %d\nfallbacks to the lock: %d\naborts: %d\n", commits, fallbacks, aborts)
-	for _, reason := range slices.Sorted(maps.Keys(byReason)) {
-		fmt.Printf("  %s: %d\n", reason, byReason[reason])
+		fmt.Printf("method %s\n  commits: %d\n", method, s.Commits)
+		for _, reason := range slices.Sorted(maps.Keys(s.Aborts)) {
+			fmt.Printf("  %s: %d aborts\n", reason, s.Aborts[reason])
+		}
 	}
 }

@@ -220,3 +220,16 @@ func contextEndsQueueing(t *testing.T) {
 	Equal(t, "holder's result", <-holder, nil)
 	Do((*tm.Tx).Irrevocable) // the lock is not left with the one that gave up
 }
+
+func nothingRunsBesideIrrevocable(t *testing.T) {
+	var other <-chan error
+	Do(func(tx *tm.Tx) {
+		tx.Irrevocable()
+		other = start(t.Context(), func(*tm.Tx) error { return nil })
+		time.Sleep(2 * time.Millisecond)
+		if len(other) > 0 {
+			t.Error("a transaction ran beside an irrevocable one")
+		}
+	})
+	<-other
+}

@@ -27,7 +27,7 @@ func TestTable(t *testing.T) {
 		panickingWaiterLeavesNothing, hopelessRetryPanics, writersThatRetryAllSleep, noLostWakeUp,
 		// concurrent_test.go
 		moneyIsConserved, valuesAreNeverTorn, noDirtyRead, noWriteSkew, attemptsAreBounded,
-		irrevocableRunsOnceAndAlone, privatizedMemoryIsPrivate, contextEndsQueueing,
+		irrevocableRunsOnceAndAlone, nothingRunsBesideIrrevocable, privatizedMemoryIsPrivate, contextEndsQueueing,
 		// history_test.go
 		historiesAreLinearizable,
 	} {

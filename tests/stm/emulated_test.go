@@ -1,0 +1,139 @@
+//go:build linux && !ppc64le
+
+package stm
+
+import (
+	"encoding/json"
+	"maps"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/testenv"
+)
+
+const (
+	runtimePackage = testenv.Module + "/runtime/tm"
+	bankPackage    = testenv.Module + "/examples/bank"
+)
+
+// stats is what tmrun --stats writes.
+type stats struct {
+	Hardware struct {
+		Begins, Commits int
+		Aborts          map[htm.Reason]int
+	}
+	Software struct{ Commits, Aborts map[string]int }
+}
+
+// tmrun runs a program that must succeed.
+func tmrun(t *testing.T, args ...string) (testenv.Result, stats) {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "stats.json")
+	result := testenv.Tmrun(t, append([]string{"--stats", path}, args...)...)
+	if result.ExitCode != 0 {
+		t.Fatal(result)
+	}
+	var s stats
+	data, err := os.ReadFile(path)
+	if err == nil {
+		err = json.Unmarshal(data, &s)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return result, s
+}
+
+func TestTableWithEveryAbortInjected(t *testing.T) {
+	t.Parallel()
+	tests := testenv.BuildGoTest(t, "ppc64le", runtimePackage)
+	var args []string
+	for _, reason := range htm.Reasons() {
+		args = append(args, "--inject", reason.String()+"=0.01")
+	}
+	_, s := tmrun(t, append(args, tests, "-test.short", "-test.run", "TestTable//^(htm|switching)$")...)
+	for _, reason := range htm.Reasons() {
+		if s.Hardware.Aborts[reason] == 0 {
+			t.Errorf("no transaction failed with %s", reason)
+		}
+	}
+	if s.Hardware.Commits == 0 {
+		t.Error("nothing committed in hardware")
+	}
+}
+
+func TestBank(t *testing.T) {
+	t.Parallel()
+	bank := testenv.BuildGo(t, "ppc64le", bankPackage)
+
+	t.Run("whole chain", func(t *testing.T) {
+		_, s := tmrun(t, bank, "-transfers=1000")
+		if s.Hardware.Commits < 3000 || s.Hardware.Aborts[htm.ReasonTransactionConflict] == 0 ||
+			s.Hardware.Aborts[htm.ReasonFootprintOverflow] == 0 ||
+			s.Software.Commits["ml_wt"] == 0 || s.Software.Commits["serialirr"] != 4 {
+			t.Errorf("want mostly hardware commits, with conflicts, overflows, software and serial mode: %+v", s)
+		}
+	})
+
+	for _, cpu := range []string{"power9-nosuspend", "power10", "nohtm"} {
+		t.Run(cpu, func(t *testing.T) {
+			_, s := tmrun(t, "--cpu", cpu, "--method", "htm", bank, "-transfers=100")
+			if (s.Hardware.Commits > 0) != (cpu == "power9-nosuspend") {
+				t.Errorf("%+v", s)
+			}
+		})
+	}
+
+	// When every attempt fails, the cause decides how many each transaction makes.
+	failures := func(reason htm.Reason) int {
+		_, s := tmrun(t, "--inject", reason.String()+"=1", "--method", "htm", bank, "-accounts=1", "-workers=1", "-transfers=0")
+		return s.Hardware.Aborts[reason]
+	}
+	t.Run("retries", func(t *testing.T) {
+		persistent, transient := failures(htm.ReasonSyscall), failures(htm.ReasonTransactionConflict)
+		if persistent == 0 || transient < 2*persistent {
+			t.Errorf("%d attempts after persistent failures, and %d after transient ones", persistent, transient)
+		}
+	})
+}
+
+func TestMethodFromEnvironment(t *testing.T) {
+	t.Parallel()
+	bank := testenv.BuildGo(t, "", bankPackage)
+	const transactions = 100 + 4*10 + 1 // opening the accounts, transfers, and the audit
+	for name, want := range map[string]string{"gl_wt": "gl_wt", " Serial\r\n": "serial", "": "ml_wt", "fastest": "ml_wt"} {
+		cmd := exec.Command(bank, "-transfers=10")
+		cmd.Env = append(os.Environ(), "ITM_DEFAULT_METHOD="+name)
+		result := testenv.RunCmd(t, cmd)
+		warned := strings.Contains(result.Stderr, "htm, ml_wt, gl_wt, serial, serialirr, serialirr_onwrite")
+		if !strings.Contains(result.Stdout, "method "+want+"\n") || warned != (name == "fastest") {
+			t.Errorf("with %q, want method %s: %s", name, want, result)
+		}
+	}
+
+	_, s := tmrun(t, "--method", "serial", bank, "-transfers=10")
+	if want := map[string]int{"serial": transactions, "serialirr": 4}; !maps.Equal(s.Software.Commits, want) {
+		t.Errorf("tmrun counted %v, want %v", s.Software.Commits, want)
+	}
+}
+
+// TestImports keeps the emulator, net/http and the rest out of users' programs.
+func TestImports(t *testing.T) {
+	t.Parallel()
+	result := testenv.Run(t, "go", "list", "-deps", "-f", `{{if or (not .Standard) (eq .Name "net")}}{{.ImportPath}}{{end}}`,
+		runtimePackage+"/hashmap", runtimePackage+"/treemap", runtimePackage+"/queue")
+	allowed := regexp.MustCompile(`^golang.org/x/sys/|^` + testenv.Module + `/(asm|htm|internal/statfile|runtime/tm(/.*)?)$`)
+	for path := range strings.FieldsSeq(result.Stdout) {
+		if !allowed.MatchString(path) {
+			t.Errorf("runtime/tm depends on %s", path)
+		}
+	}
+	if result.ExitCode != 0 {
+		t.Error(result)
+	}
+}
