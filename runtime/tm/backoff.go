@@ -17,9 +17,11 @@ func spin(n int) {
 
 // backOff separates transactions that have now conflicted n times in a row.
 func backOff(n int) {
-	spin(rand.IntN(512 << min(n, 4)))
 	if n > 2 {
 		runtime.Gosched() // the other may be waiting for this processor
+	}
+	if n <= 4 { // long enough for the winner to make good use of its cache
+		spin(rand.IntN(4096 << n))
 	}
 }
 

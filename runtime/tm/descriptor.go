@@ -30,25 +30,27 @@ type descriptor struct {
 	_ order.Line
 
 	// The rest is the owner's alone.
-	tx          *Tx
-	method      statfile.Method
-	alone       bool // holds the serial lock
-	irrevocable bool
-	aborting    bool // the attempt is over, even if the body has recovered from the panic
-	reason      statfile.Reason
-	hasExtras   bool
-	record      hardwareRecord
-	effects     uint // goes up with each write and action in hardware
-	horizon     stamp
-	sequence    uint64 // for gl_wt
-	extensions  int
-	attempt     int // from 1
-	id          uint64
-	level       level
-	extra       extras // all zero unless hasExtras
-	reads       log[*orec]
-	writes      log[write]
-	undoLogs    []undoable
+	tx              *Tx
+	method          statfile.Method
+	alone           bool // holds the serial lock
+	irrevocable     bool
+	aborting        bool // the attempt is over, even if the body has recovered from the panic
+	reason          statfile.Reason
+	hasExtras       bool
+	record          hardwareRecord
+	effects         uint // goes up with each write and action in hardware
+	horizon         stamp
+	catchUps        int
+	exceptions      exceptions // for ml_wt
+	spareClockUntil uint64     // for ml_wt: a value of releases
+	sequence        uint64     // for gl_wt
+	attempt         int        // from 1
+	id              uint64
+	level           level
+	extra           extras // all zero unless hasExtras
+	reads           log[*orec]
+	writes          log[write]
+	undoLogs        []undoable
 
 	// Attempts use these in turn. So a Tx that has outlived its body is almost
 	// always found out, even during a later transaction.
@@ -87,7 +89,7 @@ func (d *descriptor) begin(t *transaction, m statfile.Method) {
 	d.attempt, d.id = t.attempts, t.id
 	d.tx = &d.handles[d.releases.LoadRelaxed()%uint64(len(d.handles))]
 	d.tx.d = d
-	d.extensions = 0
+	d.catchUps = 0
 	// An old horizon is as safe as a new one, and leaves the clock's line alone.
 	if m != statfile.MLWT || d.method != m {
 		d.use(m)
@@ -144,12 +146,12 @@ func (d *descriptor) call(body func(*Tx) error) error {
 func (d *descriptor) commit() bool {
 	// An attempt that only read took effect when its reads were last validated.
 	if len(d.writes.entries) > 0 {
-		version, ok := d.algorithm().commit(d)
-		if !ok {
+		t := now() // after locking and before validating: the instant of the commit
+		if !d.algorithm().validate(d) {
 			d.aborting, d.reason = true, statfile.ValidateCommit
 			return false
 		}
-		d.publishWrites(version)
+		d.publishWrites(t)
 	}
 	d.unlockSequence()
 	d.counts.commit(d.method)
@@ -190,6 +192,7 @@ func (d *descriptor) leave() {
 	d.alone, d.irrevocable, d.aborting = false, false, false
 	d.tx.d = nil
 	d.reads.reset()
+	d.exceptions.reset()
 	d.release()
 	if alone {
 		unlockSerial()

@@ -76,8 +76,6 @@ type algorithm interface {
 	write(d *descriptor, o *orec, seen stamp) (previous stamp)
 	// validate reports whether all that the attempt has read is still current.
 	validate(d *descriptor) bool
-	// commit returns the version for the attempt's writes, if they may commit.
-	commit(d *descriptor) (version stamp, ok bool)
 }
 
 var algorithms = [statfile.NumMethods]algorithm{

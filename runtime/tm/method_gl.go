@@ -45,7 +45,7 @@ func (g *globalLock) write(d *descriptor, o *orec, _ stamp) stamp {
 
 // catchUp adopts the present sequence, if nothing has been read under the old.
 func (*globalLock) catchUp(d *descriptor, ifLocked, ifStale statfile.Reason) {
-	if d.extensions++; len(d.reads.entries) > 0 || d.extensions > maxExtensions {
+	if d.catchUps++; len(d.reads.entries) > 0 || d.catchUps > maxCatchUps {
 		d.abort(ifStale)
 	}
 	for p := patience(0); p.spin(); {
@@ -58,8 +58,6 @@ func (*globalLock) catchUp(d *descriptor, ifLocked, ifStale statfile.Reason) {
 }
 
 func (*globalLock) validate(d *descriptor) bool { return sequence.Load() == d.sequence }
-
-func (*globalLock) commit(*descriptor) (stamp, bool) { return tick(), true }
 
 // unlockSequence gives up the sequence lock, if the attempt has it.
 func (d *descriptor) unlockSequence() {

@@ -1,6 +1,7 @@
 package tm
 
 import (
+	"math/rand/v2"
 	"runtime"
 
 	"github.com/powertm/powertm/htm"
@@ -95,7 +96,7 @@ func (d *descriptor) writeInHardware(o *orec) {
 		htm.Abort(causeSoftware)
 	}
 	// If the clock moves, this transaction fails. So this is the time of its commit.
-	o.storeRelaxed(stamp(clock.LoadRelaxed()) + versionStep)
+	o.storeRelaxed(o.loadRelaxed().committed(nowRelaxed()))
 	d.effects++
 }
 
@@ -122,6 +123,6 @@ func (t *transaction) restartFromHardware(d *descriptor, failure htm.TEXASR) {
 	}
 	d.finish()
 	if !t.software {
-		backOff(t.hardwareAttempts - 1)
+		spin(rand.IntN(128 << t.hardwareAttempts))
 	}
 }

@@ -3,36 +3,47 @@ package tm
 import "github.com/powertm/powertm/internal/statfile"
 
 // multiLock is ml_wt. A write locks its Var at once. Reads are invisible to
-// others, and are all as of one instant, the horizon. On meeting a newer Var, an
-// attempt moves its horizon forward if what it has read is still current.
+// others, and all agree with one instant, the horizon. On meeting a newer Var, an
+// attempt checks that what it has read is still current, and then either moves
+// its horizon forward or makes an exception for that Var.
 type multiLock struct{}
 
-// maxExtensions bounds how often one attempt moves its horizon. Each move checks
-// every read, so without a bound a long attempt could take quadratic time.
-const maxExtensions = 64
+const (
+	// Each catching up checks every read, so without a bound a long attempt could
+	// take quadratic time.
+	maxCatchUps = 64
+
+	// A goroutine that keeps rewriting the same Vars would advance the clock in
+	// every transaction, and slow all the others down. So for clockRest attempts
+	// after doing so it makes exceptions instead, as long as they are short.
+	clockRest    = 32
+	shortAttempt = 32 // reads
+)
 
 func (*multiLock) init() {}
 
 func (*multiLock) begin(*descriptor) stamp { return now() }
 
 func (m *multiLock) read(d *descriptor, o *orec, seen stamp) bool {
-	if seen < d.horizon && o.load() == seen {
-		d.reads.push(o)
-		return true
+	if !d.accepts(o, seen) || o.load() != seen {
+		m.catchUp(d, o, statfile.LockedRead, statfile.ValidateRead)
+		if !d.accepts(o, seen) || o.load() != seen {
+			return false
+		}
 	}
-	m.catchUp(d, o, statfile.LockedRead, statfile.ValidateRead)
-	return false
+	d.reads.push(o)
+	return true
 }
 
 func (m *multiLock) write(d *descriptor, o *orec, seen stamp) stamp {
-	for seen >= d.horizon || !o.swap(seen, d.nextLock()) {
+	for !d.accepts(o, seen) || !o.swap(seen, d.nextLock()) {
 		m.catchUp(d, o, statfile.LockedWrite, statfile.ValidateWrite)
 		seen = o.load()
 	}
 	return seen
 }
 
-// catchUp waits briefly for o to be unlocked, and moves the horizon past it.
+// catchUp waits briefly for o to be unlocked, and makes its stamp acceptable.
 func (m *multiLock) catchUp(d *descriptor, o *orec, ifLocked, ifStale statfile.Reason) {
 	seen := o.load()
 	for p := patience(0); seen.locked(); seen = o.load() {
@@ -40,32 +51,82 @@ func (m *multiLock) catchUp(d *descriptor, o *orec, ifLocked, ifStale statfile.R
 			d.abort(ifLocked)
 		}
 	}
-	if d.extensions++; d.extensions > maxExtensions {
+	if d.catchUps++; d.catchUps > maxCatchUps {
 		d.abort(ifStale)
 	}
-	if seen < d.horizon {
+	if d.accepts(o, seen) {
 		return
 	}
-	advanceClockPast(seen)
 	horizon := now()
+	if seen >= horizon && !d.sparesClock() {
+		d.spareClockUntil = d.releases.LoadRelaxed() + clockRest
+		horizon = timeAfter(seen)
+	}
 	if !m.validate(d) {
 		d.abort(ifStale)
 	}
 	d.horizon = horizon
+	if seen >= horizon {
+		d.exceptions.add(o, seen)
+	}
+}
+
+func (d *descriptor) sparesClock() bool {
+	return d.releases.LoadRelaxed() < d.spareClockUntil &&
+		len(d.reads.entries) < shortAttempt && !d.exceptions.full()
+}
+
+// accepts reports whether o, when it holds seen, agrees with the attempt's reads.
+func (d *descriptor) accepts(o *orec, seen stamp) bool {
+	return seen < d.horizon || d.exceptions.has(o, seen)
 }
 
 // validate needs no record of versions: whoever wrote a Var after we read it
-// took the time later than we did.
+// took the time later than we took our horizon.
 func (*multiLock) validate(d *descriptor) bool {
 	for _, o := range d.reads.entries {
-		if seen := o.load(); seen >= d.horizon && !d.owns(o, seen) {
+		if seen := o.load(); seen >= d.horizon && !d.owns(o, seen) && !d.exceptions.has(o, seen) {
 			return false
 		}
 	}
 	return true
 }
 
-func (m *multiLock) commit(d *descriptor) (stamp, bool) {
-	version := now() // after locking and before validating: the instant of the commit
-	return version, m.validate(d)
+// exceptions are stamps that an attempt accepts although they are past its horizon.
+type exceptions struct {
+	n    int
+	list [4]exception
+}
+
+type exception struct {
+	orec  *orec
+	stamp stamp // with the watched bit, which says nothing about the value
+}
+
+func (e *exceptions) full() bool { return e.n == len(e.list) }
+
+func (e *exceptions) has(o *orec, seen stamp) bool {
+	for _, x := range e.list[:e.n] {
+		if x == (exception{o, seen | watchedBit}) {
+			return true
+		}
+	}
+	return false
+}
+
+// add makes an exception, or replaces the one for o. It does nothing if full.
+func (e *exceptions) add(o *orec, s stamp) {
+	i := 0
+	for i < e.n && e.list[i].orec != o {
+		i++
+	}
+	if i < len(e.list) {
+		e.list[i], e.n = exception{o, s | watchedBit}, max(e.n, i+1)
+	}
+}
+
+func (e *exceptions) reset() {
+	for ; e.n > 0; e.n-- {
+		e.list[e.n-1].orec = nil
+	}
 }

@@ -10,7 +10,6 @@ func (*serial) init()                                       {}
 func (*serial) begin(*descriptor) stamp                     { return lockedBit }
 func (*serial) write(d *descriptor, o *orec, _ stamp) stamp { return d.lockUncontended(o) }
 func (*serial) validate(*descriptor) bool                   { return true }
-func (*serial) commit(*descriptor) (version stamp, ok bool) { return tick(), true }
 
 func (*serial) read(d *descriptor, o *orec, _ stamp) bool {
 	d.reads.push(o)

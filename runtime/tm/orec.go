@@ -10,9 +10,11 @@ type orec struct{ word order.Word }
 //	unlocked   0 | version:56 | incarnation:6 | watched:1
 //	locked     1 | index in the holder's write log:63
 //
-// The version changes on commit. The incarnation changes on rollback, so that a
-// reader notices a value that came and went while it was copying. The watched
-// bit says that a transaction may be asleep on the Var.
+// The version is the time of the last commit. The incarnation counts what has
+// happened since at the same time: more commits, and rollbacks. So an orec never
+// holds the same stamp twice, and a reader notices a value that came and went
+// while it was copying. The watched bit says that a transaction may be asleep on
+// the Var.
 //
 // A time is a stamp with only a version. So one comparison with a time says that
 // a Var is both unlocked and older.
@@ -31,13 +33,18 @@ func lockedAt(index int) stamp { return lockedBit | stamp(index) }
 func (s stamp) locked() bool  { return s&lockedBit != 0 }
 func (s stamp) index() uint64 { return uint64(s &^ lockedBit) }
 
-// undone returns what replaces s after a write that was rolled back.
-func (s stamp) undone() stamp {
-	switch {
-	case s.locked(): // an outer level of the same transaction keeps the lock
-		return s
-	case s&incarnationMask == incarnationMask:
-		return tick() | s&watchedBit
+// committed returns what replaces s after a write that commits at time t.
+func (s stamp) committed(t stamp) stamp {
+	if s >= t {
+		t = s.next()
+	}
+	return t &^ watchedBit
+}
+
+// next returns what replaces s after a write that takes no time.
+func (s stamp) next() stamp {
+	if s&incarnationMask == incarnationMask {
+		return timeAfter(s) | s&watchedBit
 	}
 	return s + incarnationStep
 }
@@ -52,9 +59,9 @@ func (o *orec) storeRelaxed(s stamp)   { o.word.StoreRelaxed(uint64(s)) }
 // gives them that time as their version. A reader takes the time as its horizon,
 // and accepts only versions before it: their writers held all their locks by then.
 //
-// Concurrent writers do not advance the clock. The first reader to meet a version
-// of the present time does. So the one word that all transactions share is
-// seldom written, and hardware transactions can use it without conflicting.
+// Writers do not advance the clock. A reader does, on meeting a version of the
+// present time. So the one word that all transactions share is seldom written,
+// and hardware transactions can use it without conflicting.
 var clock struct {
 	_ order.Line
 	order.Word
@@ -64,13 +71,15 @@ var clock struct {
 // The clock counts from one step, so that a new Var is already in the past.
 func now() stamp { return stamp(clock.Load()) + versionStep }
 
-// tick returns the time and advances the clock. It is also a full barrier.
-func tick() stamp { return stamp(clock.Add(uint64(versionStep))) }
+func nowRelaxed() stamp { return stamp(clock.LoadRelaxed()) + versionStep }
 
-// advanceClockPast makes sure that the version of s is in the past.
-func advanceClockPast(s stamp) {
-	if t := now(); t <= s {
-		// No version is later than the present, so anyone's step will do.
-		clock.CompareAndSwap(uint64(t-versionStep), uint64(t))
+// timeAfter returns the time, first advancing the clock if s is not yet past.
+func timeAfter(s stamp) stamp {
+	t := now()
+	if t > s {
+		return t
 	}
+	// No version is later than the present, so if this fails, the step was taken.
+	clock.CompareAndSwap(uint64(t-versionStep), uint64(t))
+	return now()
 }

@@ -70,16 +70,15 @@ func (v *Var[T]) Load() T {
 	}
 	// Every method keeps the orec of a Var that it writes, so one read can do
 	// without a descriptor.
-	for range 2 {
-		horizon := now()
+	for p := patience(0); ; {
 		seen := v.orec.load()
 		value := v.peek()
 		order.Fence()
-		if seen < horizon && v.orec.load() == seen {
+		if !seen.locked() && v.orec.load() == seen {
 			return value
 		}
-		if !seen.locked() {
-			advanceClockPast(seen)
+		if !p.spin() {
+			break
 		}
 	}
 	var value T

@@ -103,12 +103,12 @@ func (d *descriptor) lockUncontended(o *orec) (previous stamp) {
 	return previous
 }
 
-// publishWrites unlocks the Vars with a new version, and wakes their sleepers.
-func (d *descriptor) publishWrites(version stamp) {
+// publishWrites unlocks the Vars as written at time t, and wakes their sleepers.
+func (d *descriptor) publishWrites(t stamp) {
 	writes := d.writes.entries
 	for i := range writes {
 		if w := &writes[i]; !w.previous.locked() {
-			w.orec.release(version)
+			w.orec.release(w.previous.committed(t))
 		}
 	}
 	for i := range writes {
@@ -133,6 +133,12 @@ func (d *descriptor) undoWrites(keep int) {
 		} else {
 			*w.orec.scalar() = w.scalar
 		}
-		w.orec.release(w.previous.undone())
+		restored := w.previous // if locked, an outer level keeps the lock
+		if !restored.locked() {
+			if restored = restored.next(); restored >= d.horizon {
+				d.exceptions.add(w.orec, restored) // our own rollback is no conflict
+			}
+		}
+		w.orec.release(restored)
 	}
 }

@@ -24,7 +24,7 @@ type mutation struct {
 
 var mutations = []mutation{{
 	name: "read validation",
-	file: "method_ml.go", old: "seen >= d.horizon && !d.owns(o, seen)", new: "false && seen == 0",
+	file: "method_ml.go", old: "seen >= d.horizon && !d.owns(o, seen)", new: "false",
 	test: "TestStaleReadRestarts/ml_wt", symptom: "y beside x",
 }, {
 	name: "the hardware's check of a Var's lock", emulated: true,
@@ -36,7 +36,7 @@ var mutations = []mutation{{
 	test: "TestTable/nothingRunsBesideIrrevocable/htm", symptom: "ran beside",
 }, {
 	name: "the hardware's new version", emulated: true,
-	file: "method_htm.go", old: "o.storeRelaxed(stamp(clock.LoadRelaxed()) + versionStep)", new: "",
+	file: "method_htm.go", old: "o.storeRelaxed(o.loadRelaxed().committed(nowRelaxed()))", new: "",
 	test: "TestStaleReadRestarts/htm", symptom: "y beside x",
 }}
 
