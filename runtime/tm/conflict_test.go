@@ -2,6 +2,7 @@ package tm_test
 
 import (
 	"context"
+	"fmt"
 	"math/rand/v2"
 	"sync/atomic"
 	"testing"
@@ -23,11 +24,6 @@ func TestStaleReadRestarts(t *testing.T) {
 			"write":   func(tx *tm.Tx) { y.Set(tx, seen) },
 			"commit":  func(tx *tm.Tx) { z.Set(tx, seen) },
 			"upgrade": func(tx *tm.Tx) { tx.Irrevocable(); Equal(t, "x once irrevocable", x.Get(tx), seen) },
-			"Retry": func(tx *tm.Tx) {
-				if seen != y.Load() {
-					tx.Retry()
-				}
-			},
 			"recover": func(tx *tm.Tx) { panicOf(func() { y.Get(tx) }) },
 		} {
 			attempts := Interleave(
@@ -37,6 +33,37 @@ func TestStaleReadRestarts(t *testing.T) {
 			Equal(t, "attempts that ended with "+name, attempts, 2)
 		}
 	}, tm.HTM, tm.MLWT, tm.GLWT)
+}
+
+// TestWriteJustBeforeSleep would hang if Retry slept on a read that was stale.
+func TestWriteJustBeforeSleep(t *testing.T) {
+	Under(t, func(t *testing.T) {
+		var ready tm.Var[bool]
+		var seen bool
+		attempts := Interleave(func(tx *tm.Tx) { seen = ready.Get(tx) }, func() { ready.Store(true) }, func(tx *tm.Tx) {
+			if !seen {
+				tx.Retry()
+			}
+		})
+		Equal(t, "attempts", attempts, 2)
+	}, tm.HTM, tm.MLWT, tm.GLWT)
+}
+
+// TestEveryRewriteIsNoticed has a reader miss each number of commits to a Var,
+// which take every incarnation in turn, with and without a step of the clock.
+func TestEveryRewriteIsNoticed(t *testing.T) {
+	Under(t, func(t *testing.T) {
+		var v tm.Var[int]
+		for _, rewrites := range []int{1, 1, 2, 31, 32, 33, 63, 64, 65, 128} {
+			v.Store(0)
+			attempts := Interleave(func(tx *tm.Tx) { v.Get(tx) }, func() {
+				for range rewrites {
+					v.Store(1)
+				}
+			}, func(tx *tm.Tx) { v.Get(tx) })
+			Equal(t, fmt.Sprint("attempts beside ", rewrites, " rewrites"), attempts, 2)
+		}
+	}, tm.HTM, tm.MLWT)
 }
 
 func TestDisjointTransactionsDoNotConflict(t *testing.T) {

@@ -41,7 +41,10 @@ func (s stamp) committed(t stamp) stamp {
 	return t &^ watchedBit
 }
 
-// next returns what replaces s after a write that takes no time.
+// next returns what replaces s after a write that takes no time. It is kept out
+// of line so that committed can be inlined.
+//
+//go:noinline
 func (s stamp) next() stamp {
 	if s&incarnationMask == incarnationMask {
 		return timeAfter(s) | s&watchedBit

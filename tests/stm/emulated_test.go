@@ -34,7 +34,7 @@ type stats struct {
 func tmrun(t *testing.T, args ...string) (testenv.Result, stats) {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "stats.json")
-	result := testenv.Tmrun(t, append([]string{"--stats", path}, args...)...)
+	result := testenv.Tmrun(t, append([]string{"--seed", "1", "--stats", path}, args...)...)
 	if result.ExitCode != 0 {
 		t.Fatal(result)
 	}

@@ -47,7 +47,7 @@ func TestMutationsAreCaught(t *testing.T) {
 			t.Parallel()
 			arch, launcher := "", []string{}
 			if m.emulated {
-				arch, launcher = "ppc64le", []string{testenv.Command(t, "tmrun")}
+				arch, launcher = "ppc64le", []string{testenv.Command(t, "tmrun"), "--seed", "1"}
 			}
 			mutant := testenv.BuildGoTest(t, arch, runtimePackage, "-vet=off", "-overlay", m.overlay(t))
 			result := testenv.Run(t, append(launcher, mutant, "-test.short", "-test.run", m.test)...)
