@@ -23,7 +23,8 @@ func (k *Kernel) idle() error {
 	if k.outside.poll(0) {
 		return nil
 	}
-	awaitsHost := k.outside.awaited > 0
+	awaitsHost := k.outside.awaited > 0 ||
+		slices.ContainsFunc(k.outside.pollers, func(t *Task) bool { return t.waiting.exposed() })
 	deadline := k.timers.next()
 	if deadline == abi.Forever && !awaitsHost {
 		return k.stuck()

@@ -3,7 +3,6 @@ package kernel
 import (
 	"fmt"
 	"slices"
-	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -16,6 +15,8 @@ import (
 type wait struct {
 	fds   []unix.PollFd
 	futex uint64 // its address, for reports
+	// exposed reports whether the host could by now make one of fds ready.
+	exposed func() bool
 
 	forHost     bool // the host may end the wait, so it is no deadlock
 	forSignal   bool // a signal is all that it waits for
@@ -81,40 +82,7 @@ func (t *Task) interrupt() {
 
 // Wait blocks the task until a host descriptor may be ready.
 func (t *Task) Wait(w files.Wait) error {
-	return t.block(wait{fds: w.FDs, forHost: w.Outside}, w.Deadline)
-}
-
-// Offload runs a blocking host call on another goroutine, and waits for it.
-func (t *Task) Offload(call, undo func()) error {
-	var (
-		mu              sync.Mutex
-		done, abandoned bool // guarded by mu
-		over            bool // the scheduler's: the task has stopped waiting
-	)
-	go func() {
-		call()
-		mu.Lock()
-		done = !abandoned
-		wanted := done
-		mu.Unlock()
-		if wanted {
-			t.kernel.outside.post(func() {
-				if !over {
-					t.wake(nil)
-				}
-			})
-		} else if undo != nil {
-			undo()
-		}
-	}()
-	_ = t.block(wait{forHost: true}, abi.Forever) // done says how it ended
-	over = true
-	mu.Lock()
-	defer mu.Unlock()
-	if abandoned = !done; abandoned {
-		return unix.EINTR
-	}
-	return nil
+	return t.block(wait{fds: w.FDs, forHost: w.Outside(), exposed: w.Outside}, w.Deadline)
 }
 
 func (t *Task) describeWait() string {

@@ -25,6 +25,10 @@ func (f *file) pollFor(events int16) []unix.PollFd {
 	return []unix.PollFd{{Fd: int32(f.host), Events: events}}
 }
 
+func (f *file) waitFor(events int16, deadline time.Duration) Wait {
+	return Wait{FDs: f.pollFor(events), Deadline: deadline, Outside: f.outside}
+}
+
 func (f *file) ready(events int16) bool {
 	n, _ := hostPoll(f.pollFor(events))
 	return n > 0
@@ -85,20 +89,18 @@ func (f *file) block(t Task, events int16, dontWait bool, attempt func() (int, e
 		return n, err
 	}
 	deadline := f.deadline(t, events)
-	w := Wait{FDs: f.pollFor(events), Deadline: deadline}
+	w := f.waitFor(events, deadline)
 	for {
-		w.Outside = f.outside()
 		if err := t.Wait(w); err != nil && !errors.Is(err, unix.ETIMEDOUT) {
 			return 0, interrupted(err, deadline)
 		}
 		if n, err = attempt(); !errors.Is(err, unix.EAGAIN) || t.Now() >= deadline {
 			return n, err
 		}
-		w = Wait{FDs: f.pollFor(events), Deadline: deadline}
-		if f.ready(events) {
+		if w = f.waitFor(events, deadline); f.ready(events) {
 			// Poll cannot see the obstacle, such as the full queue of the socket
 			// that a datagram is addressed to.
-			w = Wait{Deadline: min(deadline, abi.After(t.Now(), firstNap))}
+			w.FDs, w.Deadline = nil, min(deadline, abi.After(t.Now(), firstNap))
 		}
 	}
 }
@@ -140,7 +142,7 @@ func persist(t Task, deadline time.Duration, hints []unix.PollFd, attempt func()
 			return err
 		}
 		// What lasts this long may be a host program's doing, and take real time.
-		outside := nap == longestNap
+		outside := func() bool { return nap == longestNap }
 		err := t.Wait(Wait{FDs: hints, Deadline: min(deadline, abi.After(t.Now(), nap)), Outside: outside})
 		if err != nil && !errors.Is(err, unix.ETIMEDOUT) {
 			return interrupted(err, deadline)

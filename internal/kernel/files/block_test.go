@@ -55,8 +55,8 @@ func TestOnlyGuestsObjectsCanDeadlock(t *testing.T) {
 			task := newTask(t, "", nil)
 			fds := place(task, unix.PollFd{Fd: int32(test.open(task)), Events: unix.POLLIN})
 			task.refuse(abi.ERESTARTNOHAND, "poll", fds, 1, -1)
-			if len(task.waits) != 1 || task.waits[0].Outside != test.outside {
-				t.Errorf("waits = %+v, want one with Outside = %v", task.waits, test.outside)
+			if got := task.waits[0].Outside(); got != test.outside {
+				t.Errorf("Outside() = %v", got)
 			}
 		})
 	}
@@ -94,7 +94,7 @@ func TestInheritedDescriptorsNeverBlockTheHost(t *testing.T) {
 			for task.waits = nil; len(task.waits) == 0; { // until it is full
 				_, _ = task.try("write", 1, memoryBase, memorySize-1)
 			}
-			if !task.waits[0].Outside {
+			if !task.waits[0].Outside() {
 				t.Error("the wait could be taken for a deadlock")
 			}
 			for _, fd := range []int{r, w} {

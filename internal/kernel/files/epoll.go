@@ -103,7 +103,7 @@ func (f *file) awaitEvents(t Task, a abi.Args, deadline time.Duration) (uint64, 
 		if n, err := f.collectEvents(t, a[1], min(count, maxEpollBatch)); n > 0 || err != nil || t.Now() >= deadline {
 			return result(n, err)
 		}
-		err := t.Wait(Wait{FDs: f.pollFor(unix.POLLIN), Deadline: deadline, Outside: f.outside()})
+		err := t.Wait(f.waitFor(unix.POLLIN, deadline))
 		if errors.Is(err, unix.ETIMEDOUT) {
 			deadline = 0
 		} else if err != nil {

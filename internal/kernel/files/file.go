@@ -70,7 +70,6 @@ func adopt(host int) (*file, error) {
 }
 
 func kindOf(st *unix.Stat_t) kind {
-	const memoryMajor, randomMinor, urandomMinor = 1, 8, 9
 	switch st.Mode & unix.S_IFMT {
 	case unix.S_IFREG, unix.S_IFDIR, unix.S_IFBLK, unix.S_IFLNK:
 		return kindStorage
@@ -79,13 +78,12 @@ func kindOf(st *unix.Stat_t) kind {
 	case unix.S_IFSOCK:
 		return kindSocket
 	case unix.S_IFCHR:
-		if unix.Major(st.Rdev) != memoryMajor {
-			break
-		}
-		if minor := unix.Minor(st.Rdev); minor == randomMinor || minor == urandomMinor {
+		switch st.Rdev {
+		case unix.Mkdev(1, 3), unix.Mkdev(1, 5), unix.Mkdev(1, 7): // null, zero and full
+			return kindStorage
+		case unix.Mkdev(1, 8), unix.Mkdev(1, 9):
 			return kindRandom
 		}
-		return kindStorage
 	}
 	return kindStream
 }

@@ -83,26 +83,27 @@ func (f *file) receive(t Task, m *message, flags int) (uint64, error) {
 			return f.receiveOnce(t, m, limit, flags, stream)
 		}))
 	}
-	if flags&unix.MSG_PEEK != 0 {
-		return result(f.block(t, unix.POLLIN, false, func() (int, error) {
-			n, err := f.receiveOnce(t, m, limit, flags, stream)
-			if err == nil && n < min(size, limit) && !f.nonblocking() && !f.ready(unix.POLLRDHUP) {
-				return 0, unix.EAGAIN
-			}
-			return n, err
-		}))
+	return f.receiveAll(t, m, flags)
+}
+
+// receiveAll is receive for MSG_WAITALL on a byte stream. As on Linux, passed
+// descriptors end the wait.
+func (f *file) receiveAll(t Task, m *message, flags int) (uint64, error) {
+	size, control, peek := m.data.size(), m.control, flags&unix.MSG_PEEK != 0
+	attempt := func() (int, error) {
+		m.control = control
+		n, err := f.receiveOnce(t, m, chunkSize, flags, true)
+		switch {
+		case err != nil:
+			m.control = nil
+		case peek && n < min(size, chunkSize) && !carriesDescriptors(m.control) && !f.nonblocking() && !f.ready(unix.POLLRDHUP):
+			return 0, unix.EAGAIN
+		}
+		return n, err
 	}
-	for done, control := 0, m.control; ; {
-		n, err := f.block(t, unix.POLLIN, false, func() (int, error) {
-			m.control = control
-			n, err := f.receiveOnce(t, m, limit, flags, stream)
-			if err != nil {
-				m.control = nil
-			}
-			return n, err
-		})
-		// Descriptors end a message, and there is no room for a second lot.
-		if done += n; n == 0 || done == size || carriesDescriptors(m.control) {
+	for done := 0; ; {
+		n, err := f.block(t, unix.POLLIN, false, attempt)
+		if done += n; n == 0 || done == size || peek || carriesDescriptors(m.control) {
 			return progress(done, err)
 		}
 		m.data = m.data.skip(n)

@@ -69,6 +69,7 @@ func TestGeneratedFiles(t *testing.T) {
 		t.Errorf("/dev/urandom gave %q, not the task's bytes", got[:4])
 	}
 	task.refuse(unix.EACCES, "open", task.text("/proc/cpuinfo"), unix.O_WRONLY)
+	task.refuse(unix.ENOENT, "open", task.text("/proc/self/mem"), unix.O_RDONLY)
 }
 
 func TestOpenExecutable(t *testing.T) {

@@ -3,6 +3,7 @@ package files
 import (
 	"encoding/binary"
 	"errors"
+	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -29,6 +30,8 @@ func (s *pollSet) release() {
 	}
 }
 
+func (s *pollSet) outside() bool { return slices.ContainsFunc(s.files, (*file).outside) }
+
 // await polls until collect, which reads s.fds, counts something. It returns 0
 // at the deadline.
 func (s *pollSet) await(t Task, deadline time.Duration, collect func() int) (int, error) {
@@ -39,11 +42,10 @@ func (s *pollSet) await(t Task, deadline time.Duration, collect func() int) (int
 		if n := collect(); n > 0 || expired {
 			return n, nil
 		}
-		w := Wait{Deadline: deadline}
-		for i, fd := range s.fds {
+		w := Wait{Deadline: deadline, Outside: s.outside}
+		for _, fd := range s.fds {
 			if fd.Revents == 0 { // a hang-up that select ignores would end every wait at once
 				w.FDs = append(w.FDs, fd)
-				w.Outside = w.Outside || s.files[i].outside()
 			}
 		}
 		switch err := t.Wait(w); {

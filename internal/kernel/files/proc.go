@@ -67,6 +67,9 @@ func resolveSpecial(t Task, name string, how lookup) (location, error) {
 	return location{dir: unix.AT_FDCWD, path: name, name: specialName(clean)}, nil
 }
 
+// hostMemoryFiles would describe, or even change, the emulator's own memory.
+var hostMemoryFiles = []string{"mem", "map_files", "pagemap", "smaps", "smaps_rollup", "numa_maps", "clear_refs", "syscall"}
+
 // resolveProcess resolves what follows /proc/PID, for the process of p. What the
 // kernel does not generate comes from the emulator's own directory.
 func resolveProcess(t, p Task, name string, how lookup) (location, error) {
@@ -100,6 +103,9 @@ func resolveProcess(t, p Task, name string, how lookup) (location, error) {
 	clean := path.Clean("/proc/self" + name)
 	if v, ok := p.Virtual(clean); ok {
 		return virtual(v, path.Clean(home+name), clean, how), nil
+	}
+	if slices.Contains(hostMemoryFiles, entry) {
+		return location{}, unix.ENOENT
 	}
 	if entry == "task" {
 		if tid, ok := decimal(item); !ok || !slices.Contains(p.Threads(), tid) {

@@ -147,7 +147,7 @@ func awaitEnds(t Task, in, out end, flags int, attempt func() (int, error)) (int
 			return 0, unix.EAGAIN
 		}
 		deadline := culprit.deadline(t, events)
-		err := t.Wait(Wait{FDs: culprit.pollFor(events), Deadline: deadline, Outside: culprit.outside()})
+		err := t.Wait(culprit.waitFor(events, deadline))
 		if errors.Is(err, unix.ETIMEDOUT) {
 			return 0, unix.EAGAIN
 		} else if err != nil {

@@ -65,9 +65,10 @@ type Task interface {
 type Wait struct {
 	FDs      []unix.PollFd // host descriptors, which stay open until Wait returns
 	Deadline time.Duration // or abi.Forever
-	// Outside says that something other than a guest could make a descriptor
-	// ready, so that the wait cannot be part of a deadlock.
-	Outside bool
+	// Outside reports whether something other than a guest could make a
+	// descriptor ready, so that the wait cannot be part of a deadlock. That may
+	// change during the wait, as when a socket joins an epoll.
+	Outside func() bool
 }
 
 // A VirtualFile is a snapshot of a file that only guests see.

@@ -53,7 +53,7 @@ func (f *file) readTerminal(t Task, attempt func() (int, error)) (int, error) {
 		if n, err := attempt(); !errors.Is(err, unix.EAGAIN) {
 			return n, err
 		}
-		if err := t.Wait(Wait{FDs: f.pollFor(unix.POLLIN), Deadline: deadline, Outside: true}); errors.Is(err, unix.ETIMEDOUT) {
+		if err := t.Wait(f.waitFor(unix.POLLIN, deadline)); errors.Is(err, unix.ETIMEDOUT) {
 			return 0, nil
 		} else if err != nil {
 			return 0, interrupted(err, abi.Forever)

@@ -1,5 +1,5 @@
 // Descriptor tables, and reading and writing files.
-#include "check.h"
+#include "../../../check.h"
 
 #include <pthread.h>
 #include <sys/sendfile.h>

@@ -1,5 +1,5 @@
 // File locks, which must tell apart guests that the host takes for one process.
-#include "check.h"
+#include "../../../check.h"
 
 #include <sys/file.h>
 

@@ -1,5 +1,5 @@
 // Directories, attributes, and the paths that describe the process itself.
-#include "check.h"
+#include "../../../check.h"
 
 #include <dirent.h>
 #include <sys/inotify.h>

@@ -1,5 +1,5 @@
 // Pipes and FIFOs: a process that blocks must not stop the one that would wake it.
-#include "check.h"
+#include "../../../check.h"
 
 #include <pthread.h>
 
@@ -41,6 +41,15 @@ TEST(write_completes_through_a_host_program) {
 	expect_bulk(back[0]);
 	join(cat);
 	join(writer);
+}
+
+// The reader blocks while only guests have the pipe. No guest is left to wake it.
+TEST(read_waits_for_a_host_program_in_the_background) {
+	OK(pipe(p));
+	pid_t shell = CHILD(nap(); dup2(p[1], 1); OK(execl("/bin/sh", "sh", "-c", "(sleep 0.1; echo late) &", NULL)));
+	close(p[1]);
+	STREQ(get(p[0]), "late\n");
+	join(shell);
 }
 
 TEST(nonblocking) {

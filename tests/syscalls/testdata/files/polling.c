@@ -1,5 +1,5 @@
 // poll, select and epoll, and the descriptors that exist to be polled.
-#include "check.h"
+#include "../../../check.h"
 
 #include <sys/epoll.h>
 #include <sys/eventfd.h>

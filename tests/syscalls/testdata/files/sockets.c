@@ -1,5 +1,5 @@
 // Unix sockets, and TCP and UDP between this program's own loopback sockets.
-#include "check.h"
+#include "../../../check.h"
 
 #include <netinet/in.h>
 #include <netinet/tcp.h>

@@ -1,6 +1,6 @@
 // Pseudo-terminals. Settings are checked by what they do, since a wrong
 // translation would still come back as it went in.
-#include "check.h"
+#include "../../../check.h"
 
 #include <termios.h>
 
