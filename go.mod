@@ -20,4 +20,7 @@ require (
 	pgregory.net/rapid v1.3.0 // indirect
 )
 
-tool github.com/powertm/powertm/cmd/tmrun
+tool (
+	github.com/powertm/powertm/cmd/tmgdb
+	github.com/powertm/powertm/cmd/tmrun
+)

@@ -38,6 +38,7 @@ type Kernel struct {
 	futexes  map[futexKey][]*futexWaiter
 	segments segmentTable
 	vdso     vdso.Image
+	debugger Debugger
 }
 
 // New prepares a machine and loads its first program. An error that comes from
@@ -147,6 +148,9 @@ func (k *Kernel) observe(event *power.Event) {
 	k.sched.interleaver.observe(event, k.sched.instructions())
 	if event.Kind == power.Committed {
 		k.sched.current.forgetFault()
+	}
+	if k.debugger != nil {
+		k.debugger.Observe(event)
 	}
 }
 

@@ -23,7 +23,8 @@ type outside struct {
 	awaited      int // tasks blocked on something that the host may do
 	hostPrograms int // tasks that stand for a host program
 	// wasted is the real time that a repeatable run has spent in linger for nothing.
-	wasted time.Duration
+	wasted   time.Duration
+	debugger Debugger
 }
 
 // An inbox carries work from other goroutines to the scheduler's.
@@ -91,7 +92,7 @@ func (o *outside) poll(timeout time.Duration) bool {
 	for _, t := range o.pollers {
 		o.fds = append(o.fds, t.waiting.fds...)
 	}
-	o.hostPoll(timeout)
+	o.doze(timeout)
 
 	var ready []*Task
 	fds := o.fds

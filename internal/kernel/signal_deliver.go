@@ -41,6 +41,9 @@ func (t *Task) takeSavedMask() sigset {
 }
 
 func (t *Task) deliver(info *signalInfo) {
+	if !t.debugSignal(info) {
+		return
+	}
 	sig := info.Signal
 	t.trace("--- %v (code %d) ---", sig, info.Code)
 	switch action := t.process.action(sig); {

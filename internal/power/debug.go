@@ -26,23 +26,32 @@ func (m *Machine) Debug(d Debugger) {
 // An arrival is where the debugger last saw a CPU. The state tells a rollback
 // to the first instruction of a transaction from standing still there.
 type arrival struct {
-	pc    uint64
-	state htm.State
+	pc        uint64
+	state     htm.State
+	postponed bool
 }
 
 func (c *CPU) arrive() (wroteMemory bool) {
+	c.arrival.postponed = false
 	if d := c.machine.debugger; d != nil {
 		wroteMemory = d.Arrived(c)
 	}
-	c.arrival = arrival{c.PC, c.MSR.TS()}
+	c.arrival.pc, c.arrival.state = c.PC, c.MSR.TS()
 	return wroteMemory
+}
+
+// Postpone, within Arrived, asks for the call to be made again when the CPU
+// next runs. It reports false and does nothing if the CPU is to run on at once.
+func (c *CPU) Postpone() bool {
+	c.arrival.postponed = c.remaining <= 0
+	return c.arrival.postponed
 }
 
 // executeDebugged is execute, with the debugger called between instructions.
 // It cuts blocks and counts instructions in just the same way, so that a seed
 // gives the same run with a debugger as without.
 func (c *CPU) executeDebugged() {
-	if c.arrival != (arrival{c.PC, c.MSR.TS()}) {
+	if c.arrival != (arrival{pc: c.PC, state: c.MSR.TS()}) {
 		c.arrive()
 	}
 	for c.remaining > 0 {

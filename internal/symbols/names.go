@@ -4,6 +4,7 @@ import (
 	"debug/dwarf"
 	"debug/elf"
 	"maps"
+	"os"
 	"slices"
 	"strings"
 )
@@ -52,6 +53,22 @@ func (p *Process) Modules() (modules []Module) {
 		})
 	}
 	return modules
+}
+
+// Address returns where a linked address of the file at path was loaded.
+func (p *Process) Address(path string, linked uint64) (addr uint64, ok bool) {
+	for _, m := range p.loaded() {
+		if m.path == path || sameFile(m.path, path) {
+			return linked + m.bias, true
+		}
+	}
+	return 0, false
+}
+
+func sameFile(a, b string) bool {
+	first, _ := os.Stat(a)
+	second, _ := os.Stat(b)
+	return os.SameFile(first, second)
 }
 
 // ReadFiles fills b with what the files hold for addr, as if nothing had run.
@@ -185,10 +202,14 @@ func withoutArguments(name string) string {
 }
 
 // Names returns the functions and variables whose names start with prefix, sorted.
-func (p *Process) Names(prefix string) []string {
+func (p *Process) Names(prefix string, onlyFunctions bool) []string {
 	names := map[string]bool{}
 	for _, m := range p.loaded() {
-		for _, s := range slices.Concat(m.code(), m.symbols().data) {
+		all := m.code()
+		if !onlyFunctions {
+			all = slices.Concat(all, m.symbols().data)
+		}
+		for _, s := range all {
 			if name := demangled(s.name); strings.HasPrefix(name, prefix) {
 				names[name] = true
 			}

@@ -150,8 +150,8 @@ func (p *Process) inlinedBodies(m module, spellings []string) (bodies []Statemen
 	return bodies
 }
 
-// isFile reports whether a path answers to what a person typed: its last components.
-func isFile(path, name string) bool {
+// IsFile reports whether a path answers to what a person typed: its last components.
+func IsFile(path, name string) bool {
 	name = filepath.Clean(name)
 	return path == name || strings.HasSuffix(filepath.Clean(path), "/"+name)
 }
@@ -161,7 +161,7 @@ func (f *file) rowsOfFile(name string) (rows []row) {
 	defer survive()
 	keep := func(all []row) {
 		for _, r := range all {
-			if r.statement && r.line > 0 && isFile(r.file, name) {
+			if r.statement && r.line > 0 && IsFile(r.file, name) {
 				rows = append(rows, r)
 			}
 		}

@@ -58,6 +58,9 @@ type Enumerator struct {
 // Void is the type of no value.
 var Void = &Type{Name: "void"}
 
+// FunctionType is the type of every function.
+var FunctionType = &Type{Kind: Code, Name: "function", Size: 1}
+
 // Elem returns what a Pointer points to, or an Array or GoSlice holds.
 func (t *Type) Elem() *Type {
 	if t.elem == nil {
@@ -279,10 +282,10 @@ func (d *debugInfo) readStruct(t *Type, entry *dwarf.Entry, depth int) {
 	}
 }
 
-// Path names the part of a value of type t that holds the byte at offset, as
+// path names the part of a value of type t that holds the byte at offset, as
 // in "[3].balance". It returns that part's type, and where in it the byte lies.
-func (t *Type) Path(offset uint64) (path string, part *Type, rest uint64) {
-	for range maxNesting {
+func (t *Type) path(offset uint64, whole func(*Type) bool) (path string, part *Type, rest uint64) {
+	for depth := 0; depth < maxNesting && !whole(t); depth++ {
 		inner := t
 		switch t.Kind {
 		case Array:

@@ -83,6 +83,14 @@ func (s Statement) At(frames []Frame) []Frame {
 	return frames
 }
 
+// AfterCall returns the innermost frame f as it stood in the call that has just returned to it.
+func (p *Process) AfterCall(f Frame) Frame {
+	f.lookup, f.depth = f.PC-1, 0
+	call := p.Locate(f.lookup)
+	f.Function, f.File, f.Line = call.Function, call.File, call.Line
+	return f
+}
+
 // An unwinder finds the caller of one frame.
 type unwinder struct {
 	process     *Process

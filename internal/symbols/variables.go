@@ -72,6 +72,30 @@ func (s Scope) Locals() (locals []Var) {
 	return locals
 }
 
+// ResultType returns the type of the one value that a frame's machine function returns, or Void.
+func (p *Process) ResultType(f Frame) (t *Type) {
+	t = Void
+	defer survive()
+	m, _ := p.moduleAt(f.lookup)
+	if m.file == nil || m.dwarf().unitAt(f.lookup-m.bias) == nil {
+		return Void
+	}
+	u := m.dwarf().unitAt(f.lookup - m.bias)
+	for _, function := range u.scopesAt(f.lookup - m.bias) {
+		results := slices.DeleteFunc(slices.Clone(function.variables), func(e *dwarf.Entry) bool { return !u.isGoResult(e) })
+		if len(results) == 1 {
+			return u.info.typeOf(results[0], 0)
+		}
+		return u.info.typeOf(function.entry, 0)
+	}
+	return Void
+}
+
+func (u *unit) isGoResult(entry *dwarf.Entry) bool {
+	is, _ := attribute[bool](u.info, entry, dwarf.AttrVarParam)
+	return is
+}
+
 // inDeclaredOrder undoes GCC's reversal of the parameters of an inlined call.
 func inDeclaredOrder(variables []*dwarf.Entry) []*dwarf.Entry {
 	position := func(e *dwarf.Entry) dwarf.Offset {
@@ -112,9 +136,28 @@ func (s Scope) Lookup(name string) (v Var, ok bool) {
 		}
 	}
 	if functions := s.process.Functions(name); len(functions) > 0 {
-		return Var{Name: name, Type: &Type{Kind: Code, Name: "function", Size: 1}, Addr: functions[0].Start}, true
+		return Var{Name: name, Type: FunctionType, Addr: functions[0].Start}, true
 	}
 	return Var{}, false
+}
+
+// LookupIn finds a global of the module that holds addr.
+func (s Scope) LookupIn(addr uint64, name string) (v Var, ok bool) {
+	defer survive()
+	if m, ok := s.process.moduleAt(addr); ok {
+		return s.global(m, name)
+	}
+	return Var{}, false
+}
+
+// Globals returns the variables of the program itself. Their types have only a size.
+func (p *Process) Globals() (globals []Var) {
+	if all := p.loaded(); len(all) > 0 {
+		for _, s := range all[0].symbols().data {
+			globals = append(globals, Var{Name: s.name, Type: &Type{Size: s.size}, Addr: s.addr + all[0].bias})
+		}
+	}
+	return globals
 }
 
 func (s Scope) global(m module, name string) (Var, bool) {
@@ -154,6 +197,11 @@ func guessedType(size uint64) *Type {
 // Describe names the part of a global variable that holds addr, as in
 // "accounts[3].balance", and returns that part.
 func (p *Process) Describe(addr uint64) (part Var, ok bool) {
+	return p.DescribeUntil(addr, func(*Type) bool { return false })
+}
+
+// DescribeUntil is like Describe, but does not look inside a part whose type is whole.
+func (p *Process) DescribeUntil(addr uint64, whole func(*Type) bool) (part Var, ok bool) {
 	name, offset, ok := p.Variable(addr)
 	if !ok {
 		return Var{}, false
@@ -164,7 +212,7 @@ func (p *Process) Describe(addr uint64) (part Var, ok bool) {
 	defer survive()
 	if m.dwarf() != nil {
 		if v, found := p.Scope(Frame{}, nil).global(m, name); found && v.Addr == part.Addr {
-			path, t, rest := v.Type.Path(offset)
+			path, t, rest := v.Type.path(offset, whole)
 			part = Var{Name: name + path, Type: t, Addr: addr - rest}
 		}
 	}
@@ -182,10 +230,8 @@ func resized(b []byte, size uint64) []byte {
 
 // variable locates entry, which belongs to the given function unless it is global.
 func (s Scope) variable(m module, u *unit, function *scope, entry *dwarf.Entry) (v Var) {
-	const attrGoResult = dwarf.AttrVarParam
 	v = Var{Name: u.info.nameOf(entry), Type: u.info.typeOf(entry, 0), Err: ErrOptimizedOut}
-	isResult, _ := attribute[bool](u.info, entry, attrGoResult)
-	v.Parameter = entry.Tag == dwarf.TagFormalParameter && !isResult
+	v.Parameter = entry.Tag == dwarf.TagFormalParameter && !u.isGoResult(entry)
 	defer survive()
 	if constant, ok := attribute[int64](u.info, entry, dwarf.AttrConstValue); ok {
 		v.Bytes, v.Err = resized(le.AppendUint64(nil, uint64(constant)), cmp.Or(v.Type.Size, 8)), nil

@@ -7,6 +7,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"io"
+	"iter"
 	"strings"
 
 	"golang.org/x/arch/ppc64/ppc64asm"
@@ -37,6 +38,23 @@ func Decode(machine elf.Machine, memory io.ReaderAt, addr uint64) (Instruction, 
 		return Instruction{}, false
 	}
 	return decodeAMD64(code[:n], addr), true
+}
+
+// All yields the instructions of code, which is at addr.
+func All(machine elf.Machine, code []byte, addr uint64) iter.Seq[Instruction] {
+	return func(yield func(Instruction) bool) {
+		for len(code) >= 4 || len(code) > 0 && machine != elf.EM_PPC64 {
+			var in Instruction
+			if machine == elf.EM_PPC64 {
+				in = Word(binary.LittleEndian.Uint32(code)).decode(addr)
+			} else {
+				in = decodeAMD64(code, addr)
+			}
+			if code, addr = code[len(in.Bytes):], in.Next(); !yield(in) {
+				return
+			}
+		}
+	}
 }
 
 func columns(text string, width int) string {

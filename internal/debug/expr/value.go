@@ -40,7 +40,8 @@ type Value struct {
 	Addr     uint64
 	Bytes    []byte // unless InMemory
 	// Assign stores into a place that is not memory. It is nil if there is none.
-	Assign func(Value) error
+	Assign  func(Value) error
+	Untyped bool // the place takes a value of any type
 }
 
 // MaxSize limits the bytes of one value, as gdb's max-value-size does.
@@ -226,7 +227,7 @@ func (v Value) Set(source Value, memory Memory) (Value, error) {
 		return Value{}, errors.New("left operand of assignment is not an lvalue")
 	}
 	var err error
-	if v.Type != symbols.Void { // a convenience variable takes any type
+	if !v.Untyped {
 		source, err = source.Convert(v.Type, memory)
 	}
 	if source = source.Snapshot(memory); err != nil || source.Err != nil {

@@ -1,0 +1,98 @@
+package main
+
+import (
+	"errors"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/powertm/powertm/internal/cli"
+	"github.com/powertm/powertm/internal/debug/console"
+	"github.com/powertm/powertm/internal/launch"
+)
+
+type flags struct {
+	launch launch.Options
+	script []func(*console.Console) error // -ex and -x, in order
+
+	batch, quiet, args, childResult bool
+	pid                             int
+	core, listen                    string
+}
+
+func (f *flags) addTo(cmd *cobra.Command) {
+	set := cmd.Flags()
+	set.Func("ex", "run `COMMAND`; may be repeated, and spelt -ex", func(line string) error {
+		f.script = append(f.script, func(c *console.Console) error { return c.Execute(line) })
+		return nil
+	})
+	set.FuncP("command", "x", "run the commands in `FILE`", func(path string) error {
+		f.script = append(f.script, func(c *console.Console) error { return c.Source(path) })
+		return nil
+	})
+	set.BoolVar(&f.batch, "batch", false, "exit after those commands, with 1 if the last one failed")
+	set.BoolVar(&f.childResult, "return-child-result", false, "exit as the program did")
+	set.BoolVarP(&f.quiet, "quiet", "q", false, "print no greeting")
+	set.BoolVar(&f.args, "args", false, "what follows PROGRAM is its arguments")
+	set.FuncP("pid", "p", "attach to the process `PID`", func(text string) (err error) {
+		if f.pid, err = strconv.Atoi(strings.TrimSpace(text)); err != nil || f.pid <= 0 {
+			return errors.New("give the number of a process")
+		}
+		return nil
+	})
+	set.StringVar(&f.listen, "listen", "", "serve the emulator to gdb at `ADDR`: a port on loopback,\nHOST:PORT, or the path of a Unix socket")
+	cli.AddRunFlags(cmd, &f.launch, "engine", "sysroot", "cpu", "cpus", "seed", "inject", "method", "libitm", "strace")
+	for _, name := range []string{"ex", "pid", "listen"} {
+		cobra.CheckErr(cmd.RegisterFlagCompletionFunc(name, cobra.NoFileCompletions))
+	}
+	set.SetInterspersed(true)
+}
+
+func (f *flags) check(operands []string) error {
+	switch {
+	case f.listen != "" && (f.pid != 0 || f.batch || len(f.script) > 0):
+		return errors.New("with --listen, gdb gives the commands; drop -p, --batch, -ex and -x")
+	case (f.listen != "" || f.args) && len(operands) == 0:
+		return errors.New("no program to debug; see `tmgdb --help`")
+	case f.listen == "" && !f.args && len(operands) > 2:
+		return errors.New("too many operands; to give the program arguments, put --args before it")
+	case f.pid != 0 && len(operands) > 1:
+		return errors.New("-p takes neither a core file nor arguments")
+	case f.pid != 0 && f.launch.NeedsEmulator != "":
+		return errors.New(f.launch.NeedsEmulator + " needs the emulator, which cannot attach; drop it or -p")
+	}
+	return nil
+}
+
+// respell turns gdb's command line into one that pflag reads: long flags may
+// have one dash, and after --args or --listen the program ends the flags.
+func respell(args []string, set *pflag.FlagSet) (spelt []string) {
+	programEndsFlags := false
+	for i := 0; i < len(args); i++ {
+		name, _, hasValue := strings.Cut(strings.TrimLeft(args[i], "-"), "=")
+		flag := set.Lookup(name)
+		if len(name) == 1 {
+			flag = set.ShorthandLookup(name)
+		}
+		switch isFlag := strings.HasPrefix(args[i], "-"); {
+		case args[i] == "--":
+			return append(spelt, args[i:]...)
+		case !isFlag && programEndsFlags:
+			return slices.Concat(spelt, []string{"--"}, args[i:])
+		case isFlag && (name == "nx" || name == "nh"): // there is no file of settings to skip
+		case isFlag && len(name) > 1 && (flag != nil || name == "help" || name == "version"):
+			spelt = append(spelt, "--"+strings.TrimLeft(args[i], "-"))
+			programEndsFlags = programEndsFlags || name == "args" || name == "listen"
+		default:
+			spelt = append(spelt, args[i])
+		}
+		if strings.HasPrefix(args[i], "-") && flag != nil && flag.NoOptDefVal == "" && !hasValue && i+1 < len(args) {
+			i++
+			spelt = append(spelt, args[i])
+		}
+	}
+	return spelt
+}

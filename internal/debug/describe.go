@@ -1,0 +1,71 @@
+package debug
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/powertm/powertm/internal/debug/expr"
+	"github.com/powertm/powertm/internal/symbols"
+)
+
+// A Change is a part of memory that a transaction has given a new value.
+type Change struct {
+	Name     string // "" if it is no part of a global variable
+	Addr     uint64
+	Old, New expr.Value
+}
+
+// Parts cuts memory at addr into the scalars of the variables that lie there,
+// or else into words, each with its old and new contents.
+func (s *Session) Parts(addr uint64, old, now []byte) (parts []Change) {
+	for offset := uint64(0); offset < uint64(len(old)); {
+		at, rest := addr+offset, uint64(len(old))-offset
+		part := Change{Addr: at}
+		t := &symbols.Type{Kind: symbols.Integer, Size: min(8-at%8, rest), Signed: true}
+		if v, ok := s.Symbols.Describe(at); ok {
+			part.Name = s.NameOf(at)
+			if kind := v.Type.Kind; v.Addr == at && v.Type.Size-1 < min(rest, 16) && kind != symbols.Struct && kind != symbols.Opaque {
+				t = v.Type
+			} else if end := v.Addr + v.Type.Size; end > at {
+				t.Size = min(t.Size, end-at)
+			}
+		}
+		part.Old, part.New = expr.Value{Type: t, Bytes: old[offset:][:t.Size]}, expr.Value{Type: t, Bytes: now[offset:][:t.Size]}
+		parts, offset = append(parts, part), offset+t.Size
+	}
+	return parts
+}
+
+// NameOf names the part of a global variable at addr, or returns "".
+func (s *Session) NameOf(addr uint64) string { return NameIn(s.Symbols, addr) }
+
+// NameIn is like NameOf in any address space.
+func NameIn(process *symbols.Process, addr uint64) string {
+	v, ok := process.Describe(addr)
+	if ok && addr != v.Addr {
+		return symbols.Printable(v.Name) + "+" + strconv.FormatUint(addr-v.Addr, 10)
+	}
+	return symbols.Printable(v.Name)
+}
+
+// IsPlumbing reports whether code belongs to a runtime, a wrapper or a system
+// library, and so is not where the user would say that something happened.
+func IsPlumbing(l symbols.Location) bool {
+	const module = "github.com/powertm/powertm/"
+	prefixes := []string{module + "asm.", module + "htm.", module + "runtime/", module + "internal/", "runtime.", "internal/", "sync.", "sync/", "std::"}
+	return l.Line == 0 || strings.HasPrefix(l.File, "/usr/lib/gcc") || strings.Contains(l.Module, "/libitm.so") || strings.Contains(l.Module, "/libc.so") ||
+		slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(l.Function, prefix) })
+}
+
+// UserFrame returns the innermost frame of a thread's state that is not
+// plumbing, or else the innermost of all, with its number.
+func (s *Session) UserFrame(id ThreadID, state State) (symbols.Frame, int, bool) {
+	const deepestPlumbing = 32
+	frames, _ := s.Frames(id, state, deepestPlumbing)
+	if len(frames) == 0 {
+		return symbols.Frame{}, 0, false
+	}
+	n := max(0, slices.IndexFunc(frames, func(f symbols.Frame) bool { return !IsPlumbing(f.Location) }))
+	return frames[n], n, true
+}
