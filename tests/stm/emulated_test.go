@@ -31,10 +31,10 @@ type stats struct {
 }
 
 // tmrun runs a program that must succeed.
-func tmrun(t *testing.T, args ...string) (testenv.Result, stats) {
+func tmrun(t *testing.T, args ...string) stats {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "stats.json")
-	result := testenv.Tmrun(t, append([]string{"--seed", "1", "--stats", path}, args...)...)
+	result := testenv.Tmrun(t, append([]string{"--stats", path}, args...)...)
 	if result.ExitCode != 0 {
 		t.Fatal(result)
 	}
@@ -46,7 +46,13 @@ func tmrun(t *testing.T, args ...string) (testenv.Result, stats) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return result, s
+	return s
+}
+
+// emulate is tmrun with a fixed seed, so that the counts are repeatable.
+func emulate(t *testing.T, args ...string) stats {
+	t.Helper()
+	return tmrun(t, append([]string{"--seed", "1"}, args...)...)
 }
 
 func TestTableWithEveryAbortInjected(t *testing.T) {
@@ -56,7 +62,7 @@ func TestTableWithEveryAbortInjected(t *testing.T) {
 	for _, reason := range htm.Reasons() {
 		args = append(args, "--inject", reason.String()+"=0.01")
 	}
-	_, s := tmrun(t, append(args, tests, "-test.short", "-test.run", "TestTable//^(htm|switching)$")...)
+	s := emulate(t, append(args, tests, "-test.short", "-test.run", "TestTable//^(htm|switching)$")...)
 	for _, reason := range htm.Reasons() {
 		if s.Hardware.Aborts[reason] == 0 {
 			t.Errorf("no transaction failed with %s", reason)
@@ -72,7 +78,7 @@ func TestBank(t *testing.T) {
 	bank := testenv.BuildGo(t, "ppc64le", bankPackage)
 
 	t.Run("whole chain", func(t *testing.T) {
-		_, s := tmrun(t, bank, "-transfers=1000")
+		s := emulate(t, bank, "-transfers=1000")
 		if s.Hardware.Commits < 3000 || s.Hardware.Aborts[htm.ReasonTransactionConflict] == 0 ||
 			s.Hardware.Aborts[htm.ReasonFootprintOverflow] == 0 ||
 			s.Software.Commits["ml_wt"] == 0 || s.Software.Commits["serialirr"] != 4 {
@@ -82,7 +88,7 @@ func TestBank(t *testing.T) {
 
 	for _, cpu := range []string{"power9-nosuspend", "power10", "nohtm"} {
 		t.Run(cpu, func(t *testing.T) {
-			_, s := tmrun(t, "--cpu", cpu, "--method", "htm", bank, "-transfers=100")
+			s := emulate(t, "--cpu", cpu, "--method", "htm", bank, "-transfers=100")
 			if (s.Hardware.Commits > 0) != (cpu == "power9-nosuspend") {
 				t.Errorf("%+v", s)
 			}
@@ -91,7 +97,7 @@ func TestBank(t *testing.T) {
 
 	// When every attempt fails, the cause decides how many each transaction makes.
 	failures := func(reason htm.Reason) int {
-		_, s := tmrun(t, "--inject", reason.String()+"=1", "--method", "htm", bank, "-accounts=1", "-workers=1", "-transfers=0")
+		s := emulate(t, "--inject", reason.String()+"=1", "--method", "htm", bank, "-accounts=1", "-workers=1", "-transfers=0")
 		return s.Hardware.Aborts[reason]
 	}
 	t.Run("retries", func(t *testing.T) {
@@ -116,7 +122,7 @@ func TestMethodFromEnvironment(t *testing.T) {
 		}
 	}
 
-	_, s := tmrun(t, "--method", "serial", bank, "-transfers=10")
+	s := tmrun(t, "--method", "serial", bank, "-transfers=10")
 	if want := map[string]int{"serial": transactions, "serialirr": 4}; !maps.Equal(s.Software.Commits, want) {
 		t.Errorf("tmrun counted %v, want %v", s.Software.Commits, want)
 	}
