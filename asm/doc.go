@@ -20,9 +20,10 @@
 // the rollback.
 //
 // Stores made between [Suspend] and [Resume] are not undone. One to the stack
-// fails the transaction and may overwrite what the rollback needs, so make no
-// call there but to this package, and keep to variables that are not on the
-// stack.
+// fails the transaction, as a self-induced conflict, and may overwrite what the
+// rollback needs. So make no call there, and keep to variables that are not on
+// the stack. This package's own functions are harmless, but those with arguments
+// or results do fail the transaction, since Go passes these on the stack.
 package asm
 
 // A Condition is the TO field of a conditional abort: the outcomes of the

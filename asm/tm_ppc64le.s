@@ -1,6 +1,6 @@
 // Every function here is a leaf without a frame. So all that Begin needs to
-// return a second time is in the checkpoint, and no function but those with
-// results stores to the stack.
+// return a second time is in the checkpoint, and nothing but a result is
+// stored to the stack.
 
 #include "textflag.h"
 

@@ -127,20 +127,21 @@ func TestSuspendedStoreSurvives(t *testing.T) {
 	}
 }
 
+// Check's own results are a suspended store to the stack, which dooms the transaction.
 func TestCheckSeesDoom(t *testing.T) {
 	failure := settle(t, func() uint64 {
 		started, texasr := asm.Begin()
 		if started {
 			asm.Suspend()
-			asm.Abort(0x10)
-			if state, doomed := asm.Check(); doomed && htm.State(state) == htm.Suspended {
+			_, before := asm.Check()
+			if state, after := asm.Check(); !before && after && htm.State(state) == htm.Suspended {
 				suspended.n = 1
 			}
 			asm.Resume()
 		}
 		return texasr
 	})
-	if failure.Cause() != 0x10 || failure&htm.TEXASRSuspended == 0 || suspended.n != 1 {
+	if failure.Reason() != htm.ReasonSelfInducedConflict || failure&htm.TEXASRSuspended == 0 || suspended.n != 1 {
 		t.Errorf("failure %v, saw the doom: %d", failure, suspended.n)
 	}
 }

@@ -3,6 +3,7 @@ package htm
 import (
 	"os"
 	"runtime"
+	"runtime/debug"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -80,10 +81,7 @@ func TestNextOwnerMayFreeTheLock(t *testing.T) {
 		line
 	}
 	size := os.Getpagesize()
-	pages, err := unix.Mmap(-1, 0, rounds*size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
-	if err != nil {
-		t.Fatal(err)
-	}
+	pages := mapPages(t, rounds)
 	var arrived, freed atomic.Int32
 	inParallel(users, func(user int) {
 		for round := range rounds {
@@ -106,7 +104,69 @@ func TestNextOwnerMayFreeTheLock(t *testing.T) {
 			}
 		}
 	})
-	if err := unix.Munmap(pages); err != nil || freed.Load() != rounds {
-		t.Errorf("freed %d locks of %d: %v", freed.Load(), rounds, err)
+	if freed.Load() != rounds {
+		t.Errorf("freed %d locks of %d", freed.Load(), rounds)
+	}
+}
+
+func mapPages(t *testing.T, n int) []byte {
+	pages, err := unix.Mmap(-1, 0, n*os.Getpagesize(), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = unix.Munmap(pages) })
+	return pages
+}
+
+// faults reports whether fn faults once memory is read-only.
+func faults(t *testing.T, memory []byte, fn func()) (faulted bool) {
+	if err := unix.Mprotect(memory, unix.PROT_READ); err != nil {
+		t.Fatal(err)
+	}
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() { faulted = recover() != nil }()
+	fn()
+	return false
+}
+
+// The race that TestNextOwnerMayFreeTheLock looks for is a few instructions wide.
+// Here the lock lies across two pages, so a fault can stop Unlock in the middle.
+func TestUnlockReleasesLast(t *testing.T) {
+	needTransactions(t)
+	size := os.Getpagesize()
+	for name, test := range map[string]struct {
+		queueSize uintptr
+		methods   func(lock unsafe.Pointer) (tryLock func() bool, unlock func())
+	}{
+		"Mutex": {unsafe.Offsetof(Mutex{}.elider), func(p unsafe.Pointer) (func() bool, func()) {
+			return (*Mutex)(p).TryLock, (*Mutex)(p).Unlock
+		}},
+		"writer": {unsafe.Offsetof(RWMutex{}.elider), func(p unsafe.Pointer) (func() bool, func()) {
+			return (*RWMutex)(p).TryLock, (*RWMutex)(p).Unlock
+		}},
+		"reader": {unsafe.Offsetof(RWMutex{}.elider), func(p unsafe.Pointer) (func() bool, func()) {
+			return (*RWMutex)(p).TryRLock, (*RWMutex)(p).RUnlock
+		}},
+	} {
+		pages := mapPages(t, 2)
+		e := (*elider)(unsafe.Pointer(&pages[size]))
+		tryLock, unlock := test.methods(unsafe.Pointer(&pages[size-int(test.queueSize)]))
+		tryLock()
+		if !faults(t, pages[:size], unlock) || e.holders.Load() == 0 {
+			t.Errorf("%s: a real Unlock released the lock before it was done with the queue", name)
+		}
+
+		e.holders.Store(0)
+		e.skip.Store(1) // tempts Unlock to adapt
+		elided := false
+		if faults(t, pages[size:], func() {
+			for attempts := 0; attempts < 1000 && !elided; attempts++ {
+				if _, elided = e.subscribe(); elided {
+					unlock()
+				}
+			}
+		}) || !elided {
+			t.Errorf("%s: an elided Unlock wrote to the lock", name)
+		}
 	}
 }
