@@ -24,7 +24,7 @@ func (fs *FS) overlay(name string, followLast bool) string {
 		return name
 	}
 	// A link to a directory counts as one, even if the call does not follow it.
-	target, _ := walkInside(fs.sysroot, name, true)
+	target, _ := InSysroot(fs.sysroot, name)
 	var st unix.Stat_t
 	isDir := unix.Stat(target, &st) == nil && st.Mode&unix.S_IFMT == unix.S_IFDIR
 	if (isDir || strings.Contains(name, "/bin/")) && unix.Lstat(name, &st) == nil {
@@ -32,6 +32,10 @@ func (fs *FS) overlay(name string, followLast bool) string {
 	}
 	return inside
 }
+
+// InSysroot returns the host's path for the file that an absolute path names in
+// sysroot, if there is one.
+func InSysroot(sysroot, name string) (string, bool) { return walkInside(sysroot, name, true) }
 
 // walkInside looks up name as if root were the root directory, so that absolute
 // links in a distribution's tree stay in it.
