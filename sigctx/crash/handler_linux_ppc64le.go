@@ -21,6 +21,9 @@ func entry()
 func entryAddress() uintptr
 func runtimeIsKnown() bool
 
+// Only assembly refers to these.
+var _, _ = entry, handle
+
 // What entry needs to know of a frame. A test holds these to package sigframe.
 const (
 	ucontextLink  = 8

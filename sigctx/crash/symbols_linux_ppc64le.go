@@ -12,18 +12,22 @@ import (
 // cannot call them. These are the functions beneath them. Go has promised to
 // keep their signatures (go.dev/issue/67401), and the types mirror the runtime's.
 
+//nolint:unused // the runtime uses the fields
 type funcInfo struct{ function, module unsafe.Pointer }
 
+//nolint:unused // the runtime uses the fields
 type inlineUnwinder struct {
 	f    funcInfo
 	tree unsafe.Pointer
 }
 
+//nolint:unused // the runtime uses the fields
 type inlineFrame struct {
 	pc    uintptr
 	index int32
 }
 
+//nolint:unused // the runtime uses the fields
 type srcFunc struct {
 	module             unsafe.Pointer
 	nameOff, startLine int32
