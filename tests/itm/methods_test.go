@@ -71,6 +71,13 @@ func TestTooBigForHardwareIsNotSerial(t *testing.T) {
 	}
 }
 
+func TestLazyBindingDoesNotShutOutHardware(t *testing.T) {
+	t.Parallel()
+	if s := stats(t, nil, "--seed", "1", emulated.build(t, "chain.c"), "unbound_calls"); s.Hardware.Commits < 950 {
+		t.Errorf("%+v", s)
+	}
+}
+
 func TestProcessors(t *testing.T) {
 	t.Parallel()
 	const total = 4000

@@ -58,7 +58,7 @@ INLINE bool try_prepare_write(struct itm_tx *tx, void *address, size_t size)
 		if (unlikely(!ml_wt_try_lock(tx, address, size)))
 			return false;
 	} else if (tx->method != SERIAL && !(tx->method == GL_WT && gl_wt_is_writer(tx))) {
-		return tx->method == SERIALIRR;
+		return tx->method == SERIALIRR || tx->method == HTM;
 	}
 	itm_undo_push(tx, address, size);
 	return true;

@@ -50,6 +50,7 @@ void itm_htm_after_fork(struct itm_tx *tx)
 
 /* In the upper half of TEXASR. */
 #define TEXASR_PERSISTENT (UINT32_C(1) << (31 - 7))
+#define TEXASR_OVERFLOW (UINT32_C(1) << (31 - 10))
 #define TEXASR_IMPLEMENTATION (UINT32_C(1) << (31 - 15))
 
 enum {
@@ -62,6 +63,7 @@ enum {
 	/* After this many fallbacks in a row, a thread tries hardware only now and then. */
 	DISCOURAGED = 32,
 	TRY_ONE_IN = 16,
+	INSTRUMENTED_TURNS = 256,
 };
 
 static atomic_bool hardware_has_committed;
@@ -109,6 +111,19 @@ static void give_up_if_synthetic(const struct itm_tx *tx, uint32_t texasr)
 	}
 }
 
+/*
+ * The first call of a library function runs the loader's symbol look-up, which
+ * can overflow the hardware. The abort undoes the binding, and the software
+ * attempt does not make it, for it calls _ITM_malloc and not malloc. So the same
+ * code would overflow for ever. After an overflow, then, hardware runs the
+ * instrumented code for a while, whose calls software does bind.
+ */
+static void avoid_lazy_binding(struct itm_tx *tx, uint32_t texasr)
+{
+	if (texasr & TEXASR_OVERFLOW && tx->instrumented_turns == 0)
+		tx->instrumented_turns = INSTRUMENTED_TURNS;
+}
+
 static NOINLINE enum itm_method fall_back(struct itm_tx *tx, uint64_t share)
 {
 	if (share == LEADER && tx->hardware_failures < DISCOURAGED)
@@ -139,6 +154,7 @@ enum itm_method itm_htm_begin(struct itm_tx *tx)
 			itm_count_hardware_abort(texasr);
 		if (texasr & TEXASR_PERSISTENT) {
 			give_up_if_synthetic(tx, texasr);
+			avoid_lazy_binding(tx, texasr);
 			break;
 		}
 		itm_pause(itm_random(tx) % (16u << attempt));
@@ -156,6 +172,7 @@ static void htm_commit(struct itm_tx *tx)
 {
 	__builtin_tend(0);
 	tx->hardware_failures = 0;
+	tx->instrumented_turns -= tx->instrumented_turns > 0;
 	/* Relaxed, here and above: it only steers. */
 	if (!atomic_load_explicit(&hardware_has_committed, memory_order_relaxed))
 		atomic_store_explicit(&hardware_has_committed, true, memory_order_relaxed);

@@ -64,7 +64,8 @@ static void leave_nested(struct itm_tx *tx)
  */
 static inline uint32_t code_path(const struct itm_tx *tx, uint32_t properties)
 {
-	bool plain = tx->method == HTM || (tx->method == SERIALIRR && properties & pr_hasNoAbort);
+	bool plain = tx->method == HTM ? tx->instrumented_turns == 0
+				       : tx->method == SERIALIRR && properties & pr_hasNoAbort;
 
 	if (!(properties & pr_instrumentedCode) || (plain && properties & pr_uninstrumentedCode))
 		return a_runUninstrumentedCode;

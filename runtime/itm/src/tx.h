@@ -124,6 +124,7 @@ struct itm_tx {
 	uint64_t quiesced;	    /* no transaction older than this is left */
 	uint64_t phase_share;	    /* what it has added to method_htm.c's software phase */
 	uint32_t hardware_failures; /* transactions in a row that fell back */
+	uint32_t instrumented_turns; /* see avoid_lazy_binding */
 	uint32_t random;
 	struct itm_stats_slot *stats; /* null unless tmrun wants them */
 	struct cxa_globals *cxa;      /* null in a C program */

@@ -74,6 +74,23 @@ static void big_runs_beside_others(void)
 	pthread_join(reader, NULL);
 }
 
+void *block;
+
+static OPAQUE void replace_block(void)
+{
+	__transaction_atomic {
+		free(block);
+		block = calloc(1, 16);
+	}
+}
+
+/* Nothing else here calls calloc or free, so the loader has yet to bind them. */
+static void unbound_calls(void)
+{
+	for (int i = 0; i < 1000; i++)
+		replace_block();
+}
+
 static void one_conflict(void)
 {
 	__transaction_atomic {
@@ -102,7 +119,7 @@ int main(int, char **argv)
 {
 	static const struct test_case cases[] = {
 		CASE(plain), CASE(fall_back_and_return), CASE(big_runs_beside_others), CASE(one_conflict),
-		CASE(two_threads),
+		CASE(unbound_calls), CASE(two_threads),
 	};
 
 	return run_cases(cases, COUNT(cases), argv);
