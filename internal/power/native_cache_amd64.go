@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	defaultCodeSize = 32 << 20
+	defaultCodeSize = 64 << 20
 	// defaultHeat is how often a block is interpreted before it is translated,
 	// which costs about as much.
 	defaultHeat = 32
@@ -20,8 +20,8 @@ const (
 	// constantsSize is the room for vector constants, which come from a small
 	// set. It keeps them a page away from code.
 	constantsSize = 32 << 10
-	// maxTraceSize is more than the code of any one call of translate.
-	maxTraceSize = (maxTraceLength + maxBlockLength) * 512
+	// maxTraceSize is more than one call of translate writes in either half.
+	maxTraceSize = (maxTraceLength + maxBlockLength) * 1024
 )
 
 // A codeCache holds translated code, and starts afresh when it is full.
@@ -38,6 +38,7 @@ type codeCache struct {
 	exit          x86.Label // stores them, and returns the site in EAX
 	lookup        x86.Label // leaves by lookupSite, for the guest address in RAX
 	start         x86.Label // of the blocks' code
+	coldHere      x86.Label // in the upper half, which holds the code that seldom runs
 
 	epoch     uint32 // counts fresh starts
 	sites     []site
@@ -92,7 +93,7 @@ func (cc *codeCache) warm(b *block, addr uint64, tlb *tlb) *translation {
 	if cc.Buffer == nil && !cc.open() {
 		return nil
 	}
-	if len(cc.Buffer)-int(cc.Here) < maxTraceSize {
+	if int(cc.Here) > cc.size/2-maxTraceSize || int(cc.coldHere) > cc.size-maxTraceSize {
 		cc.restart(b.page.cache)
 	}
 	translate(cc, b, addr, tlb)
@@ -112,14 +113,14 @@ func (cc *codeCache) open() bool {
 	cc.Buffer, cc.Here = buffer, constantsSize
 	cc.sites, cc.constants, cc.spare = make([]site, lookupSite+1), map[Vector]x86.Label{}, &CPU{}
 	cc.emitGates()
-	cc.start = cc.Here
+	cc.start, cc.coldHere = cc.Here, x86.Label(cc.size/2)
 	return true
 }
 
 func (cc *codeCache) restart(blocks *blockCache) {
 	blocks.views.each((*tlb).flushJumps)
 	clear(cc.sites)
-	cc.Here, cc.sites = cc.start, cc.sites[:lookupSite+1]
+	cc.Here, cc.coldHere, cc.sites = cc.start, x86.Label(cc.size/2), cc.sites[:lookupSite+1]
 	cc.epoch++
 }
 

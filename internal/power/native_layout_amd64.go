@@ -6,8 +6,8 @@ import (
 	"github.com/powertm/powertm/internal/power/x86"
 )
 
-// How translated code uses the host's registers. RAX, RCX, RDX and the vector
-// registers hold nothing from one instruction to the next.
+// How translated code uses the host's registers. RAX, RCX, RDX and x0 to x5 hold
+// nothing from one instruction to the next.
 const (
 	rax, rcx, rdx = x86.RAX, x86.RCX, x86.RDX
 
@@ -46,7 +46,7 @@ var gprs = func() (operands [32]x86.Operand) {
 }()
 
 func crField(n uint8) x86.Mem { return field(&layout.CR[n]) }
-func vsr(n uint8) x86.Mem     { return field(&layout.VSR[n&63]) }
+func vsrHome(n uint8) x86.Mem { return field(&layout.VSR[n&63]) }
 func scalar(n uint8) x86.Mem  { return field(&layout.VSR[n&63].Hi) }
 
 // The places in a tlb.

@@ -262,7 +262,7 @@ func loadShuffled(order uint8) transfer {
 
 func storeShuffled(order uint8) transfer {
 	return func(t *translator, in *insn) x86.Operand {
-		t.VectorImm(x86.PSHUFD, x0, 0, vsr(in.t), order)
+		t.VectorImm(x86.PSHUFD, x0, 0, t.vsr(in.t), order)
 		t.Store(x86.StoreDQU, t.hostMemory(tlbWrite, vectorSize), x0)
 		return nil
 	}

@@ -11,7 +11,7 @@ import (
 // laid out in a row.
 const maxTraceLength = 256
 
-// A translator writes the code of a trace: blocks that fall into each other.
+// A translator writes the code of a trace: blocks that lead into each other.
 //
 // It reads only blocks that the interpreter has decoded, and each block pays
 // for its instructions as it starts, so both engines fetch, stop and trap at
@@ -20,17 +20,19 @@ const maxTraceLength = 256
 type translator struct {
 	*codeCache
 	tlb  *tlb
-	cold []func() // writes the code that is seldom run, after the trace
+	cold []func() // writes the code that is seldom run, which lies apart
 
 	block     *block
 	blockAddr uint64
 	needs     conditions
-	continues bool // the block may fall into the next
+	continues bool // the block's code runs on, to go to successor
+	successor uint64
 
-	index int
-	site  uint32     // the instruction's, or 0 if it needs none so far
-	slow  []x86.Jump // the ways to that site
-	flags comparison
+	index  int
+	site   uint32     // the instruction's, or 0 if it needs none so far
+	slow   []x86.Jump // the ways to that site
+	flags  comparison
+	recent recentVectors
 }
 
 // An emitter writes the code of one row.
@@ -59,15 +61,17 @@ func translate(cache *codeCache, b *block, addr uint64, tlb *tlb) {
 			break
 		}
 		length += len(b.insns)
-		addr = t.blockEnd()
+		addr = t.successor
 		if b = t.neighbour(addr); b == nil || length >= maxTraceLength || cache.find(b, addr, tlb) != nil || !cache.lukewarm(b, tlb) {
 			t.jumpIf(x86.Always, addr)
 			break
 		}
 	}
+	t.Here, t.coldHere = t.coldHere, t.Here
 	for _, emit := range t.cold {
 		emit()
 	}
+	t.Here, t.coldHere = t.coldHere, t.Here
 }
 
 // lukewarm reports whether a block is worth translating along with a hot one.
@@ -91,8 +95,8 @@ func (t *translator) neighbour(addr uint64) *block {
 }
 
 func (t *translator) emitBlock(b *block, addr uint64) {
-	t.block, t.blockAddr, t.continues = b, addr, true
-	t.needs = facilityConditions(b.needs)
+	t.block, t.blockAddr, t.continues, t.recent = b, addr, true, recentVectors{}
+	t.needs, t.successor = facilityConditions(b.needs), t.blockEnd()
 	for i := range b.insns {
 		if in := &b.insns[i]; in.op != nil && needsPlainFloat(in) {
 			t.needs |= plainFloat
@@ -136,16 +140,30 @@ func (t *translator) emitInstruction(in *insn) {
 	if t.site == 0 {
 		return
 	}
-	t.sites[t.site].label = t.Here
 	t.flags = comparison{} // the interpreter does not set them
-	if id, jumps := t.site, t.slow; jumps != nil {
-		t.later(func() {
-			for _, jump := range jumps {
-				t.Land(jump)
-			}
+	id, jumps, next, recent := t.site, t.slow, t.Here, t.recent
+	t.later(func() {
+		for _, jump := range jumps {
+			t.Land(jump)
+		}
+		if jumps != nil {
 			t.leave(id)
-		})
+		}
+		t.sites[id].label = t.emitReturn(next, recent)
+	})
+}
+
+// emitReturn returns the way back from the interpreter to the code at next.
+func (t *translator) emitReturn(next x86.Label, recent recentVectors) x86.Label {
+	if recent.writes == 0 {
+		return next
 	}
+	start := t.Here
+	for i, n := range recent.held() {
+		t.Load(x86.MOVDQU, firstRecent+x86.XMM(i), vsrHome(n))
+	}
+	t.JumpTo(next)
+	return start
 }
 
 func (t *translator) later(emit func()) { t.cold = append(t.cold, emit) }
@@ -166,6 +184,7 @@ func (t *translator) ownSite() uint32 {
 // interpret leaves the instruction to the interpreter.
 func (t *translator) interpret() {
 	t.leave(t.ownSite())
+	t.recent = recentVectors{}
 	t.continues = t.index < len(t.block.insns)-1
 }
 

@@ -6,8 +6,7 @@ func branchEmitters() map[string]emitter {
 	return map[string]emitter{
 		"b": func(t *translator, in *insn) {
 			t.emitLink(in)
-			t.jumpIf(x86.Always, t.branchTarget(in))
-			t.continues = false
+			t.successor = t.branchTarget(in)
 		},
 		"bc": func(t *translator, in *insn) {
 			t.emitLink(in)

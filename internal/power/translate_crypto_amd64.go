@@ -12,8 +12,8 @@ func cryptoEmitters() map[string]emitter {
 
 		"vpmsumd": inX0(func(t *translator, in *insn) {
 			const lows, highs = 0x00, 0x11
-			t.VectorImm(x86.PCLMULQDQ, x1, t.vector(in.a, x0), vsr(in.b), lows)
-			t.VectorImm(x86.PCLMULQDQ, x0, x0, vsr(in.b), highs)
+			t.VectorImm(x86.PCLMULQDQ, x1, t.vector(in.a, x0), t.vsr(in.b), lows)
+			t.VectorImm(x86.PCLMULQDQ, x0, x0, t.vsr(in.b), highs)
 			t.Vector(x86.PXOR, x0, x0, x1)
 		}),
 		"vpermxor": inX0(func(t *translator, in *insn) {

@@ -60,7 +60,7 @@ var roundingEmitters = sync.OnceValue(func() map[string]emitter {
 		"fcfids": fromInteger(scalarSingle, true), "fcfidus": fromInteger(scalarSingle, false),
 		"xscvsxddp": fromInteger(scalarDouble, true), "xscvuxddp": fromInteger(scalarDouble, false),
 		"xscvsxdsp": fromInteger(scalarSingle, true), "xscvuxdsp": fromInteger(scalarSingle, false),
-		"xvcvsxwsp": inX0(func(t *translator, in *insn) { t.Load(x86.CVTDQ2PS, x0, vsr(in.b)) }),
+		"xvcvsxwsp": inX0(func(t *translator, in *insn) { t.Load(x86.CVTDQ2PS, x0, t.vsr(in.b)) }),
 
 		"fctidz": truncate(-0x1p63, 0x1p63, false), "xscvdpsxds": truncate(-0x1p63, 0x1p63, false),
 		"fctiduz": truncate(-1, 0x1p63, false), "xscvdpuxds": truncate(-1, 0x1p63, false),
@@ -138,7 +138,7 @@ func (op hostFloat) emitter(shape floatShape) emitter {
 func (t *translator) loadFloat(shape floatShape, into x86.XMM, n uint8) {
 	switch shape {
 	case scalarDouble:
-		t.Load(x86.MOVDDUP, into, scalar(n))
+		t.repeatScalar(into, n)
 	case scalarSingle:
 		t.narrowExactly(into, n)
 		t.Load(x86.MOVDDUP, into, into)
@@ -243,7 +243,7 @@ func fromInteger(shape floatShape, signed bool) emitter {
 // truncate converts a number that lies strictly between two bounds.
 func truncate(low, high float64, toBothWords bool) emitter {
 	return func(t *translator, in *insn) {
-		t.Load(x86.MOVQ, x0, scalar(in.b))
+		t.repeatScalar(x0, in.b)
 		t.Compare(x86.UCOMISD, x0, t.constant(splat(math.Float64bits(low))))
 		t.interpretIf(x86.BelowOrEqual) // or unordered
 		t.Compare(x86.UCOMISD, x0, t.constant(splat(math.Float64bits(high))))
@@ -262,7 +262,7 @@ func truncate(low, high float64, toBothWords bool) emitter {
 func emitFloatCompare(t *translator, in *insn) {
 	t.TestImm(x86.Dword, field(&layout.FPSCR), int32(ieee.FEX))
 	t.interpretIf(x86.NotEqual)
-	t.Load(x86.MOVQ, x0, scalar(in.a))
+	t.repeatScalar(x0, in.a)
 	t.Compare(x86.UCOMISD, x0, scalar(in.b))
 	t.interpretIf(x86.Parity)
 	t.recordFloat(in, floatComparison, operandA, operandB)

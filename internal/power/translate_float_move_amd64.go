@@ -4,6 +4,11 @@ import "github.com/powertm/powertm/internal/power/x86"
 
 // A scalar is worked on in the low doubleword of a host register.
 
+// repeatScalar loads a scalar into both doublewords.
+func (t *translator) repeatScalar(into x86.XMM, n uint8) {
+	t.VectorImm(x86.PSHUFD, into, 0, t.vsr(n), 0b11_10_11_10)
+}
+
 // setFPR clears the other half of the VSR, and changes value.
 func (t *translator) setFPR(n uint8, value x86.XMM) {
 	t.ShiftBytesLeft(value, value, 8)
@@ -27,7 +32,7 @@ func (t *translator) widenSingle(single x86.Mem) {
 // narrowExactly converts a scalar to a single, in the two low words, if that
 // loses nothing. It uses x5.
 func (t *translator) narrowExactly(into x86.XMM, n uint8) {
-	t.Load(x86.MOVDDUP, into, scalar(n))
+	t.repeatScalar(into, n)
 	t.Load(x86.CVTPD2PS, into, into)
 	t.Load(x86.CVTPS2PD, x5, into)
 	t.Compare(x86.UCOMISD, x5, scalar(n))
@@ -39,7 +44,7 @@ func (t *translator) narrowExactly(into x86.XMM, n uint8) {
 func floatMoveEmitters() map[string]emitter {
 	table := map[string]emitter{
 		"fmr": unless(fieldRc, func(t *translator, in *insn) {
-			t.Load(x86.MOVQ, x0, scalar(in.b))
+			t.repeatScalar(x0, in.b)
 			t.setFPR(in.t, x0)
 		}),
 		"xscvspdpn": func(t *translator, in *insn) {
@@ -80,6 +85,6 @@ func onSigns(op signOperation, signs Vector, isScalar bool) emitter {
 
 func emitCopySign(t *translator, in *insn, signs x86.XMM) {
 	t.Vector(x86.PANDN, x0, signs, x0)
-	t.Vector(x86.PAND, signs, signs, vsr(in.a))
+	t.Vector(x86.PAND, signs, signs, t.vsr(in.a))
 	t.Vector(x86.POR, x0, x0, signs)
 }

@@ -15,7 +15,7 @@ func permuteEmitters() map[string]emitter {
 		}),
 		"vsldoi": shiftPair(b), "xxsldwi": shiftPair(w),
 		"xxpermdi": inX0(func(t *translator, in *insn) {
-			t.VectorImm(x86.SHUFPD, x0, t.vector(in.b, x0), vsr(in.a), ^uint8(in.imm)&3)
+			t.VectorImm(x86.SHUFPD, x0, t.vector(in.b, x0), t.vsr(in.a), ^uint8(in.imm)&3)
 		}),
 
 		"vmrghb": hostOpReversed(x86.PUNPCKHBW), "vmrglb": hostOpReversed(x86.PUNPCKLBW),
@@ -24,7 +24,7 @@ func permuteEmitters() map[string]emitter {
 		"xxmrghw": hostOpReversed(x86.PUNPCKHDQ), "xxmrglw": hostOpReversed(x86.PUNPCKLDQ),
 		"vmrgew": inX0(func(t *translator, in *insn) {
 			t.ShiftLanes(x86.Shr, d, x0, t.vector(in.b, x0), 32)
-			t.VectorImm(x86.PBLENDD, x0, x0, vsr(in.a), oddWords)
+			t.VectorImm(x86.PBLENDD, x0, x0, t.vsr(in.a), oddWords)
 		}),
 		"vmrgow": inX0(func(t *translator, in *insn) {
 			t.ShiftLanes(x86.Shl, d, x1, t.vector(in.a, x1), 32)
@@ -52,12 +52,12 @@ func permuteEmitters() map[string]emitter {
 
 func shiftPair(unit x86.Size) emitter {
 	return inX0(func(t *translator, in *insn) {
-		t.VectorImm(x86.PALIGNR, x0, t.vector(in.a, x0), vsr(in.b), 16-uint8(in.imm)*uint8(unit))
+		t.VectorImm(x86.PALIGNR, x0, t.vector(in.a, x0), t.vsr(in.b), 16-uint8(in.imm)*uint8(unit))
 	})
 }
 
 func splatLane(op x86.VectorOp, lane x86.Size) emitter {
-	return inX0(func(t *translator, in *insn) { t.Load(op, x0, vsr(in.b).Plus(16-int(in.imm+1)*int(lane))) })
+	return inX0(func(t *translator, in *insn) { t.Load(op, x0, vsrHome(in.b).Plus(16-int(in.imm+1)*int(lane))) })
 }
 
 func splatImmediate(lane x86.Size) emitter {
@@ -74,7 +74,7 @@ func packModulo(indices uint64) emitter {
 }
 
 func unpackHalf(op x86.VectorOp, half int) emitter {
-	return inX0(func(t *translator, in *insn) { t.Load(op, x0, vsr(in.b).Plus(8*half)) })
+	return inX0(func(t *translator, in *insn) { t.Load(op, x0, vsrHome(in.b).Plus(8*half)) })
 }
 
 func shiftControl(op x86.VectorOp, first uint64) emitter {

@@ -136,7 +136,7 @@ func TestTranslatedPrograms(t *testing.T) {
 		program := g.program()
 		interpreter, translator := newRigs(t)
 		translator.machine.code.heat = pick(g, 1, 2, 8)
-		translator.machine.code.size = constantsSize + maxTraceSize + pick(g, 4<<10, 1<<20)
+		translator.machine.code.size = 2 * (constantsSize + maxTraceSize + pick(g, 4<<10, 1<<20))
 		want, got := newPlayback(interpreter, name, program), newPlayback(translator, name, program)
 		for turn := range 100 {
 			cpu, budget := g.IntN(len(got.cpus)), 1+g.IntN(pick(g, 8, 100, 1000))

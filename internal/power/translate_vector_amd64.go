@@ -1,18 +1,51 @@
 package power
 
-import "github.com/powertm/powertm/internal/power/x86"
+import (
+	"slices"
+
+	"github.com/powertm/powertm/internal/power/x86"
+)
 
 // A Vector lies in memory just as the host's vector registers do.
 
+// recentVectors lists the VSRs that the block has written and of which host
+// registers, from firstRecent on, still hold copies. Memory is always up to
+// date too, but a value takes long to come back from there.
+type recentVectors struct {
+	vsrs   [16 - firstRecent]uint8
+	writes int
+}
+
+const firstRecent = x5 + 1
+
+func (r *recentVectors) held() []uint8 { return r.vsrs[:min(r.writes, len(r.vsrs))] }
+
+// vsr returns the operand from which to read a VSR.
+func (t *translator) vsr(n uint8) x86.Operand {
+	if i := slices.Index(t.recent.held(), n); i >= 0 {
+		return firstRecent + x86.XMM(i)
+	}
+	return vsrHome(n)
+}
+
 // vector loads a VSR.
 func (t *translator) vector(n uint8, into x86.XMM) x86.XMM {
-	t.Load(x86.MOVDQU, into, vsr(n))
+	t.Load(x86.MOVDQU, into, t.vsr(n))
 	return into
 }
 
 // setVSR is the only way in which a VSR is written. A store of all of it can be
 // forwarded to any load that follows.
-func (t *translator) setVSR(n uint8, value x86.XMM) { t.Store(x86.StoreDQU, vsr(n), value) }
+func (t *translator) setVSR(n uint8, value x86.XMM) {
+	t.Store(x86.StoreDQU, vsrHome(n), value)
+	i := slices.Index(t.recent.held(), n)
+	if i < 0 {
+		i = t.recent.writes % len(t.recent.vsrs)
+		t.recent.vsrs[i] = n
+		t.recent.writes++
+	}
+	t.Load(x86.MOVDQU, firstRecent+x86.XMM(i), value)
+}
 
 // splatOf returns a constant with value in every lane.
 func (t *translator) splatOf(lane x86.Size, value uint64) x86.Label {
@@ -34,12 +67,12 @@ func inX0(compute emitter) emitter {
 
 // hostOp is for an instruction that the host has too.
 func hostOp(op x86.VectorOp) emitter {
-	return inX0(func(t *translator, in *insn) { t.Vector(op, x0, t.vector(in.a, x0), vsr(in.b)) })
+	return inX0(func(t *translator, in *insn) { t.Vector(op, x0, t.vector(in.a, x0), t.vsr(in.b)) })
 }
 
 // hostOpReversed is for one whose operands it takes the other way round.
 func hostOpReversed(op x86.VectorOp) emitter {
-	return inX0(func(t *translator, in *insn) { t.Vector(op, x0, t.vector(in.b, x0), vsr(in.a)) })
+	return inX0(func(t *translator, in *insn) { t.Vector(op, x0, t.vector(in.b, x0), t.vsr(in.a)) })
 }
 
 func vectorEmitters() map[string]emitter {
@@ -73,12 +106,12 @@ func vectorEmitters() map[string]emitter {
 		"vmulesh": halfProducts(w, signed, highHalf), "vmulosh": halfProducts(w, signed, lowHalf),
 		"vmuleuw": highWordProducts(x86.PMULUDQ), "vmulesw": highWordProducts(x86.PMULDQ),
 		"vmladduhm": inX0(func(t *translator, in *insn) {
-			t.Vector(x86.PMULLW, x0, t.vector(in.a, x0), vsr(in.b))
-			t.Vector(x86.PADDW, x0, x0, vsr(in.c))
+			t.Vector(x86.PMULLW, x0, t.vector(in.a, x0), t.vsr(in.b))
+			t.Vector(x86.PADDW, x0, x0, t.vsr(in.c))
 		}),
 		"vmsumshm": inX0(func(t *translator, in *insn) {
-			t.Vector(x86.PMADDWD, x0, t.vector(in.a, x0), vsr(in.b))
-			t.Vector(x86.PADDD, x0, x0, vsr(in.c))
+			t.Vector(x86.PMADDWD, x0, t.vector(in.a, x0), t.vsr(in.b))
+			t.Vector(x86.PADDD, x0, x0, t.vsr(in.c))
 		}),
 		"vmsumubm": inX0(func(t *translator, in *insn) {
 			t.vector(in.c, x0)
@@ -103,23 +136,23 @@ func vectorEmitters() map[string]emitter {
 
 func inverted(op x86.VectorOp) emitter {
 	return inX0(func(t *translator, in *insn) {
-		t.Vector(op, x0, t.vector(in.a, x0), vsr(in.b))
+		t.Vector(op, x0, t.vector(in.a, x0), t.vsr(in.b))
 		t.invert(x0)
 	})
 }
 
 func emitSelect(t *translator, in *insn) {
 	mask := t.vector(in.c, x1)
-	t.Vector(x86.PANDN, x0, mask, vsr(in.a))
-	t.Vector(x86.PAND, x1, mask, vsr(in.b))
+	t.Vector(x86.PANDN, x0, mask, t.vsr(in.a))
+	t.Vector(x86.PAND, x1, mask, t.vsr(in.b))
 	t.Vector(x86.POR, x0, x0, x1)
 }
 
 // saturating finds that a lane has saturated by its differing from the modulo result.
 func saturating(op, modulo x86.VectorOp) emitter {
 	return inX0(func(t *translator, in *insn) {
-		t.Vector(op, x0, t.vector(in.a, x1), vsr(in.b))
-		t.Vector(modulo, x1, x1, vsr(in.b))
+		t.Vector(op, x0, t.vector(in.a, x1), t.vsr(in.b))
+		t.Vector(modulo, x1, x1, t.vsr(in.b))
 		t.Vector(x86.PXOR, x1, x1, x0)
 		t.Compare(x86.PTEST, x1, x1)
 		t.SetIf(x86.NotEqual, rax)

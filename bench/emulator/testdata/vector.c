@@ -35,8 +35,7 @@ __attribute__((noipa)) static void multiply(void)
 __attribute__((noipa)) static size_t strings(int round)
 {
 	const char *text = (const char *)image + round % 64;
-	memcpy(other, text, N - 64);
-	return strlen(text) + (strchr(text, 2) != NULL) + (memchr(text, 4, N - 64) != NULL) + (strcmp(text, (char *)other) > 0);
+	return strlen(text) + (strchr(text, 2) != NULL) + (memchr(text, 4, N - 64) != NULL);
 }
 
 int main(void)
