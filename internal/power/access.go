@@ -2,34 +2,31 @@ package power
 
 import "github.com/powertm/powertm/internal/memory"
 
-// read is the slow path of a load of at most one line's size.
+// read is the slow path of a load that spans two lines.
 func (c *CPU) read(addr uint64, buf []byte) {
 	first, second := c.reach(addr, uint64(len(buf)), memory.Read)
 	copy(buf[copy(buf, first):], second)
 }
 
-// write is the slow path of a store of at most one line's size.
+// write is the slow path of a store that spans two lines.
 func (c *CPU) write(addr uint64, buf []byte) {
 	first, second := c.reach(addr, uint64(len(buf)), memory.Write)
 	copy(second, buf[copy(first, buf):])
 }
 
-// reach returns the host memory for an access, in two parts if it spans two
-// lines. Nothing can fault once it has returned.
+// reach returns the host memory for both parts of such an access. Nothing can
+// fault once it has returned.
 func (c *CPU) reach(addr, size uint64, access memory.Access) (first, second []byte) {
-	n := min(size, LineSize-addr%LineSize)
+	n := LineSize - addr%LineSize
 	first = c.reachLine(addr, n, access)
-	if n < size {
-		second = c.reachLine(addr+n, size-n, access)
-	}
-	return first, second
+	return first, c.reachLine(addr+n, size-n, access)
 }
 
 func (c *CPU) reachLine(addr, size uint64, access memory.Access) []byte {
 	frame := c.translate(addr, access)
 	c.risky.addr, c.risky.access = addr, access
 	if len(c.machine.live) > 0 {
-		c.arbitrate(lineAt(frame, addr), Access{CPU: c, PC: c.instructionAddr(), Addr: addr, Size: size, Kind: access})
+		c.arbitrate(lineAt(frame, addr), &Access{CPU: c, PC: c.instructionAddr(), Addr: addr, Size: size, Kind: access})
 	}
 	offset := memory.PageOffset(addr)
 	if access == memory.Write && frame.Code != nil {

@@ -7,7 +7,7 @@ import (
 
 // arbitrate prepares c's own access to a line while some transaction is live.
 // If it returns, the access may go ahead, and so may more of its kind.
-func (c *CPU) arbitrate(p physicalLine, access Access) {
+func (c *CPU) arbitrate(p physicalLine, access *Access) {
 	access.Transactional = c.MSR.TS() == htm.Transactional
 	if access.Transactional {
 		c.track(p, access)
@@ -17,7 +17,7 @@ func (c *CPU) arbitrate(p physicalLine, access Access) {
 }
 
 // track adds a transactional access to the footprint.
-func (c *CPU) track(p physicalLine, access Access) {
+func (c *CPU) track(p physicalLine, access *Access) {
 	m, tx := c.machine, c.tx
 	line := tx.find(p)
 	untracked := access.Kind == memory.Read && c.TEXASR&htm.TEXASRRollbackOnly != 0
@@ -29,7 +29,9 @@ func (c *CPU) track(p physicalLine, access Access) {
 			c.failNow(htm.ReasonFootprintOverflow.TEXASR())
 		}
 	}
-	m.resolveConflicts(p, access)
+	if len(m.live) > 1 {
+		m.resolveConflicts(p, access)
+	}
 	if untracked {
 		return
 	}
@@ -40,14 +42,14 @@ func (c *CPU) track(p physicalLine, access Access) {
 	case line.Written():
 	case access.Kind == memory.Write:
 		line.Old = *p.bytes()
-		line.Store = access
+		line.Store = *access
 	case line.Load.Size == 0:
-		line.Load = access
+		line.Load = *access
 	}
 }
 
 // resolveConflicts fails every transaction that an access collides with.
-func (m *Machine) resolveConflicts(p physicalLine, access Access) {
+func (m *Machine) resolveConflicts(p physicalLine, access *Access) {
 	// Backwards, because a transaction that fails leaves the list.
 	for i := len(m.live) - 1; i >= 0; i-- {
 		holder := m.live[i]
@@ -68,7 +70,7 @@ func (m *Machine) resolveConflicts(p physicalLine, access Access) {
 		case access.Transactional:
 			reason = htm.ReasonTransactionConflict
 		}
-		winner := access
+		winner := *access
 		holder.fail(failure{bits: reason.TEXASR(), exact: holder == access.CPU, winner: &winner, line: line})
 	}
 }
@@ -76,7 +78,7 @@ func (m *Machine) resolveConflicts(p physicalLine, access Access) {
 // fetching is called before instructions are decoded from the line at addr, so
 // that nothing executes a store that may yet be undone.
 func (c *CPU) fetching(frame *memory.Frame, addr uint64) {
-	c.machine.resolveConflicts(lineAt(frame, addr), Access{CPU: c, PC: addr, Addr: addr, Size: 4, Kind: memory.Execute})
+	c.machine.resolveConflicts(lineAt(frame, addr), &Access{CPU: c, PC: addr, Addr: addr, Size: 4, Kind: memory.Execute})
 	c.stopIfFailed()
 }
 

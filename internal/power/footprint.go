@@ -54,10 +54,12 @@ func (f *footprint) find(p physicalLine) *Line {
 
 func (f *footprint) add(p physicalLine, addr uint64) *Line {
 	last := &f.last[p.offset/LineSize]
-	f.lines = append(f.lines, Line{Addr: addr &^ (LineSize - 1), physical: p})
+	f.lines = append(f.lines, Line{})
+	line := &f.lines[len(f.lines)-1]
+	line.Addr, line.physical = addr&^(LineSize-1), p
 	f.next = append(f.next, *last)
 	*last = uint16(len(f.lines))
-	return &f.lines[len(f.lines)-1]
+	return line
 }
 
 func (f *footprint) uses(frame *memory.Frame) bool {

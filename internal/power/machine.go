@@ -68,7 +68,7 @@ func (m *Machine) retarget() {
 func (m *Machine) Copying(frame *memory.Frame, addr, n uint64, access memory.Access) {
 	for end := addr + n; addr < end && len(m.live) > 0; {
 		size := min(end-addr, LineSize-addr%LineSize)
-		m.resolveConflicts(lineAt(frame, addr), Access{CPU: m.current, PC: m.current.instructionAddr(), Addr: addr, Size: size, Kind: access})
+		m.resolveConflicts(lineAt(frame, addr), &Access{CPU: m.current, PC: m.current.instructionAddr(), Addr: addr, Size: size, Kind: access})
 		addr += size
 	}
 }

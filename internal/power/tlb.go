@@ -110,6 +110,9 @@ func load[T datum](c *CPU, addr uint64) (value T) {
 	if offset := addr - entry.read; offset <= c.tlb.size-uint64(size) {
 		return *(*T)(unsafe.Add(nil, entry.host+uintptr(offset)))
 	}
+	if addr%LineSize <= LineSize-uint64(size) {
+		return *(*T)(unsafe.Pointer(&c.reachLine(addr, uint64(size), memory.Read)[0]))
+	}
 	var slow T
 	c.read(addr, unsafe.Slice((*byte)(unsafe.Pointer(&slow)), size))
 	return slow
@@ -120,6 +123,10 @@ func store[T datum](c *CPU, addr uint64, value T) {
 	size, entry := unsafe.Sizeof(value), &c.tlb.entries[c.tlb.index(addr)]
 	if offset := addr - entry.write; offset <= c.tlb.size-uint64(size) {
 		*(*T)(unsafe.Add(nil, entry.host+uintptr(offset))) = value
+		return
+	}
+	if addr%LineSize <= LineSize-uint64(size) {
+		*(*T)(unsafe.Pointer(&c.reachLine(addr, uint64(size), memory.Write)[0])) = value
 		return
 	}
 	slow := value
