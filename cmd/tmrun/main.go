@@ -19,6 +19,7 @@ func main() {
 	root := newRootCommand()
 	root.AddCommand(
 		newExplainCommand(),
+		newExploreCommand(),
 		newInfoCommand(),
 		newLibitmCommand(),
 	)

@@ -3,6 +3,7 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -30,6 +31,7 @@ type flag struct {
 func AddRunFlags(cmd *cobra.Command, opts *launch.Options, names ...string) {
 	cmd.Flags().SetInterspersed(false) // what follows the program is its own
 	cmd.Flags().SortFlags = false
+	opts.Typed = map[string]string{}
 	for _, f := range runFlags(opts) {
 		if len(names) > 0 && !slices.Contains(names, f.name) {
 			continue
@@ -42,6 +44,7 @@ func AddRunFlags(cmd *cobra.Command, opts *launch.Options, names ...string) {
 			if f.emulatorOnly && value != "false" {
 				opts.NeedsEmulator = "--" + f.name
 			}
+			opts.Typed[f.name] = value
 			return f.set(value)
 		})
 		if f.complete != nil {
@@ -98,14 +101,15 @@ func runFlags(opts *launch.Options) []flag {
 		complete:     cobra.FixedCompletions(ReasonNames("="), cobra.ShellCompDirectiveNoFileComp|cobra.ShellCompDirectiveNoSpace),
 		emulatorOnly: true,
 	}, {
+		name: "rough", usage: "switch threads at the worst moments, as explore does",
+		set: setBool(&emulator.Rough), boolean: true, emulatorOnly: true,
+	}, {
+		name: "max-instructions", usage: "report a livelock after `N` instructions, such as 5e9",
+		set:      func(v string) (err error) { emulator.MaxWork, err = ParseCount(v); return err },
+		complete: cobra.NoFileCompletions, emulatorOnly: true,
+	}, {
 		name: "strace", usage: "print the program's system calls and signals",
-		set: func(v string) (err error) {
-			if emulator.Strace, err = strconv.ParseBool(v); err != nil {
-				return errors.New("give true or false, or no value")
-			}
-			return nil
-		},
-		boolean: true, emulatorOnly: true,
+		set: setBool(&emulator.Strace), boolean: true, emulatorOnly: true,
 	}, {
 		name: "method", usage: "set ITM_DEFAULT_METHOD to `NAME`, such as htm or ml_wt",
 		set:      func(v string) (err error) { opts.Method, err = launch.ParseMethod(v); return err },
@@ -128,6 +132,24 @@ func setPath(path *string) func(string) error {
 		*path = value
 		return nil
 	}
+}
+
+func setBool(target *bool) func(string) error {
+	return func(value string) (err error) {
+		if *target, err = strconv.ParseBool(value); err != nil {
+			return errors.New("give true or false, or no value")
+		}
+		return nil
+	}
+}
+
+// ParseCount reads a positive whole number, such as 1000, 1,000, 1_000 or 1e3.
+func ParseCount(text string) (uint64, error) {
+	value, err := strconv.ParseFloat(strings.NewReplacer(",", "", "_", "").Replace(strings.TrimSpace(text)), 64)
+	if err != nil || value < 1 || value > 1e15 || value != math.Trunc(value) {
+		return 0, errors.New("give a whole number from 1 to 1e15")
+	}
+	return uint64(value), nil
 }
 
 // parseSeed reads decimal, even with leading zeros, or hex after 0x.

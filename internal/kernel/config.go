@@ -42,6 +42,12 @@ type Config struct {
 	// SkipIdle lets a repeatable run jump over time in which every task sleeps,
 	// and gives up at once on tasks that only a signal from outside could wake.
 	SkipIdle bool
+	// Rough switches tasks at the worst moments: see interleave.go. The program
+	// then inherits only plain standard streams: see streams.go.
+	Rough bool
+	// MaxWork, if not 0, is the work after which Run gives up with a livelock.
+	// See [Kernel.Work].
+	MaxWork uint64
 	// Inject gives the share of transactions, from 0 to 1 in all, that are to
 	// fail for each reason.
 	Inject map[htm.Reason]float64

@@ -101,7 +101,7 @@ func (t *Task) newImage(program elfFile, interpreter *elfFile, start *loader.Sta
 
 	start.Platform, start.Aux = platform, k.auxiliaryVector(main, first.Bias, mm.vdsoBase)
 	t.Random(start.Random[:])
-	top := start.Stack(stackTop)
+	top := start.Stack(stackTop, k.stackAlignment())
 	if _, err := space.Write(top.Pointer, top.Data); err != nil {
 		return nil, 0, unix.E2BIG
 	}
@@ -135,4 +135,13 @@ func (k *Kernel) auxiliaryVector(main loader.Loaded, interpreterBase, vdsoBase u
 		{Type: loader.AuxEGID, Value: uint64(os.Getegid())},
 		{Type: loader.AuxSecure},
 	}
+}
+
+// stackAlignment is large in a repeatable run, so that the size of the
+// environment does not decide which variables share a cache line.
+func (k *Kernel) stackAlignment() uint64 {
+	if k.config.Repeatable {
+		return 1 << 15
+	}
+	return 16
 }

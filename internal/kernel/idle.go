@@ -1,10 +1,8 @@
 package kernel
 
 import (
-	"fmt"
 	"os"
 	"slices"
-	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -104,47 +102,4 @@ func (k *Kernel) expectsSignal() bool {
 		}
 	}
 	return k.first.stopped || slices.ContainsFunc(k.first.tasks, func(t *Task) bool { return t.waiting.forSignal })
-}
-
-// A Deadlock is the error of a run in which every task is blocked for ever.
-type Deadlock struct {
-	Tasks []BlockedTask
-}
-
-// A BlockedTask is one party to a deadlock.
-type BlockedTask struct {
-	Who   string   // such as `thread 12 ("worker")`
-	What  string   // what it waits for
-	Where []string // its stack, innermost first; empty past maxDescribed
-}
-
-// maxDescribed keeps the report of a thousand blocked threads readable.
-const maxDescribed = 32
-
-func (d *Deadlock) Error() string { return "deadlock: every thread is blocked for ever:" + d.places() }
-
-func (d *Deadlock) places() string {
-	var text strings.Builder
-	for _, t := range d.Tasks[:min(len(d.Tasks), maxDescribed)] {
-		fmt.Fprintf(&text, "\n  %s waits %s", t.Who, t.What)
-		for _, place := range t.Where {
-			fmt.Fprintf(&text, "\n      %s", place)
-		}
-	}
-	if more := len(d.Tasks) - maxDescribed; more > 0 {
-		fmt.Fprintf(&text, "\n  and %d more threads", more)
-	}
-	return text.String()
-}
-
-func (k *Kernel) deadlock() *Deadlock {
-	d := &Deadlock{}
-	for i, t := range k.allTasks() {
-		blocked := BlockedTask{Who: t.String(), What: t.describeWait()}
-		if i < maxDescribed {
-			blocked.Where = t.stack()
-		}
-		d.Tasks = append(d.Tasks, blocked)
-	}
-	return d
 }

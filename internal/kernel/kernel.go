@@ -26,6 +26,7 @@ type Kernel struct {
 	sched   scheduler
 	timers  timerQueue
 	outside outside
+	streams plainStreams
 
 	first     *Process
 	tasks     map[int]*Task    // by thread ID; those that have not exited
@@ -68,10 +69,14 @@ func New(config Config) (*Kernel, error) {
 	}
 	k.machine.Engine = engine
 	k.vdso = vdso.Build(uint32(k.clock.epoch / time.Second))
-	k.sched.init(config.CPUs, config.Seed)
+	k.sched.processors = make([]*Task, config.CPUs)
+	k.sched.interleaver.init(config.Seed, config.Rough)
 	k.pool.SetObserver(mmu{k})
 	k.machine.Timebase = func() uint64 { return ticks(k.now()) }
 	k.machine.Observe = k.observe
+	if config.Rough {
+		k.machine.Locked = func(cpu *power.CPU) { k.sched.interleaver.disturb(cpu, k.sched.instructions()) }
+	}
 	k.machine.Inject = injector(config.Inject, config.Seed)
 	if err := k.outside.open(); err != nil {
 		return nil, err
@@ -85,11 +90,18 @@ func New(config Config) (*Kernel, error) {
 
 // boot makes the first process.
 func (k *Kernel) boot() error {
+	inherited := k.config.Files
+	if k.config.Rough {
+		var err error
+		if inherited, err = k.streams.substitute(inherited); err != nil {
+			return err
+		}
+	}
 	fs, err := files.NewFS(k.config.Dir, k.config.Sysroot)
 	if err != nil {
 		return err
 	}
-	table, err := files.NewTable(k.config.Files)
+	table, err := files.NewTable(inherited)
 	if err != nil {
 		fs.Release()
 		return err
@@ -130,6 +142,10 @@ func (k *Kernel) finished() bool {
 	return k.first.ended && len(k.tasks) == k.outside.hostPrograms
 }
 
+// Work counts the instructions executed so far. A trap or a tbegin. counts for
+// hundreds, which is about what it costs to emulate.
+func (k *Kernel) Work() uint64 { return k.sched.executed + kernelEntryCost*k.machine.Stats.Begins }
+
 // Stats returns the counts of transactions so far.
 func (k *Kernel) Stats() power.Stats { return k.machine.Stats }
 
@@ -139,6 +155,7 @@ func (k *Kernel) Close() {
 	for _, t := range k.allTasks() {
 		t.abandon()
 	}
+	k.streams.close(k.outside.hostPrograms > 0)
 	k.segments.release()
 	k.outside.close()
 	k.pool.Close()
@@ -146,8 +163,12 @@ func (k *Kernel) Close() {
 
 func (k *Kernel) observe(event *power.Event) {
 	k.sched.interleaver.observe(event, k.sched.instructions())
-	if event.Kind == power.Committed {
+	switch event.Kind {
+	case power.Committed:
 		k.sched.current.forgetFault()
+		k.sched.current.failures = failureStreak{}
+	case power.Failed:
+		k.tasks[event.CPU.ID].failures.add(event.CPU)
 	}
 	if k.debugger != nil {
 		k.debugger.Observe(event)

@@ -35,11 +35,6 @@ type scheduler struct {
 	nextTick    uint64
 }
 
-func (s *scheduler) init(processors int, seed uint64) {
-	s.processors = make([]*Task, processors)
-	s.interleaver.init(seed)
-}
-
 func (s *scheduler) allProcessors() processorSet { return 1<<len(s.processors) - 1 }
 
 // instructions counts all that the machine has executed.
@@ -139,6 +134,9 @@ func (k *Kernel) step() error {
 	s.preempt(t)
 	if s.executed >= s.nextTick {
 		k.tick()
+		if limit := k.config.MaxWork; limit != 0 && k.Work() > limit && !k.finished() {
+			return k.livelock()
+		}
 	}
 	return nil
 }
@@ -161,6 +159,17 @@ func (k *Kernel) account(t *Task, instructions uint64) {
 	k.sched.executed += instructions
 	t.sliceUsed += instructions
 	k.clock.advance(instructions, len(k.sched.busy))
+}
+
+// synchronize runs when the first program starts its first thread or process.
+// It wipes out the traces of start-up, whose length depends on the environment,
+// so that a seed has a good chance of repeating a run in another.
+func (k *Kernel) synchronize() {
+	const step = 1 << 24 // nanoseconds
+	s := &k.sched
+	s.nextTick, s.current.sliceUsed = s.executed, 0
+	s.interleaver.lastEvent = s.executed
+	k.clock.counted += 64*step - k.clock.counted%(64*step)
 }
 
 // tick is the timer interrupt.

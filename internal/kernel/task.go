@@ -57,8 +57,9 @@ type Task struct {
 	traced          string // the system call in progress, until the trace has shown it
 	remapping       bool   // in a system call that changes mappings
 
-	signals taskSignals
-	ptrace  ptraceState
+	signals  taskSignals
+	failures failureStreak
+	ptrace   ptraceState
 
 	clearTID   uint64 // the futex to clear and wake at exit
 	robustList uint64

@@ -62,6 +62,9 @@ func (t *Task) clone(args cloneArgs) (uint64, error) {
 	// both come back suspended in a transaction that has failed.
 	t.cpu.Abort(htm.CauseReschedule)
 
+	if k.clock.repeatable() && k.nextID == k.first.pid+1 {
+		k.synchronize()
+	}
 	tid, p := k.allocateID(), t.process
 	if !args.has(unix.CLONE_THREAD) {
 		p = t.forkProcess(tid, args)

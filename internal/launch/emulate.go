@@ -24,6 +24,8 @@ type EmulatorOptions struct {
 	Seed    *uint64 // nil for a different run each time, on the host's clocks
 	Inject  Injections
 	Strace  bool
+	Rough   bool
+	MaxWork uint64
 }
 
 func (o *EmulatorOptions) sysroot() (string, error) {
@@ -44,6 +46,7 @@ func (j *Job) KernelConfig(opts *EmulatorOptions) kernel.Config {
 		Notify: func(message string) { fmt.Fprintln(os.Stderr, "tmrun:", message) },
 
 		Model: opts.Model, CPUs: opts.CPUs, Inject: opts.Inject, Seed: rand.Uint64(),
+		Rough: opts.Rough, MaxWork: opts.MaxWork,
 	}
 	if opts.Seed != nil {
 		config.Seed, config.Repeatable = *opts.Seed, true

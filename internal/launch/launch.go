@@ -25,6 +25,18 @@ type Options struct {
 	// NeedsEmulator names a flag that was given and that only the emulator can
 	// honour, or is "".
 	NeedsEmulator string
+	// Typed holds the value of each flag that was given, as the user wrote it.
+	Typed map[string]string
+}
+
+// Flags returns those of the named flags that were given, for another command line.
+func (o *Options) Flags(names ...string) (words []string) {
+	for _, name := range names {
+		if value, given := o.Typed[name]; given {
+			words = append(words, "--"+name, value)
+		}
+	}
+	return words
 }
 
 // A Job is a program that is ready to run.

@@ -12,7 +12,7 @@ const fieldEH = 1
 
 func init() {
 	reserve := formX(fieldT | fieldA | fieldB | fieldEH)
-	conditional := form{fixed: fieldPrimary | fieldXO | fieldRc, operands: fieldT | fieldA | fieldB}
+	conditional := form{fixed: fieldPrimary | fieldXO | fieldRc, operands: fieldT | fieldA | fieldB}.endingBlock()
 	formDQ := form{fixed: fieldPrimary, operands: formD.operands &^ 15, decode: func(in *insn) { in.imm &^= 15 }}
 	define(fixedPoint, []opcode{
 		{"lbarx", extended(31, 52), reserve, func(c *CPU, in *insn) { c.setRT(in, uint64(loadReserved[uint8](c, in, 1))) }},
@@ -78,4 +78,7 @@ func storeConditional[T datum](c *CPU, in *insn, size uint64, value T) {
 	}
 	c.reservation = reservation{}
 	c.CR[0] = CRField(bit(held)<<1 | c.XER.SO)
+	if held && c.machine.Locked != nil {
+		c.machine.Locked(c)
+	}
 }

@@ -17,6 +17,9 @@ type Machine struct {
 	// Inject, if not nil, is asked at each outermost tbegin. whether the
 	// transaction is to fail.
 	Inject func() (Injection, bool)
+	// Locked, if not nil, is called after each store-conditional that succeeds,
+	// which is how a program takes a lock. Set it before anything runs.
+	Locked func(*CPU)
 
 	current *CPU
 	views   views // the first is the current CPU's

@@ -63,8 +63,8 @@ type Stack struct {
 	Aux       []byte // the auxiliary vector, within Data
 }
 
-// Stack lays the start out below top.
-func (s *Start) Stack(top uint64) Stack {
+// Stack lays the start out below top. The alignment is a power of two.
+func (s *Start) Stack(top, alignment uint64) Stack {
 	size := len(s.Random) + len(s.Platform) + len(s.ExecName) + 2 + 8
 	for _, list := range [][]string{s.Args, s.Env} {
 		for _, text := range list {
@@ -101,7 +101,7 @@ func (s *Start) Stack(top uint64) Stack {
 		}
 	}
 
-	stack.Pointer = (base - 8*uint64(len(words))) &^ 15
+	stack.Pointer = (base - 8*uint64(len(words))) &^ (alignment - 1)
 	stack.Data = make([]byte, top-stack.Pointer)
 	for i, word := range words {
 		binary.LittleEndian.PutUint64(stack.Data[8*i:], word)

@@ -1,0 +1,99 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime"
+	"syscall"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/powertm/powertm/internal/cli"
+	"github.com/powertm/powertm/internal/explore"
+	"github.com/powertm/powertm/internal/launch"
+)
+
+func newExploreCommand() *cobra.Command {
+	var opts launch.Options
+	search := explore.Search{Runs: 300, Jobs: runtime.GOMAXPROCS(0)}
+	cmd := &cobra.Command{
+		Use:   "explore [flags] PROGRAM [ARG...]",
+		Short: "Hunt for bugs with many interleavings and forced aborts",
+		Long: `Run a program many times on the emulator, with different interleavings and
+forced aborts, until it crashes, exits with an error, deadlocks or livelocks.
+Then print the commands that repeat that run, and exit with 1.
+
+The program must check its own results. --seed gives the first seed to try, and
+--inject replaces explore's own choice of aborts.`,
+		Example: `  tmrun explore ./a.out
+  tmrun explore --runs 5000 --cpus 8 ./examples/bank`,
+		DisableFlagsInUseLine: true,
+		RunE: func(cmd *cobra.Command, argv []string) (err error) {
+			if len(argv) == 0 {
+				return errors.New("no program to explore; try `tmrun explore --help`")
+			}
+			opts.NeedsEmulator = "explore"
+			if opts.Emulator.Seed == nil {
+				opts.Emulator.Seed = new(uint64(1))
+			}
+			if search.Job, err = launch.Prepare(argv, &opts); err != nil {
+				return err
+			}
+			search.Options, search.Input = opts.Emulator, redirectedInput()
+			return runSearch(&search, opts.Flags("sysroot", "cpu", "cpus", "method", "libitm"), argv)
+		},
+	}
+	addCount(cmd, "runs", &search.Runs, 1e9, "give up after `N` runs")
+	addCount(cmd, "jobs", &search.Jobs, 1024, "make `N` runs at once")
+	cli.AddRunFlags(cmd, &opts, "sysroot", "cpu", "cpus", "seed", "inject", "max-instructions", "method", "libitm")
+	return cmd
+}
+
+func addCount(cmd *cobra.Command, name string, count *int, most uint64, usage string) {
+	cmd.Flags().Func(name, fmt.Sprintf("%s (default %d)", usage, *count), func(value string) error {
+		n, err := cli.ParseCount(value)
+		if err != nil || n > most {
+			return fmt.Errorf("give a whole number from 1 to %d", most)
+		}
+		*count = int(n)
+		return nil
+	})
+}
+
+// redirectedInput returns the path of standard input, if that is a file.
+func redirectedInput() string {
+	path, _ := os.Readlink("/proc/self/fd/0") // a failure fails the next step too
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
+		return ""
+	}
+	return path
+}
+
+func runSearch(search *explore.Search, flags, argv []string) error {
+	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGINT)
+	defer stop()
+	progress := explore.Progress{Runs: search.Runs}
+	if term.IsTerminal(int(os.Stderr.Fd())) {
+		progress.Terminal = os.Stderr
+	}
+	progress.Draw()
+	search.Passed = progress.Add
+	failed, err := search.Run(ctx)
+	progress.Erase()
+	switch {
+	case ctx.Err() != nil:
+		fmt.Fprintln(os.Stderr, "tmrun: interrupted;", progress.Summary())
+		launch.Status{Signal: syscall.SIGINT}.Exit()
+	case err != nil:
+		return err
+	case failed != nil:
+		search.Report(os.Stderr, failed, flags, argv)
+		os.Exit(1)
+	}
+	fmt.Fprintln(os.Stderr, "tmrun:", progress.Summary())
+	return nil
+}
