@@ -19,6 +19,7 @@ type Process struct {
 	exitSignal signal // sent to the parent
 	hasExeced  bool
 	subreaper  bool
+	handles    []*processHandle
 
 	actions    *signalActions
 	pending    signalQueue

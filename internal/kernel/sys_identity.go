@@ -41,6 +41,7 @@ func init() {
 		row(169, "setresgid", "ddd", keepIDs(3, os.Getegid), unchanged),
 		row(138, "setfsuid", "d", hosts(os.Geteuid), "no effect"),
 		row(139, "setfsgid", "d", hosts(os.Getegid), "no effect"),
+		row(183, "capget", "xx", sysCapget, "every guest has tmrun's own"),
 		row(81, "setgroups", "dx", refuse, "always EPERM"),
 	)
 }
@@ -132,4 +133,26 @@ func sysGetgroups(t *Task, a abi.Args) (uint64, error) {
 		}
 	}
 	return uint64(len(groups)), nil
+}
+
+func sysCapget(t *Task, a abi.Args) (uint64, error) {
+	header, err := abi.Get[unix.CapUserHeader](t, a[0])
+	if err != nil {
+		return 0, err
+	}
+	if header.Version != unix.LINUX_CAPABILITY_VERSION_3 {
+		// Which is how a program asks for the version.
+		if err = abi.Put(t, a[0], uint32(unix.LINUX_CAPABILITY_VERSION_3)); err == nil && a[1] != 0 {
+			err = unix.EINVAL
+		}
+		return 0, err
+	}
+	if _, err := t.findTask(int(header.Pid)); err != nil {
+		return 0, err
+	}
+	var sets [2]unix.CapUserData
+	if err := unix.Capget(&unix.CapUserHeader{Version: header.Version}, &sets[0]); err != nil {
+		return 0, err
+	}
+	return 0, abi.PutOptional(t, a[1], sets)
 }

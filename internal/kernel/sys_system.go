@@ -33,6 +33,7 @@ type processSettings struct {
 	parentDeathSignal signal
 	dumpable          bool
 	noNewPrivileges   bool
+	keepCapabilities  bool
 	personality       uint32
 }
 
@@ -114,6 +115,13 @@ func sysPrctl(t *Task, a abi.Args) (uint64, error) {
 		p.settings.noNewPrivileges = true
 	case unix.PR_GET_NO_NEW_PRIVS:
 		return asInt(p.settings.noNewPrivileges), nil
+	case unix.PR_SET_KEEPCAPS:
+		if arg > 1 {
+			return 0, unix.EINVAL
+		}
+		p.settings.keepCapabilities = arg == 1
+	case unix.PR_GET_KEEPCAPS:
+		return asInt(p.settings.keepCapabilities), nil
 	case unix.PR_SET_FPEXC:
 		if arg > unix.PR_FP_EXC_PRECISE {
 			return 0, unix.EINVAL

@@ -10,7 +10,7 @@ func init() {
 	defineSyscalls(
 		row(7, "waitpid", "dxx", func(t *Task, a abi.Args) (uint64, error) { return sysWait4(t, abi.Args{a[0], a[1], a[2]}) }),
 		row(114, "wait4", "dxxx", sysWait4),
-		row(272, "waitid", "ddxxx", sysWaitid, "no pidfds"),
+		row(272, "waitid", "ddxxx", sysWaitid),
 	)
 }
 
@@ -113,7 +113,16 @@ func sysWaitid(t *Task, a abi.Args) (uint64, error) {
 	if request.options&^(changes|unix.WNOHANG|unix.WNOWAIT|waitAnyThread) != 0 || !request.has(changes) {
 		return 0, unix.EINVAL
 	}
+	nonblock := false
 	switch kind := a.Int(0); {
+	case kind == unix.P_PIDFD && id >= 0:
+		handle, err := t.processHandle(id)
+		if err != nil {
+			return 0, err
+		}
+		if request.pid = handle.process.pid; handle.nonblock && !request.has(unix.WNOHANG) {
+			nonblock, request.options = true, request.options|unix.WNOHANG
+		}
 	case kind == unix.P_ALL:
 	case kind == unix.P_PID && id > 0:
 		request.pid = id
@@ -127,6 +136,9 @@ func sysWaitid(t *Task, a abi.Args) (uint64, error) {
 	result, err := t.wait(request)
 	if err != nil {
 		return 0, err
+	}
+	if nonblock && result.pid == 0 {
+		return 0, unix.EAGAIN
 	}
 	var info signalInfo
 	if result.pid != 0 {

@@ -16,7 +16,7 @@ func init() {
 		}),
 		row(120, "clone", "xxxxx", func(t *Task, a abi.Args) (uint64, error) {
 			return t.clone(cloneArgs{flags: uint64(uint32(a[0])), stack: a[1], parentTID: a[2], tls: a[3], childTID: a[4]})
-		}, "no namespaces, and no pidfds"),
+		}, "no namespaces"),
 		row(282, "unshare", "x", sysUnshare, "no namespaces"),
 		row(232, "set_tid_address", "x", func(t *Task, a abi.Args) (uint64, error) {
 			t.clearTID = a[0]
@@ -44,7 +44,7 @@ func (a cloneArgs) check() error {
 		return unix.EPERM
 	case a.has(unix.CLONE_THREAD) && !a.has(unix.CLONE_SIGHAND),
 		a.has(unix.CLONE_SIGHAND) && !a.has(unix.CLONE_VM),
-		a.has(unix.CLONE_PIDFD):
+		a.has(unix.CLONE_PIDFD) && a.has(unix.CLONE_THREAD|unix.CLONE_PARENT_SETTID):
 		return unix.EINVAL
 	}
 	return nil
@@ -83,12 +83,30 @@ func (t *Task) clone(args cloneArgs) (uint64, error) {
 		_ = abi.Put(t, args.parentTID, int32(tid))
 	}
 	k.sched.makeRunnable(child)
+	if args.has(unix.CLONE_PIDFD) {
+		handle, fd, err := t.newProcessHandle(false)
+		if err == nil {
+			handle.follow(p)
+			err = abi.Put(t, args.parentTID, int32(fd))
+		}
+		if err != nil {
+			p.disown()
+			return 0, err
+		}
+	}
 	if t.hasTracer() {
 		t.traceClone(child, args)
 	} else if args.has(unix.CLONE_VFORK) {
 		t.awaitVfork(child)
 	}
 	return uint64(tid), nil
+}
+
+// disown undoes the making of a process that has not yet run.
+func (p *Process) disown() {
+	p.leaveParent()
+	p.parent = nil
+	p.kill()
 }
 
 // population counts live tasks and zombies.

@@ -107,6 +107,9 @@ func (p *Process) end() {
 	p.ended, p.stopped, p.unreported = true, false, 0
 	k.zombies++
 	p.stopTimers()
+	for _, handle := range p.handles {
+		handle.setReady(true)
+	}
 	p.orphanChildren()
 	if p == k.first {
 		k.watchSurvivors()
@@ -172,6 +175,10 @@ func (p *Process) orphanChildren() {
 func (p *Process) reap() {
 	delete(p.kernel.processes, p.pid)
 	p.kernel.zombies--
+	p.leaveParent()
+}
+
+func (p *Process) leaveParent() {
 	if parent := p.parent; parent != nil {
 		i := slices.Index(parent.children, p)
 		parent.children = slices.Delete(parent.children, i, i+1)

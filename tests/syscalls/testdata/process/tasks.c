@@ -89,6 +89,19 @@ TEST(wait_selects_and_reaps) {
 	EQ(status_of(sleeper), SIGTERM);
 }
 
+TEST(a_pidfd_follows_its_process) {
+	pid_t child = CHILD(pause());
+	int fd = OK(syscall(SYS_pidfd_open, child, 0));
+	EQ(poll(&(struct pollfd){fd, POLLIN, 0}, 1, 0), 0);
+	OK(syscall(SYS_pidfd_send_signal, fd, SIGTERM, NULL, 0));
+	EQ(poll(&(struct pollfd){fd, POLLIN, 0}, 1, -1), 1);
+	siginfo_t info;
+	OK(waitid(P_PIDFD, fd, &info, WEXITED));
+	EQ(info.si_status, SIGTERM);
+	FAILS(syscall(SYS_pidfd_send_signal, fd, SIGTERM, NULL, 0), ESRCH);
+	FAILS(syscall(SYS_pidfd_send_signal, 1, SIGTERM, NULL, 0), EBADF);
+}
+
 TEST(ignoring_sigchld_leaves_no_zombies) {
 	signal(SIGCHLD, SIG_IGN);
 	CHILD(nap());
