@@ -1,26 +1,23 @@
 package power
 
-import (
-	"math/big"
-
-	"github.com/powertm/powertm/internal/power/decimal"
-)
+import "github.com/powertm/powertm/internal/power/decimal"
 
 // decimalNumber returns a number whose exponent is mostly close to near, or to
 // an end of the range.
 func (g generator) decimalNumber(precision, bias, near int) decimal.Number {
-	n := decimal.Number{Negative: g.oneIn(2), Coefficient: new(big.Int)}
-	if g.oneIn(8) {
-		n.Kind = pick(g, decimal.Infinity, decimal.QuietNaN, decimal.SignallingNaN)
-	}
 	length := pick(g, 0, 1, precision, precision, g.IntN(precision), g.IntN(precision), g.IntN(precision))
 	run, from := pick[int64](g, 0, 0, 9), pick(g, 0, 1, g.IntN(precision), length)
+	n := decimal.FromInt(0)
+	exact, ten := decimal.Context{Format: decimal.Extended}, decimal.FromInt(10)
 	for i := range length {
 		digit := pick(g, g.Int64N(10), g.Int64N(10), 5)
 		if i >= from {
 			digit = run
 		}
-		n.Coefficient.Mul(n.Coefficient, big.NewInt(10)).Add(n.Coefficient, big.NewInt(digit))
+		n = exact.Add(exact.Mul(n, ten).Number, decimal.FromInt(digit)).Number
+	}
+	if n.Negative = g.oneIn(2); g.oneIn(8) {
+		n.Kind = pick(g, decimal.Infinity, decimal.QuietNaN, decimal.SignallingNaN)
 	}
 	greatest := bias - 2*precision + 3
 	centre := pick(g, near, near, near, near, 0, -bias, greatest, pick(g, -101, 90, -398, 369), g.IntN(2*bias)-bias)

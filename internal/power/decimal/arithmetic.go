@@ -1,31 +1,35 @@
 package decimal
 
-import (
-	"math/big"
-
-	"github.com/powertm/powertm/internal/power/ieee"
-)
+import "github.com/powertm/powertm/internal/power/ieee"
 
 // Add returns a + b.
 func (c Context) Add(a, b Number) Result {
 	switch {
 	case a.isNaN() || b.isNaN():
 		return propagate(a, b)
-	case a.infiniteSign()*b.infiniteSign() < 0:
+	case a.Kind == Infinity && b.Kind == Infinity && a.Negative != b.Negative:
 		return invalid(ieee.VXISI)
 	case a.Kind == Infinity:
 		return Canonical(a)
 	case b.Kind == Infinity:
 		return Canonical(b)
 	}
-	exponent := min(a.Exponent, b.Exponent)
-	sum := a.signedAt(exponent)
-	sum.Add(sum, b.signedAt(exponent))
-	negative := sum.Sign() < 0
-	if sum.Sign() == 0 {
-		negative = a.Negative && b.Negative || a.Negative != b.Negative && c.Rounding == Downward
+	if a.Exponent < b.Exponent {
+		a, b = b, a
 	}
-	return c.Round(Number{Finite, negative, sum.Abs(sum), exponent})
+	// All that counts of a b far below a's last digit is whether it is zero.
+	if floor := a.magnitude() - 2*c.precision - 2; b.Exponent < floor && !a.isZero() {
+		b.Exponent = floor
+	}
+	if a, b = aligned(a, b); a.coefficient.cmp(b.coefficient) < 0 {
+		a, b = b, a
+	}
+	if a.Negative == b.Negative {
+		a.coefficient = a.coefficient.add(b.coefficient)
+	} else if a.coefficient = a.coefficient.sub(b.coefficient); a.isZero() {
+		a.Negative = c.Rounding == Downward
+	}
+	return c.Round(a)
 }
 
 // Sub returns a - b.
@@ -43,7 +47,7 @@ func (c Context) Mul(a, b Number) Result {
 	case a.isNaN() || b.isNaN():
 		return propagate(a, b)
 	case a.Kind == Finite && b.Kind == Finite:
-		return c.Round(Number{Finite, negative, new(big.Int).Mul(a.Coefficient, b.Coefficient), a.Exponent + b.Exponent})
+		return c.Round(Number{Finite, negative, a.coefficient.mul(b.coefficient), a.Exponent + b.Exponent})
 	case a.isZero() || b.isZero():
 		return invalid(ieee.VXIMZ)
 	default:
@@ -64,26 +68,27 @@ func (c Context) Div(a, b Number) Result {
 	case a.Kind == Infinity:
 		return Result{Number: special(Infinity, negative)}
 	case b.Kind == Infinity:
-		return Result{Number: Number{Finite, negative, new(big.Int), c.minExponent()}}
+		return Result{Number: Number{Finite, negative, natural{}, c.minExponent()}}
 	case b.isZero():
 		return Result{special(Infinity, negative), ieee.ZX}
 	}
 
 	// The quotient gets at least one digit more than the format holds.
 	ideal := a.Exponent - b.Exponent
-	a = a.padded(c.precision + 1 + b.Digits() - a.Digits())
-	quotient, remainder := new(big.Int).QuoRem(a.Coefficient, b.Coefficient, new(big.Int))
+	a = a.padded(c.precision + 1 + b.digits() - a.digits())
+	quotient, remainder := a.coefficient.quoRem(b.coefficient)
 	n := Number{Finite, negative, quotient, a.Exponent - b.Exponent}
-	if remainder.Sign() != 0 {
+	if !remainder.isZero() {
 		n = n.padded(1)
-		n.Coefficient.Add(n.Coefficient, pow10(0)) // stands for all that is left
+		n.coefficient = n.coefficient.add(one) // stands for all that is left
 		return c.Round(n)
 	}
-	for zeros := 32; zeros > 0; {
-		if r := TowardZero.rescale(n, n.Exponent+zeros); r.Raised == 0 && r.Exponent <= ideal {
-			n = r.Number
-		} else {
-			zeros /= 2
+	// An exact quotient sheds its zeros, as far as the ideal exponent.
+	for zeros := 64; zeros > 0; zeros /= 2 {
+		if n.Exponent+zeros <= ideal {
+			if shorter, lost := n.coefficient.quoRem(pow10(zeros)); lost.isZero() {
+				n.coefficient, n.Exponent = shorter, n.Exponent+zeros
+			}
 		}
 	}
 	return c.Round(n)

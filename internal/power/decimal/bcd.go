@@ -59,6 +59,23 @@ func DecletToBCD(declet uint64) uint64 {
 	}
 }
 
+type decletTable struct {
+	values  [1024]uint16 // by declet
+	declets [1000]uint16 // by value
+}
+
+var decletTables = func() (t decletTable) {
+	for declet := range t.values {
+		bcd := DecletToBCD(uint64(declet))
+		value := bcd>>8*100 + bcd>>4&15*10 + bcd&15
+		t.values[declet], t.declets[value] = uint16(value), uint16(BCDToDeclet(bcd))
+	}
+	return t
+}()
+
+// places are the weights of the digits in a group.
+var places = [...]uint64{1, 10, 100}
+
 // A SignCode is the last nibble of signed BCD.
 type SignCode uint64
 
@@ -77,12 +94,12 @@ func (f Format) nibbles() int { return (6 + int(f.exponentBits) + 10*f.declets()
 
 // ToBCD returns as many of n's last digits as fit, and then its sign.
 func (f Format) ToBCD(n Number, sign SignCode) (b Bits) {
-	digits, count := digitsOf(n.Coefficient), f.nibbles()
+	g, count := n.coefficient.groups(), f.nibbles()
 	if sign != Unsigned {
 		count--
 	}
 	for i := count - 1; i >= 0; i-- {
-		b.push(4, digits[i])
+		b.push(4, g[i/3]/places[i%3]%10)
 	}
 	if sign != Unsigned {
 		if n.Negative {
@@ -103,12 +120,14 @@ func FromBCD(b Bits, signed bool) Result {
 		}
 		n.Negative = sign == minus || sign == alternateMinus
 	}
-	var digits digitString
+	var g groups
 	for i := 0; b != (Bits{}); i++ {
-		if digits[i] = b.pop(4); digits[i] > 9 {
+		digit := b.pop(4)
+		if digit > 9 {
 			return invalid(ieee.VXCVI)
 		}
+		g[i/3] += digit * places[i%3]
 	}
-	n.Coefficient = digits.value()
+	n.coefficient = g.value()
 	return Result{Number: n}
 }

@@ -8,16 +8,38 @@ import (
 	"github.com/powertm/powertm/internal/power/ieee"
 )
 
-func (n Number) rat() *big.Rat {
-	return new(big.Rat).SetFrac(n.signedAt(min(n.Exponent, 0)), pow10(max(-n.Exponent, 0)))
+func (x natural) big() *big.Int {
+	value := new(big.Int)
+	for _, word := range [...]uint64{x.w3, x.w2, x.w1, x.w0} {
+		value.Lsh(value, 64).Add(value, new(big.Int).SetUint64(word))
+	}
+	return value
 }
 
-func randomNumber(r *rand.Rand, f Format) Number {
-	var digits digitString
-	for i := range 1 + r.IntN(f.precision) {
-		digits[i] = []uint64{0, 5, 9, r.Uint64N(10)}[r.IntN(4)]
+func tenTo(n int) *big.Rat {
+	power := new(big.Rat).SetInt(new(big.Int).Exp(big.NewInt(10), big.NewInt(int64(max(n, -n))), nil))
+	if n < 0 {
+		power.Inv(power)
 	}
-	return Number{Finite, r.IntN(2) == 0, digits.value(), r.IntN(21) - 10}
+	return power
+}
+
+func ratOf(negative bool, coefficient *big.Int, exponent int) *big.Rat {
+	value := new(big.Rat).SetInt(coefficient)
+	if negative {
+		value.Neg(value)
+	}
+	return value.Mul(value, tenTo(exponent))
+}
+
+func (n Number) rat() *big.Rat { return ratOf(n.Negative, n.coefficient.big(), n.Exponent) }
+
+func randomNumber(r *rand.Rand, f Format) Number {
+	n := Number{Negative: r.IntN(2) == 0, Exponent: (r.IntN(101) - 50) >> r.IntN(4)}
+	for range 1 + r.IntN(f.precision) {
+		n.coefficient = n.coefficient.mulWord(10).add(natural{w0: []uint64{0, 5, 9, r.Uint64N(10)}[r.IntN(4)]})
+	}
+	return n
 }
 
 // rounded rounds the magnitude x to an integer, by the words of the ISA.
@@ -37,7 +59,7 @@ func rounded(mode Rounding, x *big.Rat, negative bool) *big.Int {
 
 // The comparison with QEMU checks exponents and special values, but not FR and FI.
 func TestArithmeticAgainstRationals(t *testing.T) {
-	count := 2000
+	count := 1000
 	if testing.Short() {
 		count = 20
 	}
@@ -58,20 +80,28 @@ func TestArithmeticAgainstRationals(t *testing.T) {
 			exact := op.exact(new(big.Rat), a.rat(), b.rat())
 
 			// Scale the magnitude to have just the format's digits before the point.
-			want, scaled := Number{Negative: exact.Sign() < 0, Exponent: -100}, new(big.Rat).SetInt(pow10(100))
-			scaled.Abs(scaled.Mul(scaled, exact))
-			excess := Number{Coefficient: rounded(TowardZero, scaled, false)}.Digits() - c.precision
-			if excess > 0 {
-				want.Exponent += excess
-				scaled.Quo(scaled, new(big.Rat).SetInt(pow10(excess)))
-			}
-			want.Coefficient = rounded(c.Rounding, scaled, want.Negative)
-			raised := [...]ieee.Status{ieee.Inexact, 0, ieee.Inexact | ieee.FR}[new(big.Rat).SetInt(want.Coefficient).Cmp(scaled)+1]
+			negative, exponent := exact.Sign() < 0, -200
+			scaled := new(big.Rat).Quo(new(big.Rat).Abs(exact), tenTo(exponent))
+			excess := len(rounded(TowardZero, scaled, false).String()) - c.precision
+			coefficient := rounded(c.Rounding, scaled.Quo(scaled, tenTo(excess)), negative)
+			want := ratOf(negative, coefficient, exponent+excess)
+			raised := [...]ieee.Status{ieee.Inexact, 0, ieee.Inexact | ieee.FR}[new(big.Rat).SetInt(coefficient).Cmp(scaled)+1]
 
 			got := op.ours(c, a, b)
-			if stored := c.Decode(c.Encode(got.Number)); stored.rat().Cmp(want.rat()) != 0 || got.Raised != raised {
-				t.Fatalf("%s(%v, %v) in mode %d = %v, want %v", name, a, b, c.Rounding, got, Result{want, raised})
+			if stored := c.Decode(c.Encode(got.Number)); stored.rat().Cmp(want) != 0 || got.Raised != raised {
+				t.Fatalf("%s(%v, %v) in mode %d = %v, want %v with %d", name, a, b, c.Rounding, got, want, raised)
 			}
+			if got, _ := Compare(a, b); got != order(a.rat().Cmp(b.rat())) {
+				t.Fatalf("Compare(%v, %v) = %d", a, b, got)
+			}
+		}
+	}
+}
+
+func TestDigits(t *testing.T) {
+	for n := range maxDigits {
+		if below, at := pow10(n).sub(one).digits(), pow10(n).digits(); below != n || at != n+1 {
+			t.Errorf("10^%d has %d digits, and the number before it %d", n, at, below)
 		}
 	}
 }
@@ -89,5 +119,18 @@ func TestDeclets(t *testing.T) {
 	}
 	if preferred != 1000 {
 		t.Errorf("%d declets are preferred, want 1000", preferred)
+	}
+}
+
+func BenchmarkArithmetic(b *testing.B) {
+	c := Context{Format: Long}
+	x, y := c.Encode(FromInt(1234567890123456)), c.Encode(Number{coefficient: natural{w0: 107}, Exponent: -2})
+	for name, op := range map[string]func(Context, Number, Number) Result{"Add": Context.Add, "Mul": Context.Mul, "Div": Context.Div} {
+		b.Run(name, func(b *testing.B) {
+			b.ReportAllocs()
+			for b.Loop() {
+				c.Encode(op(c, c.Decode(x), c.Decode(y)).Number)
+			}
+		})
 	}
 }

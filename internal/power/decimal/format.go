@@ -1,10 +1,6 @@
 package decimal
 
-import (
-	"math/big"
-
-	"github.com/powertm/powertm/internal/power/ieee"
-)
+import "github.com/powertm/powertm/internal/power/ieee"
 
 // A Format is one of the encodings. From the top, its bits are a sign, five
 // that combine the leading digit with the top of the exponent, the rest of the
@@ -47,36 +43,43 @@ func (f Format) declets() int     { return f.precision / 3 }
 func (f Format) minExponent() int { return -f.bias }
 func (f Format) maxExponent() int { return 3<<f.exponentBits - 1 - f.bias }
 
-// digitString holds a coefficient, least significant digit first.
-type digitString [36]uint64
+// A groups is a coefficient in base 1000, least significant group first.
+type groups [12]uint64
 
-const halfString = len(digitString{}) / 2 // as many digits as fit a uint64
+const (
+	groupsPerWord = len(groups{}) / 2
+	wordOfGroups  = 1e18
+)
 
-func digitsOf(coefficient *big.Int) (digits digitString) {
-	high, low := new(big.Int).QuoRem(coefficient, pow10(halfString), new(big.Int))
-	hi, lo := high.Uint64(), low.Uint64()
-	for i := range halfString {
-		digits[i], digits[halfString+i] = lo%10, hi%10
-		lo, hi = lo/10, hi/10
+// groups returns the last 36 digits of x, which is below 10^37.
+func (x natural) groups() (g groups) {
+	high, low := x.quoRemWord(wordOfGroups)
+	for i := 0; low != 0; i++ {
+		g[i], low = low%1000, low/1000
 	}
-	return digits
+	for i, high := groupsPerWord, high.w0%wordOfGroups; high != 0; i++ {
+		g[i], high = high%1000, high/1000
+	}
+	return g
 }
 
-func (digits *digitString) value() *big.Int {
-	var hi, lo uint64
-	for i := halfString - 1; i >= 0; i-- {
-		lo, hi = lo*10+digits[i], hi*10+digits[halfString+i]
+func (g *groups) value() natural {
+	var high, low uint64
+	for i := groupsPerWord - 1; i >= 0; i-- {
+		low, high = low*1000+g[i], high*1000+g[groupsPerWord+i]
 	}
-	value := new(big.Int).SetUint64(hi)
-	return value.Mul(value, pow10(halfString)).Add(value, new(big.Int).SetUint64(lo))
+	if high == 0 {
+		return natural{w0: low}
+	}
+	return natural{w0: high}.mulWord(wordOfGroups).add(natural{w0: low})
 }
 
 // Decode accepts any bits.
 func (f Format) Decode(b Bits) Number {
-	var digits digitString
+	var g groups
+	values := &decletTables.values
 	for i := range f.declets() {
-		bcd := DecletToBCD(b.pop(10))
-		digits[3*i], digits[3*i+1], digits[3*i+2] = bcd&15, bcd>>4&15, bcd>>8
+		g[i] = uint64(values[b.pop(10)])
 	}
 	exponent, combined := b.pop(f.exponentBits), b.pop(5)
 	n := Number{Negative: b.pop(1) != 0}
@@ -86,20 +89,20 @@ func (f Format) Decode(b Bits) Number {
 	case combined == combinedNaN:
 		n.Kind = QuietNaN + Kind(exponent>>(f.exponentBits-1))
 	case combined>>3 == 3:
-		digits[f.precision-1], n.Exponent = 8|combined&1, int(combined>>1&3<<f.exponentBits|exponent)-f.bias
+		g[f.declets()], n.Exponent = 8|combined&1, int(combined>>1&3<<f.exponentBits|exponent)-f.bias
 	default:
-		digits[f.precision-1], n.Exponent = combined&7, int(combined>>3<<f.exponentBits|exponent)-f.bias
+		g[f.declets()], n.Exponent = combined&7, int(combined>>3<<f.exponentBits|exponent)-f.bias
 	}
-	n.Coefficient = digits.value()
+	n.coefficient = g.value()
 	return n
 }
 
 // Encode returns the preferred encoding of n, whose exponent must be in range.
 // Leading digits for which there is no room are dropped.
 func (f Format) Encode(n Number) (b Bits) {
-	digits := digitsOf(n.Coefficient)
+	g, declets := n.coefficient.groups(), &decletTables.declets
 	var combined, exponent uint64
-	switch leading := digits[f.precision-1]; n.Kind {
+	switch leading := g[f.declets()] % 10; n.Kind {
 	case Finite:
 		exponent = uint64(n.Exponent + f.bias)
 		if top := exponent >> f.exponentBits; leading < 8 {
@@ -118,14 +121,14 @@ func (f Format) Encode(n Number) (b Bits) {
 	b.push(5, combined)
 	b.push(f.exponentBits, exponent&(1<<f.exponentBits-1))
 	for i := f.declets() - 1; i >= 0; i-- {
-		b.push(10, BCDToDeclet(digits[3*i+2]<<8|digits[3*i+1]<<4|digits[3*i]))
+		b.push(10, uint64(declets[g[i]]))
 	}
 	return b
 }
 
 // tiny reports whether a finite n lies between zero and the normal numbers.
 func (f Format) tiny(n Number) bool {
-	return !n.isZero() && n.Exponent+n.Digits() < f.minExponent()+f.precision
+	return n.Exponent < f.minExponent()+f.precision && !n.isZero() && n.magnitude() < f.minExponent()+f.precision
 }
 
 // Class returns the FPRF of a result.
@@ -174,7 +177,7 @@ func (f Format) DataGroup(n Number) uint64 {
 		return 1 << 4
 	case f.tiny(n) || extreme:
 		return 1 << 3
-	case n.Digits() < f.precision:
+	case n.digits() < f.precision:
 		return 1 << 2
 	default:
 		return 1 << 1
@@ -207,9 +210,10 @@ func (f Format) WithBiasedExponent(n Number, biased int64) Number {
 // Shift moves the digits of the coefficient left, or right if count is negative.
 func (f Format) Shift(n Number, count int) Number {
 	if count < 0 {
-		n.Coefficient = new(big.Int).Quo(n.Coefficient, pow10(-count))
+		n.coefficient, _ = n.coefficient.quoRem(pow10(-count))
 	} else {
-		n.Coefficient = n.padded(count).lastDigits(f.precision).Coefficient
+		_, kept := n.coefficient.quoRem(pow10(max(f.precision-count, 0)))
+		n.coefficient = kept.mul(pow10(count))
 	}
 	return n
 }

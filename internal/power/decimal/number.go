@@ -2,13 +2,12 @@
 // 754 in the densely packed encoding, with the status of each operation in the
 // layout of the FPSCR.
 //
-// Few programs use it, so it is written for clarity, on math/big.
+// An operation computes its exact result, or enough of it to round, and then
+// fits that to the format (round.go). Nothing allocates.
 package decimal
 
 import (
 	"cmp"
-	"math/big"
-	"sync"
 
 	"github.com/powertm/powertm/internal/power/ieee"
 )
@@ -24,12 +23,12 @@ const (
 	SignallingNaN
 )
 
-// A Number is ±Coefficient × 10^Exponent. The coefficient of a special value is
-// its payload. Coefficients are shared, and so never changed.
+// A Number is ±coefficient × 10^Exponent. The coefficient of a special value is
+// its payload.
 type Number struct {
 	Kind        Kind
 	Negative    bool
-	Coefficient *big.Int
+	coefficient natural
 	Exponent    int
 }
 
@@ -39,64 +38,36 @@ type Result struct {
 	Raised ieee.Status // exceptions, FR and FI
 }
 
-func special(kind Kind, negative bool) Number {
-	return Number{Kind: kind, Negative: negative, Coefficient: new(big.Int)}
-}
+func special(kind Kind, negative bool) Number { return Number{Kind: kind, Negative: negative} }
 
 func invalid(why ieee.Status) Result { return Result{special(QuietNaN, false), why} }
 
 // FromInt returns n with an exponent of zero.
 func FromInt(n int64) Number {
-	return Number{Negative: n < 0, Coefficient: new(big.Int).SetUint64(uint64(max(n, -n)))}
+	return Number{Negative: n < 0, coefficient: natural{w0: uint64(max(n, -n))}}
 }
 
 func (n Number) isNaN() bool  { return n.Kind >= QuietNaN }
-func (n Number) isZero() bool { return n.Kind == Finite && n.Coefficient.Sign() == 0 }
+func (n Number) isZero() bool { return n.Kind == Finite && n.coefficient.isZero() }
 
-// Digits returns the length of the coefficient without leading zeros.
-func (n Number) Digits() int {
-	digits := n.Coefficient.BitLen() * 3 / 10
-	for n.Coefficient.Cmp(pow10(digits)) >= 0 {
-		digits++
-	}
-	return digits
-}
+// digits returns the length of the coefficient without leading zeros.
+func (n Number) digits() int { return n.coefficient.digits() }
+
+// magnitude returns the exponent of the power of ten just above a finite n.
+func (n Number) magnitude() int { return n.Exponent + n.digits() }
 
 // padded returns the same value with more trailing zeros.
 func (n Number) padded(zeros int) Number {
-	n.Coefficient, n.Exponent = new(big.Int).Mul(n.Coefficient, pow10(zeros)), n.Exponent-zeros
+	if n.Exponent -= zeros; zeros > 0 && !n.coefficient.isZero() {
+		n.coefficient = n.coefficient.mul(pow10(zeros))
+	}
 	return n
 }
 
-// signedAt returns the signed coefficient for an exponent not above n's.
-func (n Number) signedAt(exponent int) *big.Int {
-	value := n.padded(n.Exponent - exponent).Coefficient
-	if n.Negative {
-		value.Neg(value)
-	}
-	return value
-}
-
-// lastDigits returns n with its coefficient cut to the given length.
-func (n Number) lastDigits(length int) Number {
-	n.Coefficient = new(big.Int).Rem(n.Coefficient, pow10(length))
-	return n
-}
-
-var smallPowers = sync.OnceValue(func() []*big.Int {
-	powers := make([]*big.Int, 128)
-	powers[0] = big.NewInt(1)
-	for i := 1; i < len(powers); i++ {
-		powers[i] = new(big.Int).Mul(powers[i-1], big.NewInt(10))
-	}
-	return powers
-})
-
-func pow10(n int) *big.Int {
-	if powers := smallPowers(); n < len(powers) {
-		return powers[n]
-	}
-	return new(big.Int).Exp(big.NewInt(10), big.NewInt(int64(n)), nil)
+// aligned returns a and b with the lesser of their exponents.
+func aligned(a, b Number) (Number, Number) {
+	exponent := min(a.Exponent, b.Exponent)
+	return a.padded(a.Exponent - exponent), b.padded(b.Exponent - exponent)
 }
 
 // propagate delivers one of the operands, of which at least one is a NaN. A
@@ -119,24 +90,28 @@ func order(sign int) ieee.Order {
 
 // Compare orders a and b by value. Only a signalling NaN raises an exception.
 func Compare(a, b Number) (ieee.Order, ieee.Status) {
-	switch {
-	case a.isNaN() || b.isNaN():
+	if a.isNaN() || b.isNaN() {
 		return ieee.Unordered, propagate(a, b).Raised
-	case a.Kind == Infinity || b.Kind == Infinity:
-		return order(cmp.Compare(a.infiniteSign(), b.infiniteSign())), 0
 	}
-	exponent := min(a.Exponent, b.Exponent)
-	return order(a.signedAt(exponent).Cmp(b.signedAt(exponent))), 0
+	if a.rank() != b.rank() || a.Kind == Infinity || a.isZero() {
+		return order(cmp.Compare(a.rank(), b.rank())), 0
+	}
+	if sign := cmp.Compare(a.magnitude(), b.magnitude()); sign != 0 {
+		return order(a.rank() * sign), 0
+	}
+	a, b = aligned(a, b)
+	return order(a.rank() * a.coefficient.cmp(b.coefficient)), 0
 }
 
-func (n Number) infiniteSign() int {
+// rank returns 0 for a zero, ±1 for any other finite number, and ±2 for an infinity.
+func (n Number) rank() int {
 	switch {
-	case n.Kind != Infinity:
+	case n.isZero():
 		return 0
 	case n.Negative:
-		return -1
+		return -1 - int(n.Kind)
 	default:
-		return 1
+		return 1 + int(n.Kind)
 	}
 }
 
@@ -158,6 +133,6 @@ func CompareSignificance(digits int, n Number) ieee.Order {
 	case digits == 0:
 		return ieee.Greater
 	default:
-		return order(cmp.Compare(digits, n.Digits()))
+		return order(cmp.Compare(digits, n.digits()))
 	}
 }

@@ -2,7 +2,6 @@ package decimal
 
 import (
 	"math"
-	"math/big"
 
 	"github.com/powertm/powertm/internal/power/ieee"
 )
@@ -35,7 +34,7 @@ type Context struct {
 func (r Rounding) increments(kept Number, half int) bool {
 	switch r {
 	case ToNearestEven:
-		return half > 0 || half == 0 && kept.Coefficient.Bit(0) == 1
+		return half > 0 || half == 0 && kept.coefficient.w0&1 == 1
 	case Upward:
 		return !kept.Negative
 	case Downward:
@@ -47,7 +46,8 @@ func (r Rounding) increments(kept Number, half int) bool {
 	case AwayFromZero:
 		return true
 	case ForShorterPrecision:
-		return kept.lastDigits(1).Coefficient.Uint64()%5 == 0
+		_, remainder := kept.coefficient.quoRemWord(5)
+		return remainder == 0
 	default:
 		return false
 	}
@@ -58,14 +58,14 @@ func (r Rounding) rescale(n Number, exponent int) Result {
 	if exponent <= n.Exponent {
 		return Result{Number: n.padded(n.Exponent - exponent)}
 	}
-	unit := pow10(min(exponent-n.Exponent, n.Digits()+1))
-	kept, lost := new(big.Int).QuoRem(n.Coefficient, unit, new(big.Int))
-	n.Coefficient, n.Exponent = kept, exponent
+	unit := pow10(min(exponent-n.Exponent, maxDigits))
+	kept, lost := n.coefficient.quoRem(unit)
+	n.coefficient, n.Exponent = kept, exponent
 	switch {
-	case lost.Sign() == 0:
+	case lost.isZero():
 		return Result{Number: n}
-	case r.increments(n, lost.Lsh(lost, 1).Cmp(unit)):
-		kept.Add(kept, pow10(0))
+	case r.increments(n, lost.add(lost).cmp(unit)):
+		n.coefficient = kept.add(one)
 		return Result{n, ieee.Inexact | ieee.FR}
 	default:
 		return Result{n, ieee.Inexact}
@@ -74,12 +74,12 @@ func (r Rounding) rescale(n Number, exponent int) Result {
 
 // shorten rounds a finite n to at most the given number of digits.
 func (r Rounding) shorten(n Number, digits int) Result {
-	excess := n.Digits() - digits
+	excess := n.digits() - digits
 	if excess <= 0 {
 		return Result{Number: n}
 	}
 	result := r.rescale(n, n.Exponent+excess)
-	if result.Digits() > digits { // 99 became 100
+	if result.digits() > digits { // 99 became 100
 		result.Number = r.rescale(result.Number, result.Exponent+1).Number
 	}
 	return result
@@ -114,7 +114,7 @@ func (c Context) round(n Number, wrap int) Result {
 	case c.tiny(n):
 		r.Exponent, r.Raised = r.Exponent+wrap, r.Raised|ieee.UX
 	case excess <= 0:
-	case r.Digits()+excess <= c.precision:
+	case r.digits()+excess <= c.precision:
 		r.Number = r.padded(excess)
 	case c.Enables&ieee.OE != 0:
 		r.Exponent, r.Raised = r.Exponent-wrap, r.Raised|ieee.OX
@@ -127,7 +127,7 @@ func (c Context) round(n Number, wrap int) Result {
 // overflow delivers an infinity, or the greatest number if the mode would not
 // round that up.
 func (c Context) overflow(negative bool) Result {
-	greatest := Number{Finite, negative, new(big.Int).Sub(pow10(c.precision), pow10(0)), c.maxExponent()}
+	greatest := Number{Finite, negative, pow10(c.precision).sub(one), c.maxExponent()}
 	if c.Rounding.increments(greatest, 1) {
 		return Result{special(Infinity, negative), ieee.OX | ieee.Inexact | ieee.FR}
 	}
@@ -151,7 +151,7 @@ func (c Context) Quantize(reference, n Number) Result {
 		return invalid(ieee.VXCVI)
 	case n.Kind == Infinity:
 		return Canonical(n)
-	case !n.isZero() && n.Digits()+n.Exponent-reference.Exponent > c.precision:
+	case !n.isZero() && n.magnitude()-reference.Exponent > c.precision:
 		return invalid(ieee.VXCVI)
 	default:
 		return c.Rounding.rescale(n, reference.Exponent)
@@ -180,15 +180,20 @@ func (c Context) RoundToIntegral(n Number) Result {
 // ToInt converts n to an integer. A number out of range gives the nearer
 // extreme, and a NaN the lower.
 func (c Context) ToInt(n Number) (int64, ieee.Status) {
-	r := c.RoundToIntegral(n)
-	if r.Kind == Finite {
-		if value := r.signedAt(0); value.IsInt64() {
-			return value.Int64(), r.Raised
+	const int64Digits = 19
+	limit, r := natural{w0: math.MaxInt64}, c.RoundToIntegral(n)
+	negative := n.Negative || n.isNaN()
+	if negative {
+		limit = limit.add(one)
+	}
+	value, raised := limit.w0, ieee.VXCVI|r.Raised&ieee.VXSNAN
+	if r.isZero() || r.Kind == Finite && r.magnitude() <= int64Digits {
+		if whole := r.padded(r.Exponent).coefficient; whole.cmp(limit) <= 0 {
+			value, raised = whole.w0, r.Raised
 		}
 	}
-	raised := ieee.VXCVI | r.Raised&ieee.VXSNAN
-	if n.Negative || n.isNaN() {
-		return math.MinInt64, raised
+	if negative {
+		value = -value
 	}
-	return math.MaxInt64, raised
+	return int64(value), raised
 }
