@@ -51,8 +51,8 @@ func init() {
 	defineDecimal("dtstsf", "dtstsfq", 674, bf|a|b, b, func(c *CPU, in *insn) {
 		c.fpDeliverOrder(in, decimal.CompareSignificance(c.dfpSignificance(in), c.dfp(in, in.b)), 0)
 	})
-	defineDecimal("dtstdc", "dtstdcq", 194, bf|a|fieldDecimalSix, a, dfpTest(decimal.Format.DataClass))
-	defineDecimal("dtstdg", "dtstdgq", 226, bf|a|fieldDecimalSix, a, dfpTest(decimal.Format.DataGroup))
+	defineDecimal("dtstdc", "dtstdcq", 194, bf|a|fieldDecimalSix, a, dfpTest((*decimal.Format).DataClass))
+	defineDecimal("dtstdg", "dtstdgq", 226, bf|a|fieldDecimalSix, a, dfpTest((*decimal.Format).DataGroup))
 
 	defineDecimal("dqua", "dquaq", 3, t|a|b|fieldRMC|rc, t|a|b, func(c *CPU, in *insn) {
 		c.dfpDeliver(in, c.dfpDirected(in, false).Quantize(c.dfp(in, in.a), c.dfp(in, in.b)))
@@ -111,7 +111,7 @@ func repack(value uint64, from, to uint, convert func(uint64) uint64) (result ui
 
 func dfpExtended(in *insn) bool { return in.word&fieldPrimary == primary(63) }
 
-func dfpFormat(in *insn) decimal.Format {
+func dfpFormat(in *insn) *decimal.Format {
 	if dfpExtended(in) {
 		return decimal.Extended
 	}
@@ -183,7 +183,7 @@ func dfpArithmetic(op func(context decimal.Context, a, b decimal.Number) decimal
 }
 
 // dfpTest sets EQ if the number is of a class in the mask, and LT if it is negative.
-func dfpTest(classify func(decimal.Format, decimal.Number) uint64) func(*CPU, *insn) {
+func dfpTest(classify func(*decimal.Format, decimal.Number) uint64) func(*CPU, *insn) {
 	return func(c *CPU, in *insn) {
 		n := c.dfp(in, in.a)
 		match := classify(dfpFormat(in), n)&uint64(dfpSixBits(in)) != 0

@@ -90,10 +90,10 @@ const (
 )
 
 // nibbles returns how many BCD digits are as long as the format.
-func (f Format) nibbles() int { return (6 + int(f.exponentBits) + 10*f.declets()) / 4 }
+func (f *Format) nibbles() int { return (6 + int(f.exponentBits) + 10*f.declets()) / 4 }
 
 // ToBCD returns as many of n's last digits as fit, and then its sign.
-func (f Format) ToBCD(n Number, sign SignCode) (b Bits) {
+func (f *Format) ToBCD(n Number, sign SignCode) (b Bits) {
 	g, count := n.coefficient.groups(), f.nibbles()
 	if sign != Unsigned {
 		count--

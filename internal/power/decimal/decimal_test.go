@@ -34,7 +34,7 @@ func ratOf(negative bool, coefficient *big.Int, exponent int) *big.Rat {
 
 func (n Number) rat() *big.Rat { return ratOf(n.Negative, n.coefficient.big(), n.Exponent) }
 
-func randomNumber(r *rand.Rand, f Format) Number {
+func randomNumber(r *rand.Rand, f *Format) Number {
 	n := Number{Negative: r.IntN(2) == 0, Exponent: (r.IntN(101) - 50) >> r.IntN(4)}
 	for range 1 + r.IntN(f.precision) {
 		n.coefficient = n.coefficient.mulWord(10).add(natural{w0: []uint64{0, 5, 9, r.Uint64N(10)}[r.IntN(4)]})
@@ -72,7 +72,7 @@ func TestArithmeticAgainstRationals(t *testing.T) {
 	} {
 		r := rand.New(rand.NewPCG(1, 2))
 		for range count {
-			c := Context{Format: []Format{Long, Extended}[r.IntN(2)], Rounding: Rounding(r.IntN(8))}
+			c := Context{Format: []*Format{Long, Extended}[r.IntN(2)], Rounding: Rounding(r.IntN(8))}
 			a, b := randomNumber(r, c.Format), randomNumber(r, c.Format)
 			if b.isZero() {
 				continue

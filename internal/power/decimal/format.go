@@ -15,9 +15,9 @@ type Format struct {
 
 // The formats.
 var (
-	Short    = Format{precision: 7, exponentBits: 6, bias: 101, narrowingWrap: 192}
-	Long     = Format{precision: 16, exponentBits: 8, bias: 398, wrap: 576, narrowingWrap: 3072}
-	Extended = Format{precision: 34, exponentBits: 12, bias: 6176, wrap: 9216}
+	Short    = &Format{precision: 7, exponentBits: 6, bias: 101, narrowingWrap: 192}
+	Long     = &Format{precision: 16, exponentBits: 8, bias: 398, wrap: 576, narrowingWrap: 3072}
+	Extended = &Format{precision: 34, exponentBits: 12, bias: 6176, wrap: 9216}
 )
 
 // Bits is an encoded number, or packed BCD, aligned to the right.
@@ -39,9 +39,9 @@ const (
 	combinedNaN      = 0b11111
 )
 
-func (f Format) declets() int     { return f.precision / 3 }
-func (f Format) minExponent() int { return -f.bias }
-func (f Format) maxExponent() int { return 3<<f.exponentBits - 1 - f.bias }
+func (f *Format) declets() int     { return f.precision / 3 }
+func (f *Format) minExponent() int { return -f.bias }
+func (f *Format) maxExponent() int { return 3<<f.exponentBits - 1 - f.bias }
 
 // A groups is a coefficient in base 1000, least significant group first.
 type groups [12]uint64
@@ -75,7 +75,7 @@ func (g *groups) value() natural {
 }
 
 // Decode accepts any bits.
-func (f Format) Decode(b Bits) Number {
+func (f *Format) Decode(b Bits) Number {
 	var g groups
 	values := &decletTables.values
 	for i := range f.declets() {
@@ -99,7 +99,7 @@ func (f Format) Decode(b Bits) Number {
 
 // Encode returns the preferred encoding of n, whose exponent must be in range.
 // Leading digits for which there is no room are dropped.
-func (f Format) Encode(n Number) (b Bits) {
+func (f *Format) Encode(n Number) (b Bits) {
 	g, declets := n.coefficient.groups(), &decletTables.declets
 	var combined, exponent uint64
 	switch leading := g[f.declets()] % 10; n.Kind {
@@ -127,12 +127,12 @@ func (f Format) Encode(n Number) (b Bits) {
 }
 
 // tiny reports whether a finite n lies between zero and the normal numbers.
-func (f Format) tiny(n Number) bool {
+func (f *Format) tiny(n *Number) bool {
 	return n.Exponent < f.minExponent()+f.precision && !n.isZero() && n.magnitude() < f.minExponent()+f.precision
 }
 
 // Class returns the FPRF of a result.
-func (f Format) Class(n Number) ieee.Status {
+func (f *Format) Class(n Number) ieee.Status {
 	positive, negative := ieee.ClassNormal, ieee.ClassNegativeNormal
 	switch {
 	case n.Kind == SignallingNaN:
@@ -143,7 +143,7 @@ func (f Format) Class(n Number) ieee.Status {
 		positive, negative = ieee.ClassInfinity, ieee.ClassNegativeInfinity
 	case n.isZero():
 		positive, negative = ieee.ClassZero, ieee.ClassNegativeZero
-	case f.tiny(n):
+	case f.tiny(&n):
 		positive, negative = ieee.ClassSubnormal, ieee.ClassNegativeSubnormal
 	}
 	if n.Negative {
@@ -153,13 +153,13 @@ func (f Format) Class(n Number) ieee.Status {
 }
 
 // DataClass returns n's bit in the mask of dtstdc.
-func (f Format) DataClass(n Number) uint64 {
+func (f *Format) DataClass(n Number) uint64 {
 	switch {
 	case n.Kind != Finite:
 		return 1 << (SignallingNaN - n.Kind)
 	case n.isZero():
 		return 1 << 5
-	case f.tiny(n):
+	case f.tiny(&n):
 		return 1 << 4
 	default:
 		return 1 << 3
@@ -167,7 +167,7 @@ func (f Format) DataClass(n Number) uint64 {
 }
 
 // DataGroup returns n's bit in the mask of dtstdg.
-func (f Format) DataGroup(n Number) uint64 {
+func (f *Format) DataGroup(n Number) uint64 {
 	switch extreme := n.Exponent == f.minExponent() || n.Exponent == f.maxExponent(); {
 	case n.Kind != Finite:
 		return 1 << 0
@@ -175,7 +175,7 @@ func (f Format) DataGroup(n Number) uint64 {
 		return 1 << 5
 	case n.isZero():
 		return 1 << 4
-	case f.tiny(n) || extreme:
+	case f.tiny(&n) || extreme:
 		return 1 << 3
 	case n.digits() < f.precision:
 		return 1 << 2
@@ -186,7 +186,7 @@ func (f Format) DataGroup(n Number) uint64 {
 
 // BiasedExponent returns the exponent field, or -1, -2 or -3 for an infinity,
 // a quiet NaN or a signalling NaN.
-func (f Format) BiasedExponent(n Number) int64 {
+func (f *Format) BiasedExponent(n Number) int64 {
 	if n.Kind != Finite {
 		return -int64(n.Kind)
 	}
@@ -195,7 +195,7 @@ func (f Format) BiasedExponent(n Number) int64 {
 
 // WithBiasedExponent is the reverse of BiasedExponent. Any other value gives a
 // quiet NaN.
-func (f Format) WithBiasedExponent(n Number, biased int64) Number {
+func (f *Format) WithBiasedExponent(n Number, biased int64) Number {
 	switch {
 	case biased < -int64(SignallingNaN) || biased > int64(f.maxExponent()+f.bias):
 		n.Kind = QuietNaN
@@ -208,7 +208,7 @@ func (f Format) WithBiasedExponent(n Number, biased int64) Number {
 }
 
 // Shift moves the digits of the coefficient left, or right if count is negative.
-func (f Format) Shift(n Number, count int) Number {
+func (f *Format) Shift(n Number, count int) Number {
 	if count < 0 {
 		n.coefficient, _ = n.coefficient.quoRem(pow10(-count))
 	} else {

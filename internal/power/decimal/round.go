@@ -23,7 +23,7 @@ const (
 
 // A Context is what an operation needs besides its operands.
 type Context struct {
-	Format
+	*Format
 	Rounding Rounding
 	// Enables holds OE and UE, which make a result that is out of range wrap.
 	Enables ieee.Status
@@ -97,12 +97,12 @@ func (c Context) Narrow(n Number) (r Result, wrapped bool) {
 
 func (c Context) round(n Number, wrap int) Result {
 	switch {
-	case n.Kind != Finite:
+	case n.Kind != Finite, n.digits() <= c.precision && n.Exponent >= c.minExponent()+c.precision && n.Exponent <= c.maxExponent():
 		return Result{Number: n}
 	case n.isZero():
 		n.Exponent = min(max(n.Exponent, c.minExponent()), c.maxExponent())
 		return Result{Number: n}
-	case c.tiny(n) && c.Enables&ieee.UE == 0:
+	case c.tiny(&n) && c.Enables&ieee.UE == 0:
 		r := c.Rounding.rescale(n, max(n.Exponent, c.minExponent()))
 		if r.Raised != 0 {
 			r.Raised |= ieee.UX
@@ -111,7 +111,7 @@ func (c Context) round(n Number, wrap int) Result {
 	}
 	r := c.Rounding.shorten(n, c.precision)
 	switch excess := r.Exponent - c.maxExponent(); {
-	case c.tiny(n):
+	case c.tiny(&n):
 		r.Exponent, r.Raised = r.Exponent+wrap, r.Raised|ieee.UX
 	case excess <= 0:
 	case r.digits()+excess <= c.precision:
