@@ -34,8 +34,8 @@ const (
 )
 
 type siginfo struct {
-	signal, errno, code, _ int32
-	address                uint64
+	signal, _, code, _ int32
+	address            uint64
 }
 
 // A fault is a Report before symbols. It has no pointers, so it can be sent
