@@ -60,7 +60,7 @@ func checkBank(t *testing.T, program string) {
 
 func TestBankInGo(t *testing.T) {
 	t.Parallel()
-	t.Run("package", func(t *testing.T) { checkBank(t, "../../examples/bank") })
+	checkBank(t, "../../examples/bank")
 }
 
 func TestBankInC(t *testing.T) {
