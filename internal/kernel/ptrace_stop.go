@@ -108,6 +108,9 @@ func (t *Task) traceGroupStop() {
 func (t *Task) deliverTraced(info *signalInfo) {
 	if tracer := t.ptrace.tracer; tracer != nil {
 		sig := t.stopForTracer(int(info.Signal), info, 0)
+		if sig == 0 && synchronous.has(info.Signal) {
+			t.forgetFault() // such as the tracer's own breakpoint
+		}
 		if sig == 0 || t.killed() {
 			return
 		}

@@ -13,7 +13,7 @@ import (
 
 func expectOK(t *testing.T, result testenv.Result) {
 	t.Helper()
-	if result.ExitCode != 0 || result.Stdout != "ok\n" {
+	if result != (testenv.Result{Stdout: "ok\n"}) {
 		t.Error(result)
 	}
 }
