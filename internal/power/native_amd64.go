@@ -68,7 +68,7 @@ func (c *CPU) runTranslated(b *block, arrived bool) bool {
 	cache, tlb := &c.machine.code, c.tlb
 	t := cache.find(b, c.PC, tlb)
 	if t == nil && arrived {
-		t = cache.warm(b, c.PC, tlb)
+		t = cache.warm(c, b)
 	}
 	if t == nil || t.needs&c.lacking() != 0 {
 		return false

@@ -21,7 +21,8 @@ const (
 	// set. It keeps them a page away from code.
 	constantsSize = 32 << 10
 	// maxTraceSize is more than one call of translate writes in either half.
-	maxTraceSize = (maxTraceLength + maxBlockLength) * 1024
+	maxTraceSize       = (maxTraceLength + maxBlockLength) * maxInstructionSize
+	maxInstructionSize = 1024
 )
 
 // A codeCache holds translated code, and starts afresh when it is full.
@@ -33,7 +34,7 @@ type codeCache struct {
 	size, heat int // tests choose small ones
 
 	x86.Assembler           // its buffer is nil until some block is hot
-	refused       bool      // the host cannot run translated code
+	refused       bool      // the host would not give executable memory
 	gate          x86.Label // loads the registers, and jumps to RAX
 	exit          x86.Label // stores them, and returns the site in EAX
 	lookup        x86.Label // leaves by lookupSite, for the guest address in RAX
@@ -83,9 +84,9 @@ func (cc *codeCache) find(b *block, addr uint64, tlb *tlb) *translation {
 	return nil
 }
 
-// warm counts one more run of a block, and translates it if that makes it hot.
-func (cc *codeCache) warm(b *block, addr uint64, tlb *tlb) *translation {
-	t := b.translation(tlb)
+// warm counts a run of the block at c's PC, and translates it if that makes it hot.
+func (cc *codeCache) warm(c *CPU, b *block) *translation {
+	t := b.translation(c.tlb)
 	if t.heat++; int(t.heat) < cc.heat {
 		return nil
 	}
@@ -94,15 +95,20 @@ func (cc *codeCache) warm(b *block, addr uint64, tlb *tlb) *translation {
 		return nil
 	}
 	if int(cc.Here) > cc.size/2-maxTraceSize || int(cc.coldHere) > cc.size-maxTraceSize {
-		cc.restart(b.page.cache)
+		cc.restart(c.machine.views)
 	}
-	translate(cc, b, addr, tlb)
+	translate(c.machine, b, c.PC, c.tlb)
 	return t
 }
 
+// hostSuits need not ask for LZCNT, which every processor with BMI2 has.
+func hostSuits() bool {
+	x := &cpu.X86
+	return x.HasAVX2 && x.HasBMI2 && x.HasFMA && x.HasAES && x.HasPCLMULQDQ
+}
+
 func (cc *codeCache) open() bool {
-	// Every processor with these also has LZCNT.
-	if cc.refused || !cpu.X86.HasAVX2 || !cpu.X86.HasBMI2 || !cpu.X86.HasFMA || !cpu.X86.HasAES || !cpu.X86.HasPCLMULQDQ {
+	if cc.refused || !hostSuits() {
 		return false
 	}
 	buffer, err := unix.Mmap(-1, 0, cc.size, unix.PROT_READ|unix.PROT_WRITE|unix.PROT_EXEC, unix.MAP_PRIVATE|unix.MAP_ANON|unix.MAP_NORESERVE)
@@ -117,8 +123,8 @@ func (cc *codeCache) open() bool {
 	return true
 }
 
-func (cc *codeCache) restart(blocks *blockCache) {
-	blocks.views.each((*tlb).flushJumps)
+func (cc *codeCache) restart(vs views) {
+	vs.each((*tlb).flushJumps)
 	clear(cc.sites)
 	cc.Here, cc.coldHere, cc.sites = cc.start, x86.Label(cc.size/2), cc.sites[:lookupSite+1]
 	cc.epoch++

@@ -51,18 +51,14 @@ func scalar(n uint8) x86.Mem  { return field(&layout.VSR[n&63].Hi) }
 
 // The places in a tlb.
 const (
-	tlbEntryShift = 5
-
-	tlbRead  = int32(unsafe.Offsetof(tlb{}.entries) + unsafe.Offsetof(tlbEntry{}.read))
-	tlbWrite = int32(unsafe.Offsetof(tlb{}.entries) + unsafe.Offsetof(tlbEntry{}.write))
-	tlbHost  = int32(unsafe.Offsetof(tlb{}.entries) + unsafe.Offsetof(tlbEntry{}.host))
+	tlbRead  = int32(unsafe.Offsetof(tlb{}.read))
+	tlbWrite = int32(unsafe.Offsetof(tlb{}.write))
+	tlbHost  = int32(unsafe.Offsetof(tlb{}.host))
 
 	jumpEntrySize = int(unsafe.Sizeof(jumpEntry{}))
 	tlbJumpTag    = int32(unsafe.Offsetof(tlb{}.jumps) + unsafe.Offsetof(jumpEntry{}.tag))
 	jumpTagToCode = int(unsafe.Offsetof(jumpEntry{}.code) - unsafe.Offsetof(jumpEntry{}.tag))
 )
-
-var _ [1 << tlbEntryShift]byte = [unsafe.Sizeof(tlbEntry{})]byte{}
 
 // emitGates writes the ways into translated code and out of it.
 func (cc *codeCache) emitGates() {

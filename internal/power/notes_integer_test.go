@@ -93,11 +93,14 @@ func init() {
 		},
 		{
 			rows:   "bcdadd. bcdsub.",
-			reason: "QEMU calls 0 + 0 both zero and positive, and can take an operand with a bad digit for zero",
+			reason: "QEMU gives the sum of two zeros a sign, and can take an operand with a bad digit for zero",
 			excuse: func(t *trial) {
 				switch ours, qemu := CRField(t.ours.CR>>4&15), CRField(t.qemu.CR>>4&15); {
 				case ours == EQ && qemu&EQ != 0:
 					t.qemu.CR &^= uint64(LT|GT) << 4
+					if target := t.before.insn().t; t.qemu.VSR[target] == (Vector{Lo: 0xd}) {
+						t.qemu.VSR[target] = t.ours.VSR[target]
+					}
 				case ours == SO && qemu == EQ:
 					t.discard()
 				}

@@ -18,7 +18,7 @@ const (
 // and guest addresses to the translated code that looks up such units. It is
 // large and sparse: the host backs only the parts that are used.
 //
-// Invariant: if an entry's read or write is the address of a unit, then host is
+// Invariant: if read[i] or write[i] is a unit with index i, then host[i] is
 // that unit in a frame that the space maps there with that right. Frames are
 // outside the Go heap, and Machine.Invalidating removes the entry before the
 // frame goes. The host is little-endian and allows unaligned access.
@@ -26,14 +26,9 @@ type tlb struct {
 	filled, jumped []uint16 // entries to clear, so that a flush costs what the fills did
 	shift, size    uint64   // of a unit
 
-	entries [tlbEntries]tlbEntry
-	jumps   [jumpEntries]jumpEntry
-}
-
-type tlbEntry struct {
-	read, write uint64
-	host        uintptr
-	_           uint64 // translated code indexes by shifting
+	read, write [tlbEntries]uint64
+	host        [tlbEntries]uintptr
+	jumps       [jumpEntries]jumpEntry
 }
 
 type jumpEntry struct {
@@ -47,12 +42,12 @@ func newTLB(shift uint64) *tlb {
 	return t
 }
 
-func (t *tlb) index(addr uint64) uint64 { return (addr>>(t.shift&63) ^ addr>>tlbFold) % tlbEntries }
+func (t *tlb) index(addr uint64) uint64 { return (addr>>(t.shift&63) + addr>>tlbFold) % tlbEntries }
 
 // nothing returns the address of a unit that is never looked up at index i.
 func (t *tlb) nothing(i uint64) uint64 { return uint64(bit(i == 0)) * t.size }
 
-func (t *tlb) clear(i uint64) { t.entries[i] = tlbEntry{read: t.nothing(i), write: t.nothing(i)} }
+func (t *tlb) clear(i uint64) { t.read[i], t.write[i], t.host[i] = t.nothing(i), t.nothing(i), 0 }
 
 func (t *tlb) forget(addr uint64) { t.clear(t.index(addr)) }
 
@@ -66,18 +61,17 @@ func (t *tlb) flush() {
 // fill maps the unit that holds addr for reading, and perhaps for writing.
 func (t *tlb) fill(addr uint64, frame *memory.Frame, writable bool) {
 	i, unit := t.index(addr), addr&-t.size
-	entry := &t.entries[i]
-	if entry.host == 0 {
+	if t.host[i] == 0 {
 		if len(t.filled) == 2*tlbEntries { // forget leaves its entries on the list
 			t.flush()
 		}
 		t.filled = append(t.filled, uint16(i))
 	}
-	entry.read, entry.host = unit, uintptr(unsafe.Pointer(&frame.Data[memory.PageOffset(unit)]))
+	t.read[i], t.host[i] = unit, uintptr(unsafe.Pointer(&frame.Data[memory.PageOffset(unit)]))
 	if writable {
-		entry.write = unit
-	} else if entry.write != unit {
-		entry.write = t.nothing(i)
+		t.write[i] = unit
+	} else if t.write[i] != unit {
+		t.write[i] = t.nothing(i)
 	}
 }
 
@@ -106,12 +100,12 @@ type datum interface {
 
 // load reads guest memory, or raises a trap. An access that spans two units misses.
 func load[T datum](c *CPU, addr uint64) (value T) {
-	size, entry := unsafe.Sizeof(value), &c.tlb.entries[c.tlb.index(addr)]
-	if offset := addr - entry.read; offset <= c.tlb.size-uint64(size) {
-		return *(*T)(unsafe.Add(nil, entry.host+uintptr(offset)))
+	size, i := uint64(unsafe.Sizeof(value)), c.tlb.index(addr)
+	if offset := addr - c.tlb.read[i]; offset <= c.tlb.size-size {
+		return *(*T)(unsafe.Add(nil, c.tlb.host[i]+uintptr(offset)))
 	}
-	if addr%LineSize <= LineSize-uint64(size) {
-		return *(*T)(unsafe.Pointer(&c.reachLine(addr, uint64(size), memory.Read)[0]))
+	if addr%LineSize <= LineSize-size {
+		return *(*T)(unsafe.Pointer(&c.reachLine(addr, size, memory.Read)[0]))
 	}
 	var slow T
 	c.read(addr, unsafe.Slice((*byte)(unsafe.Pointer(&slow)), size))
@@ -120,13 +114,13 @@ func load[T datum](c *CPU, addr uint64) (value T) {
 
 // store writes all of value to guest memory, or none of it and raises a trap.
 func store[T datum](c *CPU, addr uint64, value T) {
-	size, entry := unsafe.Sizeof(value), &c.tlb.entries[c.tlb.index(addr)]
-	if offset := addr - entry.write; offset <= c.tlb.size-uint64(size) {
-		*(*T)(unsafe.Add(nil, entry.host+uintptr(offset))) = value
+	size, i := uint64(unsafe.Sizeof(value)), c.tlb.index(addr)
+	if offset := addr - c.tlb.write[i]; offset <= c.tlb.size-size {
+		*(*T)(unsafe.Add(nil, c.tlb.host[i]+uintptr(offset))) = value
 		return
 	}
-	if addr%LineSize <= LineSize-uint64(size) {
-		*(*T)(unsafe.Pointer(&c.reachLine(addr, uint64(size), memory.Write)[0])) = value
+	if addr%LineSize <= LineSize-size {
+		*(*T)(unsafe.Pointer(&c.reachLine(addr, size, memory.Write)[0])) = value
 		return
 	}
 	slow := value

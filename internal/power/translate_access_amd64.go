@@ -94,11 +94,11 @@ func (t *translator) emitAddress(in *insn, mode addressing) {
 // hostMemory looks up the address in RAX as load and store do, with tlbRead or
 // tlbWrite. The operand uses RAX and RCX. A miss goes to the interpreter.
 func (t *translator) hostMemory(right int32, size x86.Size) x86.Mem {
-	entry := func(offset int32) x86.Mem { return x86.Mem{Base: tlbReg, Index: rcx, Scale: 1, Disp: offset} }
-	t.RotateRight(x86.Qword, rcx, rax, uint8(t.tlb.shift-tlbEntryShift))
-	t.RotateRight(x86.Qword, rdx, rax, tlbFold-tlbEntryShift)
-	t.Do(x86.Xor, x86.Dword, rcx, rdx)
-	t.DoImm(x86.And, x86.Dword, rcx, (tlbEntries-1)<<tlbEntryShift)
+	entry := func(offset int32) x86.Mem { return x86.Mem{Base: tlbReg, Index: rcx, Scale: 8, Disp: offset} }
+	t.RotateRight(x86.Qword, rcx, rax, uint8(t.tlb.shift))
+	t.RotateRight(x86.Qword, rdx, rax, tlbFold)
+	t.Do(x86.Add, x86.Dword, rcx, rdx)
+	t.DoImm(x86.And, x86.Dword, rcx, tlbEntries-1)
 	t.Do(x86.Sub, x86.Qword, rax, entry(right))
 	t.DoImm(x86.Cmp, x86.Qword, rax, int32(t.tlb.size)-int32(size))
 	t.interpretIf(x86.Above)
@@ -161,6 +161,10 @@ func loadAndReserve(size x86.Size) emitter {
 // storeIfReserved leaves a store that fails to the interpreter.
 func storeIfReserved(size x86.Size) emitter {
 	return func(t *translator, in *insn) {
+		if t.locksWatched {
+			t.interpret()
+			return
+		}
 		t.emitAddress(in, indexedMode)
 		t.Do(x86.Cmp, x86.Qword, rax, field(&layout.reservation.addr))
 		t.interpretIf(x86.NotEqual)

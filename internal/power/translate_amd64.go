@@ -1,6 +1,7 @@
 package power
 
 import (
+	"maps"
 	"sync"
 
 	"github.com/powertm/powertm/internal/memory"
@@ -19,8 +20,9 @@ const maxTraceLength = 256
 // instruction, or any hard case of one, can be left to the interpreter.
 type translator struct {
 	*codeCache
-	tlb  *tlb
-	cold []func() // writes the code that is seldom run, which lies apart
+	tlb          *tlb
+	locksWatched bool
+	cold         []func() // writes the code that is seldom run, which lies apart
 
 	block     *block
 	blockAddr uint64
@@ -45,15 +47,13 @@ var emitters = sync.OnceValue(func() map[string]emitter {
 		arithmeticEmitters(), logicalEmitters(), branchEmitters(), conditionEmitters(), accessEmitters(),
 		vectorEmitters(), permuteEmitters(), cryptoEmitters(), floatMoveEmitters(), floatEmitters(),
 	} {
-		for name, emit := range table {
-			all[name] = emit
-		}
+		maps.Copy(all, table)
 	}
 	return all
 })
 
-func translate(cache *codeCache, b *block, addr uint64, tlb *tlb) {
-	t := &translator{codeCache: cache, tlb: tlb}
+func translate(m *Machine, b *block, addr uint64, tlb *tlb) {
+	t := &translator{codeCache: &m.code, tlb: tlb, locksWatched: m.Locked != nil}
 	t.Here = (t.Here + 15) &^ 15
 	for length := 0; ; {
 		t.emitBlock(b, addr)
@@ -62,7 +62,7 @@ func translate(cache *codeCache, b *block, addr uint64, tlb *tlb) {
 		}
 		length += len(b.insns)
 		addr = t.successor
-		if b = t.neighbour(addr); b == nil || length >= maxTraceLength || cache.find(b, addr, tlb) != nil || !cache.lukewarm(b, tlb) {
+		if b = t.neighbour(addr); b == nil || length >= maxTraceLength || t.find(b, addr, tlb) != nil || !t.lukewarm(b) {
 			t.jumpIf(x86.Always, addr)
 			break
 		}
@@ -75,8 +75,8 @@ func translate(cache *codeCache, b *block, addr uint64, tlb *tlb) {
 }
 
 // lukewarm reports whether a block is worth translating along with a hot one.
-func (cc *codeCache) lukewarm(b *block, tlb *tlb) bool {
-	return int(b.translation(tlb).heat) >= cc.heat/8
+func (t *translator) lukewarm(b *block) bool {
+	return int(b.translation(t.tlb).heat) >= t.heat/8
 }
 
 func (t *translator) pc() uint64       { return t.blockAddr + 4*uint64(t.index) }

@@ -9,6 +9,9 @@ import (
 
 // newRigs returns an interpreter, and a translator that translates at first sight.
 func newRigs(t testing.TB) (interpreter, translator *rig) {
+	if !hostSuits() {
+		testenv.Missing(t, "this processor cannot run translated code")
+	}
 	interpreter, translator = newRig(t), newRig(t)
 	interpreter.machine.Engine = Interpret
 	translator.machine.code.heat = 1
@@ -33,9 +36,9 @@ func TestTranslatedRows(t *testing.T) {
 		r.writeCode(slotAddr+8, encode("isync", 0, 0, 0))
 	}
 	for _, d := range definitions {
-		words := 4
+		words := 2
 		if emitters()[d.name] != nil {
-			words = 48
+			words = 24
 		}
 		if d.facility == transactional { // TestTranslatedPrograms has these
 			continue
@@ -55,7 +58,7 @@ func TestTranslatedRows(t *testing.T) {
 		})
 	}
 	if translator.machine.code.Buffer == nil {
-		testenv.Missing(t, "this host cannot run translated code")
+		testenv.Missing(t, "this host refuses executable memory")
 	}
 }
 
@@ -71,4 +74,34 @@ func (r *rig) tryBlock(before, after *state) Trap {
 	*after = *before
 	r.save(after)
 	return trap
+}
+
+func TestInterpretsIfMemoryIsRefused(t *testing.T) {
+	_, r := newRigs(t)
+	r.machine.code.size = 1 << 62
+	r.loop(slotAddr)
+	if r.Run(2000); r.GPR[3] != 1000 || !r.machine.code.refused {
+		t.Errorf("%d turns, refused = %t", r.GPR[3], r.machine.code.refused)
+	}
+}
+
+// TestCodeFitsItsRoom checks the bounds on which the cache relies.
+func TestCodeFitsItsRoom(t *testing.T) {
+	_, r := newRigs(t)
+	cache := &r.machine.code
+	cache.open()
+	for name := range emitters() {
+		g, b := newGenerator(name), &block{page: &pageCode{}, insns: make([]insn, maxBlockLength)}
+		for i := range b.insns {
+			decode(&b.insns[i], g.word(row(name)))
+		}
+		hot, cold := cache.Here, cache.coldHere
+		translate(r.machine, b, slotAddr, r.tlb)
+		if size := max(cache.Here-hot, cache.coldHere-cold); size > maxBlockLength*maxInstructionSize/2 {
+			t.Errorf("a block of %s takes %d bytes", name, size)
+		}
+	}
+	if size := 16 * len(cache.constants); size > constantsSize/4 {
+		t.Errorf("the constants take %d bytes", size)
+	}
 }

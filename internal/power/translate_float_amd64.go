@@ -45,11 +45,12 @@ func operandXMM(operand int) x86.XMM         { return x1 + x86.XMM(operand) }
 type hostFloat struct {
 	single, double x86.VectorOp
 	operands       []int
-	// factors are the operands of which one must be zero if a zero result is to
-	// be exact. With none it always is.
+	// A zero result is exact if one of these operands is zero, or if there are none.
 	factors []int
 	negated bool
 }
+
+func (op hostFloat) fused() bool { return len(op.operands) == 3 }
 
 // roundingEmitters are the ones that need plainFloat.
 var roundingEmitters = sync.OnceValue(func() map[string]emitter {
@@ -83,7 +84,7 @@ var roundingEmitters = sync.OnceValue(func() map[string]emitter {
 	} {
 		table["f"+name], table["f"+name+"s"] = op.emitter(scalarDouble), op.emitter(scalarSingle)
 		names := []string{name}
-		if len(op.operands) == len(abc) {
+		if op.fused() {
 			names = []string{name + "a", name + "m"}
 		}
 		for _, name := range names {
@@ -125,7 +126,7 @@ func (op hostFloat) emitter(shape floatShape) emitter {
 			t.Load(x86.MOVDQU, x0, x2)
 			t.Vector(code, x0, x1, x3)
 		}
-		t.checkResult(shape, op.factors)
+		t.checkResult(shape, op)
 		if op.negated {
 			t.Vector(x86.PXOR, x0, x0, t.splatOf(shape.lane, 1<<(8*shape.lane-1)))
 		}
@@ -147,40 +148,64 @@ func (t *translator) loadFloat(shape floatShape, into x86.XMM, n uint8) {
 	}
 }
 
+// A floatFormat gives the bits of some numbers.
+type floatFormat struct {
+	sign, leastNormal, infinity uint64
+	// A product that cancels an addend above ample has no bits below the subnormals.
+	ample uint64
+}
+
+func (s floatShape) format() floatFormat {
+	if s.lane == x86.Dword {
+		return floatFormat{1 << 31, 1 << 23, 0xff << 23, uint64(math.Float32bits(0x1p-90))}
+	}
+	return floatFormat{1 << 63, 1 << 52, 0x7ff << 52, math.Float64bits(0x1p-950)}
+}
+
 // checkResult lets x0 pass if each lane is finite and above the least normal
 // number, which a tiny result may have been rounded up to, or is an exact zero.
-func (t *translator) checkResult(shape floatShape, factors []int) {
-	sign, least, infinity := uint64(1<<63), uint64(1<<52), math.Float64bits(math.Inf(1))
-	if shape.lane == x86.Dword {
-		sign, least, infinity = 1<<31, 1<<23, 0xff<<23
-	}
+func (t *translator) checkResult(shape floatShape, op hostFloat) {
+	f, greater := shape.format(), shape.choose(x86.PCMPGTD, x86.PCMPGTQ)
 	// Adding the bias moves the good range to the bottom of the signed integers.
-	bias := sign - (least + 1)
-	unusual := x4
-	t.Vector(x86.PAND, unusual, x0, t.splatOf(shape.lane, sign-1))
-	t.Vector(shape.choose(x86.PADDD, x86.PADDQ), unusual, unusual, t.splatOf(shape.lane, bias))
-	t.Vector(shape.choose(x86.PCMPGTD, x86.PCMPGTQ), unusual, unusual, t.splatOf(shape.lane, infinity-1+bias))
-	t.Extract(x86.PMOVMSKB, rax, unusual)
-	t.Test(x86.Dword, rax, rax)
+	bias := f.sign - (f.leastNormal + 1)
+	t.Vector(x86.PAND, x4, x0, t.splatOf(shape.lane, f.sign-1))
+	t.Vector(shape.choose(x86.PADDD, x86.PADDQ), x4, x4, t.splatOf(shape.lane, bias))
+	t.Vector(greater, x4, x4, t.splatOf(shape.lane, f.infinity-1+bias))
+	t.Compare(x86.PTEST, x4, x4)
 	doubt, passed, site := t.JumpIf(x86.NotEqual), t.Here, t.ownSite()
 
 	t.later(func() {
 		t.Land(doubt)
-		zeros := func(into x86.Reg, v x86.XMM) {
-			t.VectorImm(shape.choose(x86.CMPPS, x86.CMPPD), x5, v, t.constant(Vector{}), x86.FloatEqual)
-			t.Extract(x86.PMOVMSKB, into, x5)
-		}
-		t.Constant(rcx, uint64(-int64(bit(factors == nil))))
-		for _, factor := range factors {
-			zeros(rdx, operandXMM(factor))
-			t.Do(x86.Or, x86.Dword, rcx, rdx)
-		}
-		zeros(rdx, x0)
-		t.Do(x86.And, x86.Dword, rcx, rdx)
+		t.Extract(x86.PMOVMSKB, rax, x4)
+		t.exactZeros(shape, op)
 		t.Do(x86.Cmp, x86.Dword, rax, rcx)
 		t.Aim(t.JumpIf(x86.Equal), passed)
 		t.leave(site)
 	})
+}
+
+// exactZeros sets a bit of ECX for each byte of the lanes of x0 that are zero
+// without having underflowed.
+func (t *translator) exactZeros(shape floatShape, op hostFloat) {
+	isZero := func(v x86.XMM) {
+		t.VectorImm(shape.choose(x86.CMPPS, x86.CMPPD), x5, v, t.constant(Vector{}), x86.FloatEqual)
+	}
+	combine := func(op x86.Op) {
+		t.Extract(x86.PMOVMSKB, rdx, x5)
+		t.Do(op, x86.Dword, rcx, rdx)
+	}
+	t.Constant(rcx, -uint64(bit(op.factors == nil)))
+	for _, factor := range op.factors {
+		isZero(operandXMM(factor))
+		combine(x86.Or)
+	}
+	if f := shape.format(); op.fused() {
+		t.Vector(x86.PAND, x5, operandXMM(operandB), t.splatOf(shape.lane, f.sign-1))
+		t.Vector(shape.choose(x86.PCMPGTD, x86.PCMPGTQ), x5, x5, t.splatOf(shape.lane, f.ample))
+		combine(x86.Or)
+	}
+	isZero(x0)
+	combine(x86.And)
 }
 
 // deliverFloat ends an instruction whose result is in x0.
@@ -215,7 +240,7 @@ func emitRoundToSingle(t *translator, in *insn) {
 	t.Load(x86.MOVDDUP, x0, x0)
 	// As a single, this is zero only if the double was.
 	t.VectorImm(x86.CMPPD, x2, x2, t.constant(Vector{}), x86.FloatNotEqual)
-	t.checkResult(scalarSingle, []int{operandB})
+	t.checkResult(scalarSingle, hostFloat{factors: []int{operandB}})
 	t.deliverFloat(in, scalarSingle, operandB)
 }
 
@@ -223,7 +248,7 @@ func toIntegral(direction uint8) emitter {
 	return func(t *translator, in *insn) {
 		t.loadFloat(scalarDouble, x0, in.b)
 		t.VectorImm(x86.ROUNDPD, x0, 0, x0, direction)
-		t.checkResult(scalarDouble, nil)
+		t.checkResult(scalarDouble, hostFloat{})
 		t.deliverFloat(in, scalarDouble, operandB)
 	}
 }

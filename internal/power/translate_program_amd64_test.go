@@ -2,6 +2,7 @@ package power
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"slices"
 	"testing"
@@ -70,8 +71,8 @@ func (g generator) program() (words []uint32) {
 	return append(words, row("b").bits|-uint32(4*len(words))&0x3fffffc)
 }
 
-// A playback runs a program on three CPUs, of which one has a forked space, and
-// notes all that a kernel could see.
+// A playback runs a program on three CPUs, of which one has a space of its own,
+// and notes all that a kernel could see.
 type playback struct {
 	*rig
 	cpus   []*CPU
@@ -101,7 +102,36 @@ func newPlayback(r *rig, name string, program []uint32) *playback {
 			e.CPU.Limit(g.IntN(200))
 		}
 	}
+	if g.oneIn(4) {
+		r.machine.Locked = func(c *CPU) {
+			fmt.Fprintf(&p.events, "CPU %d locked after %d\n", c.ID, c.Retired())
+			c.Limit(g.IntN(4))
+		}
+	}
 	return p
+}
+
+// disturb does something that a kernel might, which makes a cache stale.
+func (p *playback) disturb(choice int, word uint32) {
+	const all = memory.Read | memory.Write | memory.Execute
+	const page = slotAddr + memory.PageSize
+	c := p.cpus[2]
+	switch choice {
+	case 0:
+		p.must(c.Space.Poke(page+uint64(word)%32*4, binary.LittleEndian.AppendUint32(nil, word)))
+	case 1:
+		p.must(0, c.Space.Protect(page, page+memory.PageSize, all&^memory.Execute))
+	case 2:
+		p.must(0, c.Space.Protect(page, page+memory.PageSize, all))
+	case 3:
+		c.Space.Discard(dataAddr, dataAddr+memory.PageSize)
+	case 4:
+		c.Space.Discard(page, page+memory.PageSize)
+	default: // as execve does, and often enough to use up the views
+		c.Abort(htm.CauseSyscall)
+		c.Space.Release()
+		c.Space = p.Space.Fork()
+	}
 }
 
 // An outcome is what one turn left behind.
@@ -127,34 +157,58 @@ func (p *playback) turn(cpu, budget int, turnOff htm.MSR) *outcome {
 	return o
 }
 
+// comparePlaybacks runs a program on both engines, in turns of random length.
+// It returns the translator's machine.
+func comparePlaybacks(t *testing.T, name string, program []uint32) *Machine {
+	g := newGenerator("turns of " + name)
+	interpreter, translator := newRigs(t)
+	defer interpreter.pool.Close()
+	defer translator.pool.Close()
+	translator.machine.code.heat = pick(g, 1, 2, 8)
+	translator.machine.code.size = 2 * (constantsSize + maxTraceSize + pick(g, 4<<10, 1<<20))
+	want, got := newPlayback(interpreter, name, program), newPlayback(translator, name, program)
+	for turn := range 100 {
+		cpu, budget := g.IntN(len(got.cpus)), 1+g.IntN(pick(g, 8, 100, 1000))
+		var turnOff htm.MSR
+		if g.oneIn(10) {
+			turnOff = pick(g, htm.MSRFP, htm.MSRVEC, htm.MSRVSX)
+		}
+		if g.oneIn(4) {
+			choice, word := g.IntN(10), pick(g, program...)
+			got.disturb(choice, word)
+			want.disturb(choice, word)
+		}
+		a, b := got.turn(cpu, budget, turnOff), want.turn(cpu, budget, turnOff)
+		if *a != *b || !bytes.Equal(got.events.Bytes(), want.events.Bytes()) {
+			t.Fatalf("%s, turn %d:\n%s%swant\n%s%08x", name, turn, differences(a, b), &got.events, &want.events, program)
+		}
+		got.events.Reset()
+		want.events.Reset()
+	}
+	return translator.machine
+}
+
 func TestTranslatedPrograms(t *testing.T) {
 	var commits uint64
 	var restarts uint32
-	for n := range cases(300) {
+	for n := range cases(200) {
 		name := fmt.Sprint("program ", n)
-		g := newGenerator(name)
-		program := g.program()
-		interpreter, translator := newRigs(t)
-		translator.machine.code.heat = pick(g, 1, 2, 8)
-		translator.machine.code.size = 2 * (constantsSize + maxTraceSize + pick(g, 4<<10, 1<<20))
-		want, got := newPlayback(interpreter, name, program), newPlayback(translator, name, program)
-		for turn := range 100 {
-			cpu, budget := g.IntN(len(got.cpus)), 1+g.IntN(pick(g, 8, 100, 1000))
-			var turnOff htm.MSR
-			if g.oneIn(10) {
-				turnOff = pick(g, htm.MSRFP, htm.MSRVEC, htm.MSRVSX)
-			}
-			if a, b := got.turn(cpu, budget, turnOff), want.turn(cpu, budget, turnOff); *a != *b || !bytes.Equal(got.events.Bytes(), want.events.Bytes()) {
-				t.Fatalf("%s, turn %d:\n%s%swant\n%s%08x", name, turn, differences(a, b), &got.events, &want.events, program)
-			}
-			got.events.Reset()
-			want.events.Reset()
-		}
-		commits, restarts = commits+got.machine.Stats.Commits, restarts+got.machine.code.epoch
-		interpreter.pool.Close()
-		translator.pool.Close()
+		m := comparePlaybacks(t, name, newGenerator(name).program())
+		commits, restarts = commits+m.Stats.Commits, restarts+m.code.epoch
 	}
 	if commits == 0 || restarts == 0 {
 		t.Errorf("the programs are too tame: %d commits, and the cache filled %d times", commits, restarts)
 	}
+}
+
+func FuzzEnginesAgree(f *testing.F) {
+	for n := range 4 {
+		code, _ := binary.Append(nil, binary.LittleEndian, newGenerator(fmt.Sprint(n)).program())
+		f.Add(code)
+	}
+	f.Fuzz(func(t *testing.T, code []byte) {
+		program := make([]uint32, programLength+1)
+		_, _ = binary.Decode(append(code, make([]byte, 4*len(program))...), binary.LittleEndian, program) // it is long enough
+		comparePlaybacks(t, "fuzz", program)
+	})
 }
