@@ -1,5 +1,7 @@
 package files
 
+import "math/bits"
+
 // A bitMap translates a word of flags between ppc64le and the host. Bits that it
 // does not mention mean the same on both.
 type bitMap []bitField
@@ -9,24 +11,18 @@ type bitField struct{ guest, host uint32 } // masks
 
 func flag(guest, host uint32) bitField { return bitField{guest, host} }
 
-func (m bitMap) toHost(word uint32) uint32 {
+func (m bitMap) toHost(word uint32) uint32  { return m.translate(word, false) }
+func (m bitMap) toGuest(word uint32) uint32 { return m.translate(word, true) }
+
+func (m bitMap) translate(word uint32, toGuest bool) uint32 {
 	var known, moved uint32
 	for _, f := range m {
-		known |= f.guest | f.host
-		moved |= moveField(word, f.guest, f.host)
+		from, to := f.guest, f.host
+		if toGuest {
+			from, to = to, from
+		}
+		known |= from | to
+		moved |= (word & from) >> bits.TrailingZeros32(from) << bits.TrailingZeros32(to) & to
 	}
 	return word&^known | moved
-}
-
-func (m bitMap) toGuest(word uint32) uint32 {
-	var known, moved uint32
-	for _, f := range m {
-		known |= f.guest | f.host
-		moved |= moveField(word, f.host, f.guest)
-	}
-	return word&^known | moved
-}
-
-func moveField(word, from, to uint32) uint32 {
-	return (word & from) / (from & -from) * (to & -to) & to
 }
