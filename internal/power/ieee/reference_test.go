@@ -72,14 +72,14 @@ func reference(m Mode, x *big.Float) (Result, bool) {
 // finite returns a number that is likely to round, cancel or overflow in a
 // telling way: long runs of equal bits, and exponents near where rules change.
 func finite(r *rand.Rand) Float {
-	fraction := r.Uint64()
+	fraction, i, j := r.Uint64(), r.IntN(53), r.IntN(53)
 	switch r.IntN(4) {
 	case 0:
 		fraction <<= r.IntN(54)
 	case 1:
-		fraction = 1<<r.IntN(53) - 1<<r.IntN(53)
+		fraction = 1<<i - 1<<j
 	case 2:
-		fraction = 1<<r.IntN(53) ^ 1<<r.IntN(53) ^ -r.Uint64N(2)
+		fraction = 1<<i ^ 1<<j ^ -r.Uint64N(2)
 	}
 	centres := []int{0, 0, 0, 0, 24, 53, -53, 63, -63, 127, -126, -149, 511, -511, -450, -900, 1000, 1023, -1022, r.IntN(2046) - bias}
 	spread := []int{1, 3, 60}[r.IntN(3)]
