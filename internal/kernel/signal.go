@@ -109,11 +109,13 @@ type signalInfo struct {
 	Fields [14]uint64 // a union, chosen by Signal and Code
 }
 
+var hostUID = os.Getuid()
+
 // pair packs two C ints that lie side by side.
 func pair(first, second int) uint64 { return uint64(uint32(first)) | uint64(second)<<32 }
 
 func userSignal(sig signal, code signalCode, sender int) signalInfo {
-	return signalInfo{Signal: sig, Code: code, Fields: [14]uint64{pair(sender, os.Getuid())}}
+	return signalInfo{Signal: sig, Code: code, Fields: [14]uint64{pair(sender, hostUID)}}
 }
 
 func faultSignal(sig signal, code signalCode, addr uint64) signalInfo {

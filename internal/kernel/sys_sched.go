@@ -36,9 +36,16 @@ func init() {
 		row(154, "sched_setparam", "dx", withTask(0, func(t, target *Task, a abi.Args) (uint64, error) {
 			return 0, t.setPolicy(target, target.priority.policy, a[1])
 		}), noEffect),
-		row(157, "sched_getscheduler", "d", withTask(0, func(_, target *Task, _ abi.Args) (uint64, error) {
-			return uint64(target.priority.policy), nil
-		})),
+		row(157, "sched_getscheduler", "d", func(t *Task, a abi.Args) (uint64, error) {
+			if target, err := t.findTask(a.Int(0)); err == nil {
+				return uint64(target.priority.policy), nil
+			}
+			attributes, err := unix.SchedGetAttr(a.Int(0), 0) // of a host process, such as the parent
+			if err != nil {
+				return 0, err
+			}
+			return uint64(attributes.Policy), nil
+		}),
 		row(155, "sched_getparam", "dx", withTask(0, func(t, target *Task, a abi.Args) (uint64, error) {
 			return 0, abi.Put(t, a[1], target.priority.realtime)
 		})),
