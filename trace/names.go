@@ -1,0 +1,135 @@
+package trace
+
+import (
+	"strconv"
+
+	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/statfile"
+)
+
+// A Kind is what happened. Its numbers are part of the file format, as are
+// those of Method, Cause and Sharing.
+type Kind uint8
+
+// The kinds of event.
+const (
+	Begin Kind = iota + 1
+	Commit
+	Abort
+	Suspend
+	Resume
+	Conflict // explains the Abort that follows it on the same thread
+	Fallback // after an Abort, the thread gave up on that method
+	Dropped  // the producer lost Count events here
+)
+
+var kindNames = [...]string{
+	Begin: "begin", Commit: "commit", Abort: "abort", Suspend: "suspend",
+	Resume: "resume", Conflict: "conflict", Fallback: "fallback", Dropped: "dropped",
+}
+
+// String returns the stable name of k, such as "commit".
+func (k Kind) String() string {
+	if k < Begin || k > Dropped {
+		return "kind-" + strconv.Itoa(int(k))
+	}
+	return kindNames[k]
+}
+
+// A Method is a way to run a transaction.
+type Method uint8
+
+// The methods. Those of the runtimes have the names that ITM_DEFAULT_METHOD takes.
+const (
+	HTM              = Method(statfile.HTM)
+	MLWT             = Method(statfile.MLWT)
+	GLWT             = Method(statfile.GLWT)
+	Serial           = Method(statfile.Serial)
+	SerialIrr        = Method(statfile.SerialIrr)
+	SerialIrrOnWrite = Method(statfile.SerialIrrOnWrite)
+	// OtherMethod is a program's own fallback path, or a software method that
+	// cannot be told from outside.
+	OtherMethod Method = 255
+)
+
+// String returns the stable name of m, such as "ml_wt".
+func (m Method) String() string {
+	if m == OtherMethod {
+		return "other"
+	}
+	return statfile.Method(m).String()
+}
+
+// MarshalText implements [encoding.TextMarshaler].
+func (m Method) MarshalText() ([]byte, error) { return []byte(m.String()), nil }
+
+// A Cause says why an attempt aborted: one of the constants below in software,
+// and the result of [HardwareCause] in hardware.
+type Cause uint8
+
+const software = 128
+
+// The causes of aborts in software.
+const (
+	LockedRead     = software + Cause(statfile.LockedRead)     // read what another transaction has locked
+	LockedWrite    = software + Cause(statfile.LockedWrite)    // wrote what another transaction has locked
+	ValidateRead   = software + Cause(statfile.ValidateRead)   // an earlier read was stale, found on a read
+	ValidateWrite  = software + Cause(statfile.ValidateWrite)  // the same, found on a write
+	ValidateCommit = software + Cause(statfile.ValidateCommit) // the same, found on commit
+	NeedsSerial    = software + Cause(statfile.NeedsSerial)    // must start again in serial mode
+	ClosedNesting  = software + Cause(statfile.ClosedNesting)  // needs a method that can roll back an inner transaction
+	Cancel         = software + Cause(statfile.Cancel)         // the program cancelled it
+	Retry          = software + Cause(statfile.Retry)          // the program waits for something that it read to change
+	Panic          = software + Cause(statfile.Panic)          // a panic or runtime.Goexit left the body
+	// Restart is an abort in software whose reason cannot be told from outside.
+	Restart Cause = 255
+)
+
+// HardwareCause returns the cause that stands for r.
+func HardwareCause(r htm.Reason) Cause { return Cause(r) }
+
+// Hardware returns the reason that c stands for, if it is the hardware's.
+func (c Cause) Hardware() (r htm.Reason, ok bool) {
+	if c >= software {
+		return htm.ReasonUnknown, false
+	}
+	return htm.Reason(c), true
+}
+
+// String returns the stable name of c, which is the one that statistics use.
+func (c Cause) String() string {
+	if r, ok := c.Hardware(); ok {
+		return r.String()
+	}
+	if c == Restart {
+		return "restart"
+	}
+	return statfile.Reason(c - software).String()
+}
+
+// MarshalText implements [encoding.TextMarshaler].
+func (c Cause) MarshalText() ([]byte, error) { return []byte(c.String()), nil }
+
+// Sharing says whether the two sides of a conflict wanted the same data.
+type Sharing uint8
+
+// The kinds of sharing.
+const (
+	UnknownSharing Sharing = iota
+	TrueSharing            // one side wrote a byte that the other touched
+	FalseSharing           // they only met in one cache line, or under one lock of a software method
+)
+
+// String returns "true", "false" or "unknown".
+func (s Sharing) String() string {
+	switch s {
+	case TrueSharing:
+		return "true"
+	case FalseSharing:
+		return "false"
+	}
+	return "unknown"
+}
+
+// MarshalText implements [encoding.TextMarshaler].
+func (s Sharing) MarshalText() ([]byte, error) { return []byte(s.String()), nil }

@@ -1,0 +1,244 @@
+package trace
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/powertm/powertm/htm"
+)
+
+// maxRows bounds the sites of a Summary, and its contentions.
+const maxRows = 4096
+
+// A Summary adds events up by site. The zero Summary is empty and ready. It must
+// be used by one goroutine at a time.
+//
+// It tells 4,096 sites apart, and as many contentions. The rest are counted
+// together under the function "(others)", so the totals stay exact.
+type Summary struct {
+	Events  uint64 // recorded
+	Dropped uint64 // lost by their producers
+
+	sites       map[Frame]*Site
+	contentions map[contentionKey]*Contention
+	lastStack   *Stack
+	lastSite    *Site
+}
+
+// A Site is the sum of the transactions that one line of a program asks for.
+type Site struct {
+	Frame           Frame
+	Begins, Commits map[Method]uint64
+	Aborts          []Failure // the most frequent first
+	Fallbacks       uint64
+	Suspends        uint64
+	// The largest footprint of any attempt in hardware, and the most lines that one wrote.
+	Footprint, Written uint32
+	// The time in attempts that committed, and in those that aborted.
+	Useful, Wasted time.Duration
+}
+
+// A Failure counts a site's aborts for one cause.
+type Failure struct {
+	Cause    Cause
+	Count    uint64
+	Injected uint64 // how many of them were forced
+	// One of those that were not. If most were at one place, it is one of them.
+	At     Frame
+	TEXASR htm.TEXASR
+
+	lead uint64 // of At, in a majority vote
+}
+
+// Committed returns the commits by all methods.
+func (s *Site) Committed() (n uint64) {
+	for _, commits := range s.Commits {
+		n += commits
+	}
+	return n
+}
+
+// Aborted returns the aborts for all causes.
+func (s *Site) Aborted() (n uint64) {
+	for _, f := range s.Aborts {
+		n += f.Count
+	}
+	return n
+}
+
+// A Contention counts the conflicts between two lines of a program over the
+// same variables. The elements of an array count as one variable.
+type Contention struct {
+	Site  Frame // whose transactions aborted
+	Cause Cause
+	Count uint64
+	First Collision // stands for them all
+}
+
+type contentionKey struct {
+	site, own, other           Frame
+	ownVariable, otherVariable string
+	cause                      Cause
+	sharing                    Sharing
+}
+
+var others = Frame{Function: "(others)"}
+
+// place drops the address where there is a line, which may have several.
+func place(s *Stack) Frame {
+	f := s.Top()
+	if f.Line != 0 {
+		f.PC = 0
+	}
+	return f
+}
+
+// Record counts an event.
+func (s *Summary) Record(e *Event) {
+	n := e.Weight()
+	if e.Kind == Dropped {
+		s.Dropped += n
+		return
+	}
+	s.Events += n
+	site := s.site(e.Site)
+	switch e.Kind {
+	case Begin:
+		site.Begins[e.Method] += n
+	case Commit:
+		site.Commits[e.Method] += n
+		site.Useful += e.Duration
+	case Abort:
+		site.failure(e.Cause).add(e)
+		site.Wasted += e.Duration
+	case Suspend:
+		site.Suspends += n
+	case Fallback:
+		site.Fallbacks += n
+	case Conflict:
+		if e.Collision != nil {
+			s.contention(site.Frame, e).Count += n
+		}
+	}
+	if e.Method == HTM {
+		site.Footprint, site.Written = max(site.Footprint, e.Footprint), max(site.Written, e.Written)
+	}
+}
+
+func (s *Summary) site(stack *Stack) *Site {
+	if s.sites == nil {
+		s.sites, s.contentions = map[Frame]*Site{}, map[contentionKey]*Contention{}
+	} else if stack == s.lastStack {
+		return s.lastSite
+	}
+	key := place(stack)
+	site := s.sites[key]
+	if site == nil && len(s.sites) >= maxRows {
+		key, site = others, s.sites[others]
+	}
+	if site == nil {
+		site = &Site{Frame: key, Begins: map[Method]uint64{}, Commits: map[Method]uint64{}}
+		s.sites[key] = site
+	}
+	s.lastStack, s.lastSite = stack, site
+	return site
+}
+
+func (s *Site) failure(cause Cause) *Failure {
+	for i := range s.Aborts {
+		if s.Aborts[i].Cause == cause {
+			return &s.Aborts[i]
+		}
+	}
+	s.Aborts = append(s.Aborts, Failure{Cause: cause})
+	return &s.Aborts[len(s.Aborts)-1]
+}
+
+func (f *Failure) add(e *Event) {
+	n := e.Weight()
+	f.Count += n
+	switch at := place(e.At); {
+	case e.Injected:
+		f.Injected += n
+	case f.lead != 0 && at == f.At:
+		f.lead += n
+	case f.lead >= n:
+		f.lead -= n
+	default:
+		f.At, f.TEXASR, f.lead = at, e.TEXASR, n-f.lead
+	}
+}
+
+func (s *Summary) contention(site Frame, e *Event) *Contention {
+	c := *e.Collision
+	key := contentionKey{
+		site, place(c.Own.At), place(c.Other.At),
+		withoutIndexes(c.Own.Variable), withoutIndexes(c.Other.Variable), e.Cause, c.Sharing,
+	}
+	if s.contentions[key] == nil && len(s.contentions) >= maxRows {
+		key, c = contentionKey{site: others}, Collision{}
+	}
+	row := s.contentions[key]
+	if row == nil {
+		// Whole stacks could hold far more memory than the rows do.
+		c.Own.At, c.Other.At = &Stack{[]Frame{key.own}}, &Stack{[]Frame{key.other}}
+		row = &Contention{Site: key.site, Cause: key.cause, First: c}
+		s.contentions[key] = row
+	}
+	return row
+}
+
+// withoutIndexes turns "a[3].b" into "a[].b", and "a+24" into "a".
+func withoutIndexes(variable string) string {
+	variable, _, _ = strings.Cut(variable, "+")
+	if !strings.Contains(variable, "[") {
+		return variable
+	}
+	inside := false
+	return strings.Map(func(r rune) rune {
+		if inside = r == '[' || inside && r != ']'; inside && r != '[' {
+			return -1
+		}
+		return r
+	}, variable)
+}
+
+// Sites returns a copy of the sites, those with the most aborts first.
+func (s *Summary) Sites() []Site {
+	sites := make([]Site, 0, len(s.sites))
+	for _, original := range s.sites {
+		site := *original
+		site.Begins, site.Commits, site.Aborts = maps.Clone(site.Begins), maps.Clone(site.Commits), slices.Clone(site.Aborts)
+		slices.SortFunc(site.Aborts, func(a, b Failure) int {
+			return cmp.Or(cmp.Compare(b.Count, a.Count), cmp.Compare(a.Cause, b.Cause))
+		})
+		sites = append(sites, site)
+	}
+	slices.SortFunc(sites, func(a, b Site) int {
+		return cmp.Or(cmp.Compare(b.Aborted(), a.Aborted()), cmp.Compare(b.Committed(), a.Committed()), compareFrames(a.Frame, b.Frame))
+	})
+	return sites
+}
+
+// Contentions returns a copy of the contentions, the most frequent first. Their
+// stacks have only the innermost frame.
+func (s *Summary) Contentions() []Contention {
+	keys := slices.SortedFunc(maps.Keys(s.contentions), func(a, b contentionKey) int {
+		return cmp.Or(cmp.Compare(s.contentions[b].Count, s.contentions[a].Count),
+			compareFrames(a.site, b.site), compareFrames(a.own, b.own), compareFrames(a.other, b.other),
+			cmp.Compare(a.ownVariable, b.ownVariable), cmp.Compare(a.otherVariable, b.otherVariable),
+			cmp.Compare(a.cause, b.cause), cmp.Compare(a.sharing, b.sharing))
+	})
+	rows := make([]Contention, len(keys))
+	for i, key := range keys {
+		rows[i] = *s.contentions[key]
+	}
+	return rows
+}
+
+func compareFrames(a, b Frame) int {
+	return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line), cmp.Compare(a.Function, b.Function), cmp.Compare(a.PC, b.PC))
+}
