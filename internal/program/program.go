@@ -9,13 +9,14 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"strconv"
 	"strings"
 	"unicode"
 	"unicode/utf8"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/powertm/powertm/internal/kernel/files"
 )
 
 // GuestArch is the architecture that the emulator runs, as Go names it.
@@ -81,7 +82,7 @@ func Quote(name string) string {
 // error is an [*Error] unless the fault is ours.
 func Resolve(argv []string, opts Options) (*Program, error) {
 	name := argv[0]
-	path, err := locate(name)
+	path, err := locate(followInside(opts.Sysroot, name))
 	if source, rest := goSourceIn(argv, path, err); source != nil {
 		if path, err = source.build(opts.Native); err == nil {
 			argv = append([]string{path}, rest...)
@@ -170,11 +171,22 @@ func exists(path string) bool {
 
 // inRoots returns the places where a guest finds an absolute path.
 func inRoots(sysroot, path string) []string {
-	if sysroot == "" || !filepath.IsAbs(path) {
-		return []string{path}
+	if sysroot != "" && filepath.IsAbs(path) {
+		if inside, ok := files.InSysroot(sysroot, path); ok {
+			return []string{inside, path}
+		}
 	}
-	return []string{filepath.Join(sysroot, path), path}
+	return []string{path}
 }
 
-// IsHost reports whether this machine's processor can run p.
-func (p *Program) IsHost() bool { return p.Arch == runtime.GOARCH }
+// followInside follows the links of a file that lies in sysroot as a guest
+// would. On the host, an absolute one leads to the host's own program.
+func followInside(sysroot, name string) string {
+	abs, _ := filepath.Abs(name)
+	if rest, ok := strings.CutPrefix(abs, sysroot+"/"); ok && sysroot != "" && strings.Contains(name, "/") {
+		if inside, ok := files.InSysroot(sysroot, "/"+rest); ok {
+			return inside
+		}
+	}
+	return name
+}

@@ -180,6 +180,28 @@ func TestCheckEmulated(t *testing.T) {
 	}
 }
 
+// A distribution's root is full of absolute links, which mean places in that root.
+func TestLinksStayInTheSysroot(t *testing.T) {
+	root := t.TempDir()
+	t.Chdir(root)
+	writeFiles(t, map[string]string{
+		"opt/loader": static, "opt/library": static, "lib64/.keep": "",
+		"bin/sh": newELF(GuestLoader, "/none", "liblinked.so").String(),
+	})
+	for link, target := range map[string]string{"." + GuestLoader: "/opt/loader", "lib64/liblinked.so": "/opt/library", "bin/alias": "/bin/sh"} {
+		if err := os.Symlink(target, link); err != nil {
+			t.Fatal(err)
+		}
+	}
+	p, err := Resolve([]string{"bin/alias"}, Options{Sysroot: root})
+	if err == nil {
+		err = p.CheckEmulated(root, nil)
+	}
+	if err != nil || p.Path != root+"/bin/sh" || p.Args[0] != "bin/alias" {
+		t.Errorf("got %+v, %v", p, err)
+	}
+}
+
 func FuzzReadExecutable(f *testing.F) {
 	f.Add([]byte(patched(func(*testELF) {})))
 	for _, test := range badFiles {
