@@ -348,11 +348,11 @@ static long reservations_size(void)
 
 /* The last two are where running one transaction at a time would lose. */
 
-/* compute: a transfer whose accounts take about a microsecond to work out. */
+/* compute: a transfer whose accounts take a few microseconds to work out. */
 
 static __attribute__((transaction_pure, noipa)) unsigned work_out(uint64_t seed)
 {
-	for (int i = 0; i < 500; i++)
+	for (int i = 0; i < 2000; i++)
 		seed = priority(seed);
 	return seed % ACCOUNTS;
 }

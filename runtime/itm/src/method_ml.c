@@ -207,6 +207,8 @@ static void commit_reader(struct itm_tx *tx)
 		else
 			tx->quiesced = tx->snapshot;
 	}
+	if (!log_empty(tx->reads))
+		itm_notice_polling(tx, (uintptr_t)tx->reads.top[-1] + tx->snapshot);
 	log_clear(tx->reads);
 }
 

@@ -2,7 +2,9 @@
  * The serial lock: one serial transaction, or any number of concurrent ones.
  *
  * A concurrent transaction announces itself and then looks at the gate. A
- * serial one shuts the gate and then waits for all announcements to go.
+ * serial one shuts the gate and then waits for all announcements to go. The
+ * gate remembers whether anybody has passed since, so a run of serial
+ * transactions need not look at the other threads at all.
  *
  * Nobody starves. A thread of either kind that finds the gate shut for long
  * joins a queue. The head of the queue competes with newcomers a few times, and
@@ -12,9 +14,12 @@
 #include "tx.h"
 
 enum gate_state {
+	/* Free to take: */
+	UNUSED, /* no concurrent transaction has passed since the last serial one */
 	OPEN,
-	SHUT,	/* by a serial transaction */
-	PROPPED /* open, by a concurrent transaction from the queue while it announces itself */
+	/* Taken: */
+	PROPPED, /* open, by a concurrent transaction from the queue while it announces itself */
+	SHUT,	 /* by a serial transaction */
 };
 
 enum {
@@ -37,7 +42,7 @@ static struct {
 
 static inline uint64_t gate_state(void)
 {
-	/* Acquire: pairs with itm_serial_unlock, to show the serial transaction's writes. */
+	/* Acquire: pairs with free_gate, to show the serial transaction's writes. */
 	return atomic_load_explicit(&gate.state, memory_order_acquire);
 }
 
@@ -46,12 +51,10 @@ inline bool itm_serial_locked(void)
 	return gate_state() == SHUT;
 }
 
-static inline bool take_gate(enum gate_state state)
+static inline bool swap_gate(uint64_t from, enum gate_state to)
 {
-	uint64_t open = OPEN;
-
 	/* Acquire: as in gate_state. */
-	if (!atomic_compare_exchange_strong_explicit(&gate.state, &open, state, memory_order_acquire,
+	if (!atomic_compare_exchange_strong_explicit(&gate.state, &from, to, memory_order_acquire,
 						     memory_order_relaxed))
 		return false;
 	/* Pairs with the fence in itm_announce: it sees the gate, or we see its announcement. */
@@ -59,22 +62,19 @@ static inline bool take_gate(enum gate_state state)
 	return true;
 }
 
-static inline bool take_gate_as_newcomer(enum gate_state state)
+static inline void free_gate(enum gate_state state)
 {
-	return !atomic_load_explicit(&gate.reserved, memory_order_relaxed) && take_gate(state);
+	atomic_store_explicit(&gate.state, state, memory_order_release); /* pairs with gate_state */
+	itm_ring(&gate.bell);
 }
 
-static bool spin_for_gate(enum gate_state state)
+static inline bool is_reserved(void)
 {
-	for (unsigned pause = FIRST_PAUSE; pause <= LAST_PAUSE; pause *= 2) {
-		itm_pause(pause);
-		if (gate_state() == OPEN && take_gate_as_newcomer(state))
-			return true;
-	}
-	return false;
+	return atomic_load_explicit(&gate.reserved, memory_order_relaxed);
 }
 
-static NOINLINE void queue_for_gate(enum gate_state state)
+/* Takes the gate when its turn comes, and returns the state in which it found it. */
+static NOINLINE enum gate_state queue_for_gate(enum gate_state state)
 {
 	/* Relaxed: a ticket is only a number. The turn's acquire and release order `reserved`. */
 	uint64_t ticket = atomic_fetch_add_explicit(&queue.tickets, 1, memory_order_relaxed), seen;
@@ -82,67 +82,80 @@ static NOINLINE void queue_for_gate(enum gate_state state)
 	while ((seen = atomic_load_explicit(&queue.turn, memory_order_acquire)) != ticket)
 		itm_wait(&queue.turn, seen, &queue.bells[ticket % TURN_BELLS]);
 
-	for (unsigned fights = 1; !take_gate(state); fights++) {
+	for (unsigned fights = 1; (seen = gate_state()) > OPEN || !swap_gate(seen, state); fights++) {
 		if (fights == FAIR_FIGHTS)
 			atomic_store_explicit(&gate.reserved, true, memory_order_relaxed);
-		if ((seen = gate_state()) != OPEN)
+		if (seen > OPEN)
 			itm_wait(&gate.state, seen, &gate.bell);
 	}
 	atomic_store_explicit(&gate.reserved, false, memory_order_relaxed);
 	atomic_store_explicit(&queue.turn, ticket + 1, memory_order_release);
 	itm_ring(&queue.bells[(ticket + 1) % TURN_BELLS]);
+	return seen;
 }
 
-static NOINLINE void wait_for_gate(void)
+/* A concurrent transaction may call this, but not itm_serial_lock: the holder may be waiting for it. */
+inline bool itm_serial_try_lock(const struct itm_tx *self)
 {
-	if (!spin_for_gate(SHUT))
-		queue_for_gate(SHUT);
+	uint64_t seen = gate_state();
+
+	if (unlikely(seen > OPEN || is_reserved() || !swap_gate(seen, SHUT)))
+		return false;
+	if (unlikely(seen == OPEN))
+		itm_wait_for_older(self, NOT_ANNOUNCED);
+	return true;
+}
+
+static NOINLINE void lock_slowly(const struct itm_tx *self)
+{
+	for (unsigned pause = FIRST_PAUSE; pause <= LAST_PAUSE; pause *= 2) {
+		itm_pause(pause);
+		if (itm_serial_try_lock(self))
+			return;
+	}
+	if (queue_for_gate(SHUT) == OPEN)
+		itm_wait_for_older(self, NOT_ANNOUNCED);
 }
 
 inline void itm_serial_lock(const struct itm_tx *self)
 {
-	if (unlikely(!take_gate_as_newcomer(SHUT)))
-		wait_for_gate();
-	itm_wait_for_older(self, NOT_ANNOUNCED);
+	if (unlikely(!itm_serial_try_lock(self)))
+		lock_slowly(self);
 }
 
-/* For a concurrent transaction, which must not wait: the holder may be waiting for it. */
-bool itm_serial_try_lock(const struct itm_tx *self)
-{
-	if (!take_gate_as_newcomer(SHUT))
-		return false;
-	itm_wait_for_older(self, NOT_ANNOUNCED);
-	return true;
-}
-
+/* The caller has withdrawn any announcement of its own. */
 inline void itm_serial_unlock(void)
 {
-	atomic_store_explicit(&gate.state, OPEN, memory_order_release); /* pairs with gate_state */
-	itm_ring(&gate.bell);
+	free_gate(UNUSED);
 }
 
-static NOINLINE void enter_after_serial(struct itm_tx *tx)
+static inline bool try_enter(struct itm_tx *tx)
 {
+	itm_announce(tx);
+	uint64_t seen = gate_state();
+
+	if (likely(seen == OPEN) || seen == PROPPED || (seen == UNUSED && swap_gate(UNUSED, OPEN)))
+		return true;
 	itm_withdraw(tx);
+	return false;
+}
+
+static NOINLINE void enter_slowly(struct itm_tx *tx)
+{
 	for (unsigned pause = FIRST_PAUSE; pause <= LAST_PAUSE; pause *= 2) {
 		itm_pause(pause);
-		if (itm_serial_locked())
-			continue;
-		itm_announce(tx);
-		if (!itm_serial_locked())
+		if (!itm_serial_locked() && try_enter(tx))
 			return;
-		itm_withdraw(tx);
 	}
 	queue_for_gate(PROPPED);
 	itm_announce(tx);
-	itm_serial_unlock();
+	free_gate(OPEN);
 }
 
 inline void itm_enter(struct itm_tx *tx)
 {
-	itm_announce(tx);
-	if (unlikely(itm_serial_locked()))
-		enter_after_serial(tx);
+	if (unlikely(!try_enter(tx)))
+		enter_slowly(tx);
 }
 
 /* Forgets the parent's waiting threads. The caller holds the gate. */

@@ -72,13 +72,12 @@ static void keep(enum stage choice, uint64_t now)
 	enter_stage(choice, now, tuner.period);
 }
 
-/* It must be clearly faster. The second test has slack, since it rests on a sample. */
+/* In doubt, as when nothing changed in either trial, concurrency wins. */
 static bool serial_wins(struct trial serial, struct trial concurrent)
 {
 	double scale = serial.nanoseconds / concurrent.nanoseconds;
 
-	return serial.begun > 1.1 * scale * concurrent.begun &&
-	       serial.changed + 4 > 0.9 * scale * concurrent.changed;
+	return serial.begun > 1.1 * scale * concurrent.begun && serial.changed > scale * concurrent.changed;
 }
 
 static void end_stage(uint64_t now)

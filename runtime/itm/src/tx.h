@@ -125,6 +125,7 @@ struct itm_tx {
 	uint64_t phase_share;	    /* what it has added to method_htm.c's software phase */
 	uint32_t hardware_failures; /* transactions in a row that fell back */
 	uint32_t instrumented_turns; /* see avoid_lazy_binding */
+	uint64_t last_poll, polls; /* see itm_notice_polling */
 	uint32_t random;
 	struct itm_stats_slot *stats; /* null unless tmrun wants them */
 	struct cxa_globals *cxa;      /* null in a C program */
@@ -263,6 +264,7 @@ void itm_serial_after_fork(void);
 
 void itm_wait(atomic_word *word, uint64_t seen, itm_bell *bell);
 void itm_ring(itm_bell *bell);
+void itm_notice_polling(struct itm_tx *tx, uint64_t fingerprint);
 void itm_pause(unsigned count);
 uint32_t itm_random(struct itm_tx *tx);
 
@@ -274,9 +276,9 @@ uint32_t itm_random(struct itm_tx *tx);
  */
 INLINE bool itm_is_scratch(const struct itm_tx *tx, const void *address)
 {
-	uintptr_t at = (uintptr_t)address, sp = stack_pointer();
+	uintptr_t at = (uintptr_t)address;
 
-	return at - sp < tx->stack_top - sp || at - tx->fresh < tx->fresh_size;
+	return (at >= stack_pointer() && at < tx->stack_top) || at - tx->fresh < tx->fresh_size;
 }
 
 /* An entry of the undo log is the old bytes in whole words, then their address and size. */

@@ -15,6 +15,7 @@
 #include <errno.h>
 #include <limits.h>
 #include <linux/futex.h>
+#include <sched.h>
 #include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
@@ -24,6 +25,7 @@ enum {
 	SPINS_WITH_A_CPU_EACH = 8192,
 	SPINS_WHEN_CROWDED = 256, /* the thread that we wait for may need this CPU */
 	SPINS_WHILE_LISTENING = 32,
+	POLLS_BEFORE_YIELD = 32,
 	SLEEP_NANOSECONDS = 50 * 1000 * 1000,
 };
 
@@ -33,6 +35,11 @@ static void futex(itm_bell *bell, int operation, uint32_t value, const struct ti
 
 	syscall(SYS_futex, bell, operation, value, timeout);
 	errno = saved;
+}
+
+static bool crowded(void)
+{
+	return atomic_load_explicit(&itm_threads.count, memory_order_relaxed) > itm_threads.cpus;
 }
 
 static bool changes_within(unsigned spins, atomic_word *word, uint64_t seen)
@@ -51,9 +58,7 @@ static bool changes_within(unsigned spins, atomic_word *word, uint64_t seen)
  */
 NOINLINE void itm_wait(atomic_word *word, uint64_t seen, itm_bell *bell)
 {
-	bool crowded = atomic_load_explicit(&itm_threads.count, memory_order_relaxed) > itm_threads.cpus;
-
-	if (changes_within(crowded ? SPINS_WHEN_CROWDED : SPINS_WITH_A_CPU_EACH, word, seen))
+	if (changes_within(crowded() ? SPINS_WHEN_CROWDED : SPINS_WITH_A_CPU_EACH, word, seen))
 		return;
 	/* Acquire: if an earlier ring is counted here, the change before it is seen below. */
 	uint32_t rings = atomic_fetch_or_explicit(bell, LISTENING, memory_order_acquire) | LISTENING;
@@ -77,6 +82,18 @@ inline void itm_ring(itm_bell *bell)
 
 	if (unlikely(rings & LISTENING))
 		wake(bell, rings);
+}
+
+/*
+ * A thread that keeps reading the same unchanged data is waiting for another,
+ * which may need its CPU. It yields ever more rarely, in case it is only a reader.
+ */
+inline void itm_notice_polling(struct itm_tx *tx, uint64_t fingerprint)
+{
+	tx->polls = fingerprint == tx->last_poll ? tx->polls + 1 : 0;
+	tx->last_poll = fingerprint;
+	if (unlikely(tx->polls >= POLLS_BEFORE_YIELD) && (tx->polls & (tx->polls - 1)) == 0 && crowded())
+		sched_yield();
 }
 
 void itm_pause(unsigned count)
