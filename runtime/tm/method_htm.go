@@ -12,7 +12,7 @@ import (
 // are no logs, and Get and Set bypass the algorithm interface.
 //
 // It runs beside ml_wt by keeping to the orecs: it touches no Var that is locked,
-// and gives a new version to each that it writes. An orec is next to its value,
+// and gives a new stamp to each that it writes. An orec is next to its value,
 // so this seldom adds to the footprint, and a software writer that locks it later
 // fails the hardware transaction. Serial mode waits for hardware attempts as for
 // any other, since they too hold a descriptor.

@@ -4,7 +4,7 @@ import (
 	"unsafe"
 )
 
-// Numbers and booleans are the commonest contents of a Var, and need no undoLog:
+// Plain numbers and booleans are the commonest contents of a Var, and need no undoLog:
 // their old value goes in the write log as plain bits.
 //
 // Invariant: a Var's size is a multiple of its orec's 8 bytes. So when T is a

@@ -75,15 +75,16 @@ func (d *descriptor) lock(o *orec) *write {
 	previous := o.load()
 	switch {
 	case d.method == statfile.MLWT && previous < d.horizon && o.swap(previous, d.nextLock()):
+		// The common case of multiLock.write, without the call.
 	case !d.owns(o, previous):
 		previous = d.algorithm().write(d, o, previous)
 	case previous.index() < uint64(d.level.writes):
-		d.lockUncontended(o)
+		d.lockUncontended(o) // an outer level's entry has an older value than this one needs
 	default:
 		return nil
 	}
-	order.Fence() // a reader that sees the new value must see the lock
-	n := len(d.writes.entries)
+	order.Fence()              // a reader that sees the new value must see the lock
+	n := len(d.writes.entries) // log.push, without its call
 	if n == cap(d.writes.entries) {
 		d.writes.grow()
 	}
