@@ -103,7 +103,7 @@ func noDirtyRead(t *testing.T) {
 		})
 		<-written
 		Equal(t, name+": value seen from outside", intrude(v), 0)
-		<-result
+		Equal(t, "result", <-result, errTest)
 	}
 }
 
@@ -231,5 +231,5 @@ func nothingRunsBesideIrrevocable(t *testing.T) {
 			t.Error("a transaction ran beside an irrevocable one")
 		}
 	})
-	<-other
+	Equal(t, "result", <-other, nil)
 }

@@ -133,7 +133,7 @@ func linger(t *testing.T) (release func()) {
 	inside, leave := make(chan struct{}), make(chan struct{})
 	result := start(t.Context(), func(*tm.Tx) error { inside <- struct{}{}; <-leave; return nil })
 	<-inside
-	return func() { close(leave); <-result }
+	return func() { close(leave); Equal(t, "result", <-result, nil) }
 }
 
 func TestPrivatizeWaitsBeforeCommitActions(t *testing.T) {
@@ -151,7 +151,7 @@ func TestPrivatizeWaitsBeforeCommitActions(t *testing.T) {
 	time.Sleep(2 * time.Millisecond)
 	Equal(t, "acted while an older attempt ran", acted.Load(), false)
 	release()
-	<-result
+	Equal(t, "result", <-result, nil)
 	Equal(t, "acted", acted.Load(), true)
 }
 
@@ -166,7 +166,7 @@ func TestSecondUpgraderRestarts(t *testing.T) {
 		tx.Irrevocable()
 		Equal(t, "attempt", tx.Attempt(), 2)
 	})
-	<-first
+	Equal(t, "result", <-first, nil)
 }
 
 // TestContextEndsDraining cancels a transaction that has closed the gate and is

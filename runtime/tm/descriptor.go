@@ -145,7 +145,7 @@ func (d *descriptor) call(body func(*Tx) error) error {
 //go:noinline
 func (d *descriptor) commit() bool {
 	// An attempt that only read took effect when its reads were last validated.
-	if len(d.writes.entries) > 0 {
+	if d.writes.len() > 0 {
 		t := now() // after locking and before validating: the instant of the commit
 		if !d.algorithm().validate(d) {
 			d.aborting, d.reason = true, statfile.ValidateCommit

@@ -30,15 +30,15 @@ package tm
 
 // How the files fit together:
 //
-//	tm.go, tx.go, var.go   the API
-//	transaction.go         the loop of attempts, and the fallback chain
-//	descriptor.go          the state of one attempt: begin, commit, roll back
-//	nest.go                inner transactions
-//	method.go, method_*.go the algorithms, one to a file
-//	orec.go                the lock and version in each Var, and the clock
-//	registry.go            finding the goroutine's descriptor; quiescence
-//	seriallock.go          running alone
-//	wait.go                sleeping in Retry
+//	tm.go, tx.go, var.go    the API
+//	transaction.go          the loop of attempts, and the fallback chain
+//	descriptor.go, nest.go  one attempt: begin, commit, roll back; inner transactions
+//	method.go, method_*.go  the algorithms
+//	orec.go                 the lock and version in each Var, and the clock
+//	writelog.go, log.go     what an attempt has written, and the old values
+//	registry.go             finding the goroutine's descriptor; quiescence
+//	seriallock.go           running alone
+//	wait.go                 sleeping in Retry
 //
 // Lock order: the serial lock, then a descriptor, then the global lock of gl_wt,
 // then orecs, then a shard of the wait lists. Only the first and last are waited

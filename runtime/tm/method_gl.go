@@ -45,7 +45,7 @@ func (g *globalLock) write(d *descriptor, o *orec, _ stamp) stamp {
 
 // catchUp adopts the present sequence, if nothing has been read under the old.
 func (*globalLock) catchUp(d *descriptor, ifLocked, ifStale statfile.Reason) {
-	if d.catchUps++; len(d.reads.entries) > 0 || d.catchUps > maxCatchUps {
+	if d.catchUps++; d.reads.len() > 0 || d.catchUps > maxCatchUps {
 		d.abort(ifStale)
 	}
 	for p := patience(0); p.spin(); {

@@ -40,6 +40,7 @@ type hardwareRecord struct {
 	penalty uint8 // the rest after the next fallback
 }
 
+// init gives the hardware a fresh chance.
 func (*hardware) init() {
 	for d := registry.newest.Load(); d != nil; d = d.older {
 		d.record = hardwareRecord{}
@@ -92,7 +93,7 @@ func readInHardware(o *orec) {
 
 func (d *descriptor) writeInHardware(o *orec) {
 	readInHardware(o)
-	if o.loadRelaxed()&watchedBit != 0 {
+	if o.loadRelaxed().watched() {
 		htm.Abort(causeSoftware)
 	}
 	// If the clock moves, this transaction fails. So this is the time of its commit.

@@ -73,7 +73,7 @@ func (m *multiLock) catchUp(d *descriptor, o *orec, ifLocked, ifStale statfile.R
 
 func (d *descriptor) sparesClock() bool {
 	return d.releases.LoadRelaxed() < d.spareClockUntil &&
-		len(d.reads.entries) < shortAttempt && !d.exceptions.full()
+		d.reads.len() < shortAttempt && !d.exceptions.full()
 }
 
 // accepts reports whether o, when it holds seen, agrees with the attempt's reads.
@@ -84,7 +84,8 @@ func (d *descriptor) accepts(o *orec, seen stamp) bool {
 // validate needs no record of versions: whoever wrote a Var after we read it
 // took the time later than we took our horizon.
 func (*multiLock) validate(d *descriptor) bool {
-	for _, o := range d.reads.entries {
+	for i := range d.reads.len() {
+		o := *d.reads.at(i)
 		if seen := o.load(); seen >= d.horizon && !d.owns(o, seen) && !d.exceptions.has(o, seen) {
 			return false
 		}

@@ -17,7 +17,7 @@ type level struct {
 
 // mark returns the level of an inner transaction that begins now.
 func (d *descriptor) mark() level {
-	return level{d.level.depth + 1, len(d.writes.entries), len(d.extra.onCommit), len(d.extra.onUndo)}
+	return level{d.level.depth + 1, d.writes.len(), len(d.extra.onCommit), len(d.extra.onUndo)}
 }
 
 // join runs a transaction that was started from inside a body.

@@ -31,6 +31,7 @@ const (
 func lockedAt(index int) stamp { return lockedBit | stamp(index) }
 
 func (s stamp) locked() bool  { return s&lockedBit != 0 }
+func (s stamp) watched() bool { return s&(lockedBit|watchedBit) == watchedBit }
 func (s stamp) index() uint64 { return uint64(s &^ lockedBit) }
 
 // committed returns what replaces s after a write that commits at time t.

@@ -114,7 +114,7 @@ func (d *descriptor) cancel(err error) error {
 //go:noinline
 func (t *transaction) restart(ctx context.Context, d *descriptor) {
 	t.id = d.id
-	reason, reads := d.reason, len(d.reads.entries)
+	reason, reads := d.reason, d.reads.len()
 	d.rollBack(reason)
 	switch {
 	case reason == statfile.NeedsSerial:

@@ -45,8 +45,9 @@ func lockShard(o *orec) *waitShard {
 // watchReads returns a waiter on all that the attempt has read, or nil if some
 // of that has changed.
 func (d *descriptor) watchReads() *waiter {
-	w := &waiter{woken: make(chan struct{}, 1), links: make([]link, 0, len(d.reads.entries))}
-	for _, o := range d.reads.entries {
+	w := &waiter{woken: make(chan struct{}, 1), links: make([]link, 0, d.reads.len())}
+	for i := range d.reads.len() {
+		o := *d.reads.at(i)
 		w.enlist(o)
 		if !markWatched(o) {
 			w.leave()
@@ -67,7 +68,7 @@ func markWatched(o *orec) bool {
 		if seen.locked() {
 			return false
 		}
-		if seen&watchedBit != 0 || o.swap(seen, seen|watchedBit) {
+		if seen.watched() || o.swap(seen, seen|watchedBit) {
 			return true
 		}
 	}

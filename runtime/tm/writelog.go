@@ -11,9 +11,9 @@ import (
 // A write records the first Set of a Var at one level of nesting.
 type write struct {
 	orec     *orec
-	previous stamp    // locked, if an outer level wrote the Var too
-	scalar   uint64   // the old value, if values is nil
-	values   undoable // has the old value on top
+	previous stamp     // locked, if an outer level wrote the Var too
+	scalar   uint64    // the old value, if values is nil
+	values   *undoable // has the old value on top
 }
 
 // An undoable is an undoLog of any type.
@@ -27,7 +27,8 @@ type undoable interface {
 type undoLog[T any] struct {
 	_ order.Line
 	log[oldValue[T]]
-	_ order.Line
+	self undoable // for a write to point to, which keeps a write to four words
+	_    order.Line
 }
 
 type oldValue[T any] struct {
@@ -38,13 +39,13 @@ type oldValue[T any] struct {
 func (u *undoLog[T]) undoLast() {
 	old := u.pop()
 	old.of.value = old.value
-	if len(u.entries) == 0 {
+	if u.len() == 0 {
 		u.reset()
 	}
 }
 
 // saveValue pushes the value of v on the undoLog for its type.
-func saveValue[T any](d *descriptor, v *Var[T]) undoable {
+func saveValue[T any](d *descriptor, v *Var[T]) *undoable {
 	var u *undoLog[T]
 	for i, candidate := range d.undoLogs {
 		if u, _ = candidate.(*undoLog[T]); u != nil {
@@ -56,17 +57,18 @@ func saveValue[T any](d *descriptor, v *Var[T]) undoable {
 	}
 	if u == nil {
 		u = new(undoLog[T])
+		u.self = u
 		d.undoLogs = append(d.undoLogs, u)
 	}
 	u.push(oldValue[T]{v, v.value})
-	return u
+	return &u.self
 }
 
 // owns reports whether seen, the content of o, is this transaction's lock. The
 // lock names a place in a write log, and it is ours if that place names it back.
 func (d *descriptor) owns(o *orec, seen stamp) bool {
 	i := uint64(seen ^ lockedBit) // out of range if seen is unlocked
-	return i < uint64(len(d.writes.entries)) && d.writes.entries[i].orec == o
+	return i < uint64(d.writes.len()) && d.writes.at(int(i)).orec == o
 }
 
 // lock prepares for a write to the Var of o. If that is the first at this level
@@ -83,19 +85,19 @@ func (d *descriptor) lock(o *orec) *write {
 	default:
 		return nil
 	}
-	order.Fence()              // a reader that sees the new value must see the lock
-	n := len(d.writes.entries) // log.push, without its call
-	if n == cap(d.writes.entries) {
-		d.writes.grow()
+	order.Fence()       // a reader that sees the new value must see the lock
+	writes := &d.writes // what follows is push, without its call
+	if len(writes.top) == cap(writes.top) {
+		writes.grow()
 	}
-	d.writes.entries = d.writes.entries[:n+1]
-	w := &d.writes.entries[n]
+	writes.top = writes.top[:len(writes.top)+1]
+	w := &writes.top[len(writes.top)-1]
 	w.orec, w.previous = o, previous
 	return w
 }
 
 // nextLock returns the lock for the next entry of the write log.
-func (d *descriptor) nextLock() stamp { return lockedAt(len(d.writes.entries)) }
+func (d *descriptor) nextLock() stamp { return lockedAt(d.writes.len()) }
 
 // lockUncontended locks an orec that no other transaction can be locking.
 func (d *descriptor) lockUncontended(o *orec) (previous stamp) {
@@ -106,31 +108,32 @@ func (d *descriptor) lockUncontended(o *orec) (previous stamp) {
 
 // publishWrites unlocks the Vars as written at time t, and wakes their sleepers.
 func (d *descriptor) publishWrites(t stamp) {
-	writes := d.writes.entries
-	for i := range writes {
-		if w := &writes[i]; !w.previous.locked() {
+	more := false // than unlocking to do
+	for i := range d.writes.len() {
+		w := d.writes.at(i)
+		if !w.previous.locked() {
 			w.orec.release(w.previous.committed(t))
 		}
+		more = more || w.previous.watched() || w.values != nil
 	}
-	for i := range writes {
-		w := &writes[i]
-		if w.previous&(lockedBit|watchedBit) == watchedBit {
+	for i := 0; more && i < d.writes.len(); i++ {
+		w := d.writes.at(i)
+		if w.previous.watched() {
 			wake(w.orec)
 		}
 		if w.values != nil {
-			w.values.reset()
+			(*w.values).reset()
 		}
-		*w = write{}
 	}
-	d.writes.truncate()
+	d.writes.reset()
 }
 
 // undoWrites restores Vars, last first, until the log has only keep entries.
 func (d *descriptor) undoWrites(keep int) {
-	for len(d.writes.entries) > keep {
+	for d.writes.len() > keep {
 		w := d.writes.pop()
 		if w.values != nil {
-			w.values.undoLast()
+			(*w.values).undoLast()
 		} else {
 			*w.orec.scalar() = w.scalar
 		}

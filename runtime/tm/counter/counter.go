@@ -33,8 +33,9 @@ func (c *Counter) Add(tx *tm.Tx, delta int64) {
 			c.shuffles.Add(1)
 		}
 	}()
+	// Hashed twice, or the cells of two goroutines would move in step.
 	hash := (goroutine.Current() + goroutine.ID(c.shuffles.Load())).Hash()
-	cell := &c.cells[goroutine.ID(hash^hash>>32).Hash()>>(64-cellBits)] // twice, or cells would go in step
+	cell := &c.cells[goroutine.ID(hash^hash>>32).Hash()>>(64-cellBits)]
 	cell.Set(tx, cell.Get(tx)+delta)
 	added = true
 }
