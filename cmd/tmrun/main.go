@@ -22,6 +22,7 @@ func main() {
 		newExploreCommand(),
 		newInfoCommand(),
 		newLibitmCommand(),
+		newSelftestCommand(),
 	)
 	if err := root.Execute(); err != nil {
 		fmt.Fprintln(os.Stderr, "tmrun:", err)

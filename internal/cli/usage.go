@@ -11,8 +11,14 @@ import (
 	"github.com/spf13/pflag"
 )
 
+// release is set by scripts/release.
+var release string
+
 // Version returns the version that go recorded in this binary.
 func Version() string {
+	if release != "" {
+		return release
+	}
 	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
 		return info.Main.Version
 	}

@@ -68,7 +68,7 @@ func New(config Config) (*Kernel, error) {
 		nextID:    firstGuestID,
 	}
 	k.machine.Engine = engine
-	k.vdso = vdso.Build(uint32(k.clock.epoch / time.Second))
+	k.vdso = vdso.Build(uint64(k.clock.epoch / time.Second))
 	k.sched.processors = make([]*Task, config.CPUs)
 	k.sched.interleaver.init(config.Seed, config.Rough)
 	k.pool.SetObserver(mmu{k})

@@ -16,8 +16,8 @@ const (
 	encodingHeaderRelative                           = 0x3b
 )
 
-// The places in pt_regs of what follows the GPRs.
-const ptNIP, ptLink, ptCR = 32, 36, 38
+// Places in pt_regs.
+const stackPointer, ptNIP, ptLink, ptCR = 1, 32, 36, 38
 
 // unwindHeaderSize is that of the .eh_frame_hdr with which unwindTables starts.
 const unwindHeaderSize = 20
@@ -54,12 +54,12 @@ func savedRegisters(above int) []byte {
 		return []byte{opR1Plus, byte(above+offset) | 0x80, byte((above + offset) >> 7)}
 	}
 
-	rules := append(append([]byte{cfaDefineByExpression, 4}, address(general+8*r1)...), opDeref)
+	rules := append(append([]byte{cfaDefineByExpression, 4}, address(general+8*stackPointer)...), opDeref)
 	saved := func(register, offset int) {
 		rules = append(append(rules, cfaExpression, byte(register), 3), address(offset)...)
 	}
 	for n := range 32 {
-		if n != r1 {
+		if n != stackPointer {
 			saved(n, general+8*n)
 		}
 		saved(dwarfFPR0+n, fp+8*n)

@@ -6,6 +6,8 @@ package vdso
 import (
 	"debug/elf"
 	"encoding/binary"
+
+	"github.com/powertm/powertm/internal/power/assembly"
 )
 
 // An Image is the library, ready to be mapped at any page.
@@ -44,11 +46,11 @@ type versionDefinition struct {
 }
 
 // Build returns the library for a machine that booted at the Unix time epoch.
-func Build(epoch uint32) Image {
+func Build(epoch uint64) Image {
 	const sigreturnName = "__kernel_sigtramp_rt64"
 	functions := []struct {
 		name string
-		code []uint32
+		code assembly.Code
 	}{
 		{"__kernel_clock_gettime", clockGettime(epoch)},
 		{"__kernel_gettimeofday", gettimeofday(epoch)},
@@ -65,9 +67,9 @@ func Build(epoch uint32) Image {
 		{Format: 1, Flags: uint16(elf.VER_FLG_BASE), Index: 1, Names: 1, ToNames: 20, ToNext: 28, Name: 1},
 		{Format: 1, Index: 2, Names: 1, ToNames: 20, Hash: versionHash, Name: uint32(len(soname)) + 2},
 	}, []uint16{0}
-	var code []uint32
+	var code assembly.Code
 	for i, f := range functions {
-		code = append(code, nop) // so that the address before a function is no other's
+		code = append(code, assembly.Nop...) // so that the address before a function is no other's
 		at := codeAt + 4*uint64(len(code))
 		if f.name == sigreturnName {
 			image.Sigreturn = at
