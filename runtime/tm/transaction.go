@@ -22,7 +22,6 @@ type chain struct {
 	waste            int  // see maxWaste
 	software         bool // done with the hardware
 	serial           bool // done with running beside others
-	mustLogReads     bool // wants to sleep, and must find out on what
 }
 
 // A transaction goes serial once its failed software attempts add up to
@@ -90,7 +89,7 @@ func (t *transaction) queue(ctx context.Context) (*descriptor, statfile.Method) 
 	}
 	d, _ := claim()
 	d.alone = true
-	if loadGate().method() == statfile.SerialIrr && !t.mustLogReads {
+	if loadGate().method() == statfile.SerialIrr && !t.serial {
 		return d, statfile.SerialIrr
 	}
 	return d, statfile.Serial
@@ -117,10 +116,8 @@ func (t *transaction) restart(ctx context.Context, d *descriptor) {
 	reason, reads := d.reason, d.reads.len()
 	d.rollBack(reason)
 	switch {
-	case reason == statfile.NeedsSerial:
+	case reason == statfile.NeedsSerial, reason == statfile.Retry && !logsReads(d.method):
 		t.serial = true
-	case reason == statfile.Retry && !logsReads(d.method):
-		t.serial, t.mustLogReads = true, true
 	case reason == statfile.Retry:
 		if w := d.watchReads(); w != nil {
 			w.finishAndSleep(ctx, d)
