@@ -2,6 +2,8 @@ package tm
 
 import "context"
 
+var background = context.Background() // a variable, so that Atomically is inlined
+
 // Atomically runs body as a transaction. If body returns nil, its writes take
 // effect at one instant. If it returns an error, panics or calls runtime.Goexit,
 // they are undone, and the error, panic or exit carries on outward.
@@ -9,7 +11,7 @@ import "context"
 // Called from inside a body, on the same goroutine, Atomically joins the running
 // transaction as [Tx.Atomically] does.
 func Atomically(body func(tx *Tx) error) error {
-	return run(context.Background(), body)
+	return run(background, body)
 }
 
 // AtomicallyContext is like [Atomically], but gives up and returns ctx.Err() if

@@ -2,7 +2,6 @@
 package hashmap
 
 import (
-	"hash/maphash"
 	"iter"
 
 	"github.com/powertm/powertm/runtime/tm"
@@ -49,11 +48,9 @@ type content[V any] struct {
 	present bool // the entry is in the trie
 }
 
-var seed = maphash.MakeSeed()
-
 // Get returns the value of key, and whether it is present.
 func (m *Map[K, V]) Get(tx *tm.Tx, key K) (value V, ok bool) {
-	hash := maphash.Comparable(seed, key)
+	hash := hashOf(key)
 	if e, _ := m.shortcuts.find(hash); e != nil && e.key == key {
 		if c := e.content.Get(tx); c.present {
 			return c.value, true
@@ -68,7 +65,7 @@ func (m *Map[K, V]) Get(tx *tm.Tx, key K) (value V, ok bool) {
 
 // Set gives key a value, adding it if it is absent.
 func (m *Map[K, V]) Set(tx *tm.Tx, key K, value V) {
-	hash := maphash.Comparable(seed, key)
+	hash := hashOf(key)
 	if e, _ := m.shortcuts.find(hash); e != nil && e.key == key && e.content.Get(tx).present {
 		e.content.Set(tx, content[V]{value, true})
 		return
@@ -78,7 +75,7 @@ func (m *Map[K, V]) Set(tx *tm.Tx, key K, value V) {
 
 // Delete removes key, and reports whether it was present.
 func (m *Map[K, V]) Delete(tx *tm.Tx, key K) bool {
-	return m.delete(tx, maphash.Comparable(seed, key), key)
+	return m.delete(tx, hashOf(key), key)
 }
 
 // Len returns the number of keys. It conflicts with every addition and deletion.

@@ -1,10 +1,10 @@
 package hashmap
 
 import (
-	"hash/maphash"
 	"maps"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/powertm/powertm/runtime/tm"
@@ -47,12 +47,24 @@ func TestShortcutsStayInProportion(t *testing.T) {
 	}
 	found := 0
 	for key := 2 * n; key < 3*n; key++ {
-		if e, _ := m.shortcuts.find(maphash.Comparable(seed, key)); e != nil {
+		if e, _ := m.shortcuts.find(hashOf(key)); e != nil {
 			found++
 		}
 	}
 	if places := len(*m.shortcuts.table.Load()); places > 32*n || found < n*9/10 {
 		t.Errorf("%d keys have %d shortcuts in %d places", n, found, places)
+	}
+}
+
+func TestIntegersAreScattered(t *testing.T) {
+	for shift := range 52 {
+		var roots [1 << rootBits]int
+		for n := range uint64(64 * len(roots)) {
+			roots[hashOf(n<<shift)%uint64(len(roots))]++
+		}
+		if most := slices.Max(roots[:]); most > 160 {
+			t.Errorf("with keys 1<<%d apart, a slot gets %d, and should get about 64", shift, most)
+		}
 	}
 }
 
