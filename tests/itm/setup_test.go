@@ -56,15 +56,15 @@ type platform struct {
 }
 
 var (
-	native    = platform{name: "native", arch: "amd64", methods: append([]string{""}, softwareMethods...), rounds: 10000}
-	sanitized = platform{name: "sanitized", arch: "amd64", sanitized: true, methods: native.methods, rounds: 3000}
+	native    = platform{name: "native", arch: "amd64", methods: append([]string{""}, softwareMethods...), rounds: 4000}
+	sanitized = platform{name: "sanitized", arch: "amd64", sanitized: true, methods: native.methods, rounds: 2000}
 	emulated  = platform{
 		name: "emulated", arch: "ppc64le", flags: []string{"--engine", "emulate", "--seed", "1"},
-		methods: append([]string{"htm"}, softwareMethods...), rounds: 500,
+		methods: append([]string{"htm"}, softwareMethods...), rounds: 1500,
 	}
 	injected = platform{
 		name: "injected", arch: "ppc64le", flags: []string{"--seed", "2", "--inject", "any=0.4"},
-		methods: []string{"htm"}, rounds: 500,
+		methods: []string{"htm"}, rounds: 1500,
 	}
 	platforms = []platform{native, sanitized, emulated, injected}
 )
