@@ -94,6 +94,7 @@ func (p *Pool) grow() error {
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrOutOfMemory, err)
 	}
+	_ = unix.Madvise(arena, unix.MADV_HUGEPAGE) // only a hint: it saves most of the host's page faults
 	p.arenas = append(p.arenas, arena)
 	for i := framesPerArena - 1; i >= 0; i-- {
 		p.clean = append(p.clean, (*[PageSize]byte)(arena[i*PageSize:]))

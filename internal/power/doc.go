@@ -13,6 +13,11 @@
 // complete calls [CPU.raise], which unwinds to Run, so it must do whatever may
 // fault before it changes a register.
 //
+// On x86-64, a block that has run often is translated (translate_*.go), and the
+// translations jump to each other (native_*.go). They leave whatever is rare or
+// hard to the row's function, so each instruction has one full definition, and
+// a run is the same with either [Engine].
+//
 // # Transactions
 //
 // A transaction stores in place and keeps the old contents of each line that it
@@ -21,7 +26,7 @@
 // stores are undone before the access proceeds. Its registers roll back when it
 // next runs in transactional state (transaction.go).
 //
-// Loads and stores go through one translation cache (tlb.go). While no
+// Loads and stores go through a TLB for each address space (tlb.go). While no
 // transaction is live it maps pages, and transactions cost nothing. Otherwise
 // it maps lines, and a hit means that the line needs no more checking.
 //

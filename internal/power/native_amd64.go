@@ -89,7 +89,8 @@ func (c *CPU) runTranslated(b *block, arrived bool) bool {
 		c.startBlock(s.block.insns, s.addr)
 		following := int(s.index) + 1
 		c.interpretRange(following-1, following)
-		if following == len(c.running) || c.tlb != tlb || c.machine.blocks.generation != generation || s.needs&c.lacking() != 0 {
+		branched := c.PC != s.addr+4*uint64(len(c.running))
+		if branched || c.remaining == 0 || c.tlb != tlb || c.machine.blocks.generation != generation || s.needs&c.lacking() != 0 {
 			c.interpretRange(following, len(c.running))
 			return true
 		}

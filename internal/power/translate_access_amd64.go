@@ -64,9 +64,10 @@ func access(mode addressing, move transfer) emitter {
 	return func(t *translator, in *insn) {
 		t.emitAddress(in, mode)
 		loaded := move(t, in)
-		if mode == displacedMode|updating {
+		switch mode {
+		case displacedMode | updating:
 			t.DoImm(x86.Add, x86.Qword, gprs[in.a], int32(in.imm))
-		} else if mode == indexedMode|updating {
+		case indexedMode | updating:
 			t.Do(x86.Add, x86.Qword, gprs[in.a], t.source(in.b, rcx))
 		}
 		if loaded != nil {

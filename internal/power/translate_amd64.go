@@ -44,7 +44,7 @@ type emitter func(*translator, *insn)
 var emitters = sync.OnceValue(func() map[string]emitter {
 	all := map[string]emitter{}
 	for _, table := range []map[string]emitter{
-		arithmeticEmitters(), logicalEmitters(), branchEmitters(), conditionEmitters(), accessEmitters(),
+		arithmeticEmitters(), logicalEmitters(), branchEmitters(), conditionEmitters(), accessEmitters(), systemEmitters(),
 		vectorEmitters(), permuteEmitters(), cryptoEmitters(), floatMoveEmitters(), floatEmitters(),
 	} {
 		maps.Copy(all, table)
@@ -185,7 +185,6 @@ func (t *translator) ownSite() uint32 {
 func (t *translator) interpret() {
 	t.leave(t.ownSite())
 	t.recent = recentVectors{}
-	t.continues = t.index < len(t.block.insns)-1
 }
 
 // interpretIf does so on a condition. The code must not have changed any of

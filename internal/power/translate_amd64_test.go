@@ -1,8 +1,10 @@
 package power
 
 import (
+	"math"
 	"testing"
 
+	"github.com/powertm/powertm/internal/memory"
 	"github.com/powertm/powertm/internal/power/ieee"
 	"github.com/powertm/powertm/internal/testenv"
 )
@@ -103,5 +105,53 @@ func TestCodeFitsItsRoom(t *testing.T) {
 	}
 	if size := 16 * len(cache.constants); size > constantsSize/4 {
 		t.Errorf("the constants take %d bytes", size)
+	}
+}
+
+// TestTranslatedCorners has cases that random programs seldom meet. Each loop
+// gets hot before its operands change.
+func TestTranslatedCorners(t *testing.T) {
+	const loopAddr = 0x7fff_f7a00000
+	const skipIfEqual, next, roundToZero = 0x41820008, 0x48000004, 31
+	count := encode("addi", 6, 6, 0) | 1
+	doubles := func(a, b, c float64) func(*CPU) {
+		return func(cpu *CPU) {
+			cpu.VSR[1].Hi, cpu.VSR[2].Hi, cpu.VSR[3].Hi = math.Float64bits(a), math.Float64bits(b), math.Float64bits(c)
+		}
+	}
+	for name, test := range map[string]struct {
+		body   []uint32
+		change func(*CPU)
+	}{
+		"a store changes the next block": {
+			[]uint32{encode("sth", 3, 4, 0), next, count}, func(c *CPU) { c.GPR[4] = loopAddr + 12 }},
+		"a branch follows an interpreted record form": {
+			[]uint32{encode("divd", 7, 0, 4) | fieldRc, skipIfEqual, count}, func(c *CPU) { c.GPR[4] = 0 }},
+		"the rounding mode changes within a block": {
+			[]uint32{encode("mtfsb1", roundToZero, 0, 0), encode("fdiv", 4, 1, 2), encode("mtfsb0", roundToZero, 0, 0)}, doubles(1, 10, 0)},
+		"a product cancels an addend, but for an underflow": {
+			[]uint32{encode("xxlor", 4, 2, 2), encode("xvmaddadp", 4, 1, 3)}, doubles(-0x1p-500-0x1p-552, 0x1p-1040, 0x1p-540)},
+		"a delay loop ends":                {[]uint32{withSPR(encode("mtspr", 8, 0, 0), sprCTR), delayLoop}, func(c *CPU) { c.GPR[8] = 4 }},
+		"a delay loop outlasts the budget": {[]uint32{withSPR(encode("mtspr", 8, 0, 0), sprCTR), delayLoop}, func(c *CPU) { c.GPR[8] = 0 }},
+		"DSCR drops its upper bits": {[]uint32{withSPR(encode("mtspr", 8, 0, 0), sprUserDSCR), withSPR(encode("mfspr", 9, 0, 0), sprUserDSCR)},
+			func(c *CPU) { c.GPR[8] = math.MaxUint64 }},
+		"a call from a high address, at low priority": {
+			[]uint32{encode("or", 1, 1, 1), next | fieldLK}, func(c *CPU) { c.LR, c.PPR = 0, 0 }},
+	} {
+		interpreter, translator := newRigs(t)
+		for _, r := range []*rig{interpreter, translator} {
+			r.mapPage(loopAddr, memory.Write|memory.Execute)
+			r.GPR[4], r.GPR[8], r.FPSCR = dataAddr, 9, uint64(ieee.XX)
+			doubles(1, 1, 1)(r.CPU)
+			r.loop(loopAddr, test.body...)
+			r.Run(1000)
+			// Arrive by the loop's branch, so that its first turn is translated too.
+			r.PC = loopAddr + 4 + 4*uint64(len(test.body))
+			test.change(r.CPU)
+			r.Run(2*len(test.body) + 5)
+		}
+		if text := differences(&translator.Registers, &interpreter.Registers); text != "" {
+			t.Errorf("%s:\n%s", name, text)
+		}
 	}
 }

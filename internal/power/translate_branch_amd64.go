@@ -9,6 +9,9 @@ func branchEmitters() map[string]emitter {
 			t.successor = t.branchTarget(in)
 		},
 		"bc": func(t *translator, in *insn) {
+			if in.word == delayLoop && len(t.block.insns) == 1 {
+				t.skipTurns()
+			}
 			t.emitLink(in)
 			cond, notTaken := t.branchCondition(in)
 			t.jumpIf(cond, t.branchTarget(in))
@@ -16,34 +19,21 @@ func branchEmitters() map[string]emitter {
 		},
 		"bclr":  branchThrough(field(&layout.LR)),
 		"bcctr": branchThrough(field(&layout.CTR)),
-
-		"mfspr": func(t *translator, in *insn) {
-			if home, ok := branchRegister(in); ok {
-				t.Move(x86.Qword, destination(in.t), home)
-				t.setGPR(in.t, destination(in.t))
-			} else {
-				t.interpret()
-			}
-		},
-		"mtspr": func(t *translator, in *insn) {
-			if home, ok := branchRegister(in); ok {
-				t.Move(x86.Qword, home, t.source(in.t, rax))
-			} else {
-				t.interpret()
-			}
-		},
-
-		// A store to code leaves translated code at once, so even isync has nothing to do.
-		"isync": emitNothing, "sync": emitNothing, "eieio": emitNothing, "dcbt": emitNothing, "dcbtst": emitNothing,
-		"hashst": emitNothing, "hashchk": emitNothing,
 	}
 }
 
-func branchRegister(in *insn) (home x86.Mem, ok bool) {
-	if in.spr() == sprLR {
-		return field(&layout.LR), true
-	}
-	return field(&layout.CTR), in.spr() == sprCTR
+// delayLoop is "bdnz .", which only counts CTR down.
+const delayLoop = 0x42000000
+
+// skipTurns takes at once all the further turns of a delay loop that CTR and
+// the budget allow.
+func (t *translator) skipTurns() {
+	t.Move(x86.Qword, rax, field(&layout.CTR))
+	t.DoImm(x86.Sub, x86.Qword, rax, 1)
+	t.Do(x86.Cmp, x86.Qword, rax, budgetReg)
+	t.MoveIf(x86.Above, x86.Qword, rax, budgetReg)
+	t.Do(x86.Sub, x86.Qword, field(&layout.CTR), rax)
+	t.Do(x86.Sub, x86.Qword, budgetReg, rax)
 }
 
 func (t *translator) branchTarget(in *insn) uint64 {

@@ -44,7 +44,7 @@ const (
 
 	PUNPCKLBW, PUNPCKLWD, PUNPCKLDQ, PUNPCKLQDQ = sse | 0x60, sse | 0x61, sse | 0x62, sse | 0x6c
 	PUNPCKHBW, PUNPCKHWD, PUNPCKHDQ             = sse | 0x68, sse | 0x69, sse | 0x6a
-	PSHUFB                                      = sse4 | 0x00
+	PSHUFB                                      = sse4 // its opcode is 0
 
 	AESENC, AESENCLAST, AESDECLAST = sse4 | 0xdc, sse4 | 0xdd, sse4 | 0xdf
 
