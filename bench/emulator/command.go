@@ -103,7 +103,8 @@ func (w *workshop) goTest(pkg string) (program command, err error) {
 	if program.dir, err = tool("ppc64le", "go", "list", "-f", "{{.Dir}}", pkg); err == nil {
 		_, err = tool("ppc64le", "go", "test", "-c", "-o", program.argv[0], pkg)
 	}
-	return program.with("-test.short"), err
+	// These two of math/big's are as long as its TestAddVV, and much like it.
+	return program.with("-test.short", "-test.skip", "TestSubVV|TestAddMulVVWW"), err
 }
 
 func (w *workshop) cProgram(name string) (command, error) {
