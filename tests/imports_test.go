@@ -41,7 +41,7 @@ func TestImportsPointDown(t *testing.T) {
 func TestTransactionsAloneLinkLittle(t *testing.T) {
 	for _, arch := range []string{"amd64", "ppc64le"} {
 		for _, pkg := range slices.Concat(imports(t, arch, "runtime/tm"), imports(t, arch, "htm")) {
-			if !within(pkg, "runtime/tm", "htm", "asm", "internal/statfile", "golang.org/x/sys") {
+			if !within(pkg, "runtime/tm", "htm", "asm", "internal/statfile", "internal/eventfile", "golang.org/x/sys") {
 				t.Errorf("a program that only wants transactions links %s on %s", pkg, arch)
 			}
 		}

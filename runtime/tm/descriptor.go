@@ -31,6 +31,7 @@ type descriptor struct {
 
 	// The rest is the owner's alone.
 	tx              *Tx
+	recorder        *recorder // nil unless tmrun wants events
 	method          statfile.Method
 	alone           bool // holds the serial lock
 	irrevocable     bool
@@ -81,7 +82,8 @@ func (d *descriptor) takeExtras() (e extras) {
 }
 
 // begin starts an attempt. Like commit and restart it is never inlined, so that
-// a debugger or a probe can stop there.
+// a debugger or a probe can stop there. tmrun top knows begin, use, rollBack and
+// leave by their names and parameters, in programs of any release.
 //
 //go:noinline
 func (d *descriptor) begin(t *transaction, m statfile.Method) {
@@ -90,12 +92,16 @@ func (d *descriptor) begin(t *transaction, m statfile.Method) {
 	d.tx = &d.handles[d.releases.LoadRelaxed()%uint64(len(d.handles))]
 	d.tx.d = d
 	d.catchUps = 0
+	if d.recorder != nil {
+		d.recorder.begin(m)
+	}
 	// An old horizon is as safe as a new one, and leaves the clock's line alone.
 	if m != statfile.MLWT || d.method != m {
 		d.use(m)
 	}
 }
 
+//go:noinline
 func (d *descriptor) use(m statfile.Method) {
 	d.method = m
 	d.horizon = d.algorithm().begin(d)
@@ -114,6 +120,9 @@ func (d *descriptor) abort(reason statfile.Reason) {
 	}
 	if !d.aborting {
 		d.aborting, d.reason = true, reason
+		if d.recorder != nil {
+			d.recorder.stop()
+		}
 	}
 	panic(errAbort)
 }
@@ -154,7 +163,10 @@ func (d *descriptor) commit() bool {
 		d.publishWrites(t)
 	}
 	d.unlockSequence()
-	d.counts.commit(d.method)
+	d.counts.commits[d.method].Increment()
+	if d.counts.slot != nil {
+		d.reportCommit()
+	}
 	if d.hasExtras {
 		afterCommit(d.finish())
 	} else {
@@ -172,7 +184,12 @@ func afterCommit(e extras) {
 }
 
 // rollBack undoes the attempt's writes, and gives up its locks on them.
+//
+//go:noinline
 func (d *descriptor) rollBack(reason statfile.Reason) {
+	if d.recorder != nil {
+		d.recorder.abort(d, reason)
+	}
 	d.undoWrites(0)
 	d.writes.reset()
 	d.unlockSequence()
@@ -187,6 +204,8 @@ func (d *descriptor) finish() extras {
 }
 
 // leave ends the attempt, and gives up the descriptor and the serial lock.
+//
+//go:noinline
 func (d *descriptor) leave() {
 	alone := d.alone
 	d.alone, d.irrevocable, d.aborting = false, false, false

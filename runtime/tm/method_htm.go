@@ -122,6 +122,7 @@ func (t *transaction) restartFromHardware(d *descriptor, failure htm.TEXASR) {
 	if r := &d.record; t.software {
 		r.rest, r.penalty = r.penalty, uint8(min(2*int(r.penalty)+1, maxHardwareRest))
 	}
+	d.recorder.hardwareAbort(t, d, failure)
 	d.finish()
 	if !t.software {
 		spin(rand.IntN(128 << t.hardwareAttempts))

@@ -48,6 +48,7 @@ func (m *multiLock) catchUp(d *descriptor, o *orec, ifLocked, ifStale statfile.R
 	seen := o.load()
 	for p := patience(0); seen.locked(); seen = o.load() {
 		if !p.spin() {
+			d.recorder.blockedBy(o)
 			d.abort(ifLocked)
 		}
 	}

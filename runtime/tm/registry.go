@@ -77,6 +77,7 @@ func claimAny(g goroutine.ID) *descriptor {
 	d := &descriptor{nextInBucket: bucket(g).Load(), older: registry.newest.Load()}
 	d.tryClaim(g)
 	d.counts.attach()
+	d.recorder = newRecorder()
 	registry.newest.Store(d)
 	bucket(g).Store(d)
 	return d

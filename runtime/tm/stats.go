@@ -84,10 +84,11 @@ func (c *counts) attach() {
 	}
 }
 
-func (c *counts) commit(m statfile.Method) {
-	c.commits[m].Increment()
-	if c.slot != nil {
-		c.slot.Commit(m)
+// reportCommit tells tmrun of a commit.
+func (d *descriptor) reportCommit() {
+	d.counts.slot.Commit(d.method)
+	if d.recorder != nil {
+		d.recorder.commit(d)
 	}
 }
 

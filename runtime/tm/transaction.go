@@ -130,6 +130,7 @@ func (t *transaction) restart(ctx context.Context, d *descriptor) {
 		t.waste += 1 + reads/readsPerWaste
 		t.serial = t.waste >= maxWaste
 	}
+	d.recorder.fallBack(t, d)
 	runInReverse(d.finish().onUndo)
 	if !t.serial {
 		backOff(t.conflicts)

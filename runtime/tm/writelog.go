@@ -93,6 +93,9 @@ func (d *descriptor) lock(o *orec) *write {
 	writes.top = writes.top[:len(writes.top)+1]
 	w := &writes.top[len(writes.top)-1]
 	w.orec, w.previous = o, previous
+	if d.recorder != nil {
+		d.recorder.store(d, o)
+	}
 	return w
 }
 

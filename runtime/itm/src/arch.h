@@ -22,6 +22,12 @@ static inline uintptr_t stack_pointer(void)
 	return sp;
 }
 
+/* Where _ITM_beginTransaction returns to, given its caller's stack pointer. */
+static inline uintptr_t return_address(uintptr_t stack)
+{
+	return ((const uintptr_t *)stack)[-1];
+}
+
 static inline void cpu_relax(void)
 {
 	__builtin_ia32_pause();
@@ -48,6 +54,11 @@ static inline uintptr_t stack_pointer(void)
 	uintptr_t sp;
 	__asm__("mr %0, 1" : "=r"(sp));
 	return sp;
+}
+
+static inline uintptr_t return_address(uintptr_t stack)
+{
+	return ((const uintptr_t *)stack)[2];
 }
 
 static inline void cpu_relax(void)

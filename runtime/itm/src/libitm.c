@@ -13,6 +13,7 @@
 #include "barriers.c"
 #include "clock.c"
 #include "clones.c"
+#include "events.c"
 #include "exceptions.c"
 #include "method.c"
 #include "method_htm.c"

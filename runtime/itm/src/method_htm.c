@@ -141,6 +141,8 @@ enum itm_method itm_htm_begin(struct itm_tx *tx)
 	for (unsigned attempt = 0; attempt < HARDWARE_ATTEMPTS; attempt++) {
 		if (!hardware_gets_its_turn())
 			return fall_back(tx, FOLLOWER);
+		if (tx->recording)
+			itm_record_begin(tx, HTM);
 		/* A transaction that commits is a full barrier at both ends. */
 		if (__builtin_tbegin(0)) {
 			if (software_is_running())
@@ -152,6 +154,8 @@ enum itm_method itm_htm_begin(struct itm_tx *tx)
 
 		if (tx->stats)
 			itm_count_hardware_abort(texasr);
+		if (tx->recording)
+			itm_record_hardware_abort(tx, texasr);
 		if (texasr & TEXASR_PERSISTENT) {
 			give_up_if_synthetic(tx, texasr);
 			avoid_lazy_binding(tx, texasr);

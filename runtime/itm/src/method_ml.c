@@ -97,6 +97,7 @@ static void ml_wt_read(struct itm_tx *tx, void *to, const void *from, size_t siz
 {
 	size_t stripes = size / STRIPE + 2;
 
+	tx->recorder.accessing = (uintptr_t)from;
 	if (log_room(tx->reads) < stripes && log_length(tx->reads) > 4 * RECORDS)
 		drop_repeated_reads(tx);
 	log_reserve(tx->reads, stripes);
@@ -145,6 +146,7 @@ INLINE bool try_lock_record(struct itm_tx *tx, atomic_word *record)
 
 static void ml_wt_lock(struct itm_tx *tx, const void *address, size_t size)
 {
+	tx->recorder.accessing = (uintptr_t)address;
 	log_reserve(tx->locks, size / STRIPE + 2);
 	for_each_stripe(stripe, address, size) {
 		atomic_word *record = record_of(stripe);

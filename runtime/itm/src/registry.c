@@ -59,7 +59,9 @@ static void leave_at_thread_exit(void *descriptor)
  */
 static void before_fork(void)
 {
-	itm_begin(pr_uninstrumentedCode | pr_hasNoAbort | pr_doesGoIrrevocable, 0);
+	static const uintptr_t no_caller[4]; /* a stack frame whose return address is 0 */
+
+	itm_begin(pr_uninstrumentedCode | pr_hasNoAbort | pr_doesGoIrrevocable, (uintptr_t)&no_caller[1]);
 	if (itm_self->depth == 1)
 		itm_self->counted_as = METHOD_COUNT;
 	pthread_mutex_lock(&threads_lock);
@@ -81,6 +83,7 @@ static void after_fork_in_child(void)
 	itm_serial_after_fork();
 	itm_htm_after_fork(itm_self);
 	itm_tuner_after_fork();
+	itm_events_join(itm_self);
 	after_fork();
 }
 
@@ -92,6 +95,7 @@ static void start_library(void)
 	itm_threads.cpus = sched_getaffinity(0, sizeof cpus, &cpus) == 0 ? CPU_COUNT(&cpus) : CPU_SETSIZE;
 	itm_method_init();
 	itm_stats_init();
+	itm_events_init();
 	int error = pthread_key_create(&exit_key, leave_at_thread_exit)
 			    ?: pthread_atfork(before_fork, after_fork, after_fork_in_child);
 	if (error)
@@ -127,6 +131,8 @@ NOINLINE struct itm_tx *itm_join(void)
 	itm_threads.count++;
 	pthread_mutex_unlock(&threads_lock);
 
+	itm_events_prepare();
+	itm_events_join(tx);
 	tx->cxa = itm_cxa_globals();
 	if (pthread_setspecific(exit_key, tx) != 0)
 		itm_fatal("out of memory for a thread's descriptor");

@@ -72,8 +72,9 @@ static inline uint32_t code_path(const struct itm_tx *tx, uint32_t properties)
 	return a_runInstrumentedCode;
 }
 
-static inline void open_outermost(struct itm_tx *tx, uint32_t properties, uint32_t restarts)
+static inline void open_outermost(struct itm_tx *tx, uint32_t properties, uint32_t restarts, uintptr_t site)
 {
+	tx->site = site;
 	tx->depth = 1;
 	tx->properties = properties;
 	tx->restarts = restarts;
@@ -86,6 +87,9 @@ static inline struct itm_registers *begin_attempt(struct itm_tx *tx, enum itm_me
 	tx->method = tx->counted_as = method;
 	if (method == HTM)
 		return NULL;
+	PROBE_BEGIN(tx);
+	if (unlikely(tx->recording))
+		itm_record_begin(tx, method);
 	itm_methods[method]->begin(tx);
 	return method == SERIALIRR ? NULL : push_checkpoint(tx, stack);
 }
@@ -120,7 +124,7 @@ struct itm_start itm_begin(uint32_t properties, uintptr_t stack)
 	if (unlikely(tx == &itm_no_tx))
 		tx = itm_join();
 
-	open_outermost(tx, properties, 0);
+	open_outermost(tx, properties, 0, return_address(stack));
 	struct itm_registers *registers = begin_attempt(tx, itm_first_method(tx), stack);
 
 	return (struct itm_start){code_path(tx, properties) | (registers ? a_saveLiveVariables : 0), registers};
@@ -158,8 +162,11 @@ void _ITM_commitTransaction(void)
 	}
 	if (unlikely(tx->sampled))
 		itm_tuner_sample(tx);
+	if (unlikely(tx->recording))
+		itm_record_stores(tx);
 	if (!tx->serial)
 		itm_methods[tx->method]->commit(tx);
+	PROBE_COMMIT(tx);
 	if (unlikely(tx->stats))
 		itm_count_commit(tx);
 	close_outermost(tx, ON_COMMIT);
@@ -176,6 +183,9 @@ static NOINLINE void roll_back_outermost(struct itm_tx *tx, enum itm_reason reas
 {
 	const struct itm_method_ops *method = itm_methods[tx->method];
 
+	PROBE_ABORT(tx, reason);
+	if (tx->recording)
+		itm_record_stores(tx);
 	restore(tx, tx->checkpoints.base);
 	if (method->release)
 		method->release(tx);
@@ -184,6 +194,8 @@ static NOINLINE void roll_back_outermost(struct itm_tx *tx, enum itm_reason reas
 		itm_quiesce(tx, tx->snapshot);
 	if (tx->stats)
 		itm_count_abort(tx, reason);
+	if (tx->recording)
+		itm_record_abort(tx, reason);
 	close_outermost(tx, ON_UNDO);
 }
 
@@ -195,11 +207,13 @@ NOINLINE void itm_restart(struct itm_tx *tx, enum itm_reason reason, atomic_word
 	uint64_t phase_share = tx->phase_share;
 	enum itm_method method = tx->method;
 
+	if (tx->recording)
+		itm_record_blocker(tx, conflict);
 	roll_back_outermost(tx, reason);
 	if (conflict)
 		itm_wait_for_owner(conflict);
 
-	open_outermost(tx, properties, restarts + 1);
+	open_outermost(tx, properties, restarts + 1, registers.pc);
 	method = itm_next_method(tx, method, reason);
 	if (phase_share)
 		itm_htm_enter_phase(tx, phase_share);

@@ -26,6 +26,7 @@
 #include "arch.h"
 #include "libitm.h"
 #include "log.h"
+#include "probe.h"
 
 #define likely(condition) __builtin_expect(!!(condition), 1)
 #define unlikely(condition) __builtin_expect(!!(condition), 0)
@@ -95,6 +96,17 @@ struct itm_tally {
 	uint32_t taken;
 };
 
+/* What events.c remembers of a thread. */
+struct itm_recorder {
+	_Atomic uint32_t thread, site; /* the loser of a conflict reads these */
+	uint64_t began, logs;
+	uintptr_t accessing;	       /* the address of ml_wt's last slow access */
+	uint64_t other, other_address; /* the winner of the last conflict */
+	uint64_t cause;		       /* of the last abort */
+	enum itm_method failed_method;
+	bool restarting;
+};
+
 /* What tx->announced holds outside a concurrent transaction: later than any time. */
 #define NOT_ANNOUNCED UINT64_MAX
 
@@ -120,6 +132,8 @@ struct itm_tx {
 	enum itm_method counted_as; /* in statistics; METHOD_COUNT for not at all */
 	bool serial;		    /* holds the serial lock */
 	bool sampled;		    /* the tuner wants to see it commit */
+	bool recording;		    /* tmrun wants its events */
+	uintptr_t site;		    /* where the program began it; 0 if we did */
 	uint64_t id;		    /* 0 until the program asks */
 	uint64_t quiesced;	    /* no transaction older than this is left */
 	uint64_t phase_share;	    /* what it has added to method_htm.c's software phase */
@@ -130,6 +144,7 @@ struct itm_tx {
 	struct itm_stats_slot *stats; /* null unless tmrun wants them */
 	struct cxa_globals *cxa;      /* null in a C program */
 	struct itm_tx *next_spare;
+	struct itm_recorder recorder;
 
 	/* Other threads read the rest. */
 	OWN_LINE atomic_word announced; /* the snapshot, or NOT_ANNOUNCED */
@@ -326,6 +341,19 @@ struct itm_stats_slot *itm_stats_slot(unsigned thread);
 void itm_count_commit(struct itm_tx *tx);
 void itm_count_abort(struct itm_tx *tx, enum itm_reason reason);
 void itm_count_hardware_abort(uint32_t texasr_upper);
+
+/* events.c */
+
+void itm_events_init(void);
+void itm_events_prepare(void);
+void itm_events_join(struct itm_tx *tx);
+/* Call the rest only if tx->recording. */
+void itm_record_begin(struct itm_tx *tx, enum itm_method method);
+void itm_record_blocker(struct itm_tx *tx, atomic_word *record);
+void itm_record_stores(struct itm_tx *tx);
+void itm_record_commit(struct itm_tx *tx);
+void itm_record_abort(struct itm_tx *tx, enum itm_reason reason);
+void itm_record_hardware_abort(struct itm_tx *tx, uint32_t texasr_upper);
 
 /* query.c */
 

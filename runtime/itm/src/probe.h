@@ -1,0 +1,33 @@
+/*
+ * Static probes, for tmrun top and other tracers. Each is one nop and a note in
+ * SystemTap's format, which says where the operands are and survives stripping.
+ *
+ * POWER has none, since a trap would abort a hardware transaction.
+ */
+#pragma once
+
+#ifdef __x86_64__
+
+/* arguments gives the size and place of each operand, as in "4@%0 8@%1". */
+#define PROBE(name, arguments, ...)                               \
+	__asm__ volatile("990: nop\n"                             \
+			 ".pushsection .note.stapsdt, \"?\", @note\n" \
+			 ".balign 4\n"                            \
+			 ".long 992f - 991f, 994f - 993f, 3\n"    \
+			 "991: .asciz \"stapsdt\"\n"              \
+			 "992: .balign 4\n"                       \
+			 "993: .quad 990b, 0, 0\n"                \
+			 ".asciz \"powertm\", \"" #name "\", \"" arguments "\"\n" \
+			 "994: .balign 4\n"                       \
+			 ".popsection" : : __VA_ARGS__)
+
+#else
+
+#define PROBE(name, arguments, ...) ((void)0)
+
+#endif
+
+/* An attempt at an outermost transaction begins, commits, or is rolled back. */
+#define PROBE_BEGIN(tx) PROBE(begin, "4@%0 8@%1", "m"((tx)->counted_as), "m"((tx)->site))
+#define PROBE_COMMIT(tx) PROBE(commit, "4@%0", "m"((tx)->counted_as))
+#define PROBE_ABORT(tx, reason) PROBE(abort, "4@%0 4@%1", "m"((tx)->counted_as), "r"(reason))

@@ -1,0 +1,221 @@
+package tm
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"runtime"
+	"sync/atomic"
+	"time"
+	"unsafe"
+
+	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/eventfile"
+	"github.com/powertm/powertm/internal/statfile"
+)
+
+// A recorder writes the events of one descriptor, for tmrun's reports and traces.
+// Without those a descriptor has none. Nothing here runs inside a hardware
+// transaction.
+type recorder struct {
+	thread    uint32 // goroutines change threads, so this stands for the descriptor
+	site      eventfile.StackID
+	stoppedAt eventfile.StackID // where the body stood when it was aborted
+	began     int64
+	writes    uint32
+	blocker   uintptr // the locked Var that the attempt gave up on
+}
+
+var events = openEvents()
+
+func openEvents() *eventfile.Writer {
+	if statFile == nil {
+		return nil
+	}
+	w, err := eventfile.Open(os.Getenv(statfile.EnvDir))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		fmt.Fprintln(os.Stderr, "tm: no events for tmrun:", err)
+	}
+	return w
+}
+
+func newRecorder() *recorder {
+	if events == nil {
+		return nil
+	}
+	return &recorder{thread: events.NewThread()}
+}
+
+// callers returns the stack above the function that called a hook.
+func callers() eventfile.StackID {
+	const skipped = 4 // runtime.Callers, callers, the hook and that function
+	var pcs [eventfile.MaxDepth]uintptr
+	return events.Stack(pcs[:runtime.Callers(skipped, pcs[:])])
+}
+
+func recorded(m statfile.Method) bool { return m != statfile.HTM || !events.SoftwareOnly() }
+
+func (r *recorder) event(kind eventfile.Kind, m statfile.Method) eventfile.Record {
+	return eventfile.Record{
+		Key:  eventfile.Key{Kind: kind, Method: m, Site: r.site},
+		Time: time.Now().UnixNano(), Thread: r.thread,
+	}
+}
+
+func (r *recorder) begin(m statfile.Method) {
+	if recorded(m) {
+		*r = recorder{thread: r.thread, site: callers()}
+		e := r.event(eventfile.Begin, m)
+		r.began = e.Time
+		events.Write(&e)
+	}
+}
+
+// outcome returns the event that ends the attempt.
+func (r *recorder) outcome(kind eventfile.Kind, d *descriptor) eventfile.Record {
+	e := r.event(kind, d.method)
+	e.Duration = uint64(max(e.Time-r.began, 0))
+	e.Reads, e.Writes = uint32(d.reads.len()), r.writes
+	return e
+}
+
+func (r *recorder) commit(d *descriptor) {
+	if recorded(d.method) {
+		e := r.outcome(eventfile.Commit, d)
+		events.Write(&e)
+	}
+}
+
+// stop notes where a body is being aborted.
+func (r *recorder) stop() { r.stoppedAt = callers() }
+
+// blockedBy notes the lock that the attempt is about to abort on. r may be nil.
+func (r *recorder) blockedBy(o *orec) {
+	if r != nil {
+		r.blocker = o.address()
+	}
+}
+
+// abort must come before the rollback, which hides what was stale.
+func (r *recorder) abort(d *descriptor, reason statfile.Reason) {
+	if d.inHardware() { // a body that wrote nothing returned an error: to the processor, a commit
+		r.commit(d)
+		return
+	}
+	if reason <= statfile.ValidateCommit {
+		r.conflict(d, reason)
+	}
+	e := r.outcome(eventfile.Abort, d)
+	e.Reason = reason
+	if d.aborting && reason != statfile.ValidateCommit { // or it is that of an inner Retry
+		e.At = r.stoppedAt
+	}
+	events.Write(&e)
+}
+
+func (r *recorder) conflict(d *descriptor, reason statfile.Reason) {
+	e := r.event(eventfile.Conflict, d.method)
+	e.Reason = reason
+	address := r.blocker
+	if reason == statfile.LockedRead || reason == statfile.LockedWrite {
+		e.At, e.Writing = r.stoppedAt, reason == statfile.LockedWrite
+	} else {
+		e.At = r.site // to note the line of every read would slow Get down for all
+		address = d.staleRead()
+	}
+	if d.method == statfile.GLWT {
+		e.Other = lastStores.anywhere.load() // any write at all restarts the others
+	} else if address != 0 {
+		e.Address, e.SameData = uint64(address), true
+		e.Other.Address = e.Address
+		// A store in hardware leaves no note, so an old one may be of another writer.
+		note := noteFor(address)
+		current := note.time.Load() >= r.began || address == r.blocker || loadGate().method() != statfile.HTM
+		if other := note.load(); current && other.Address == e.Address && other.Thread != r.thread {
+			e.Other = other
+		}
+	}
+	events.Write(&e)
+}
+
+// staleRead returns the address of a Var that has changed since an attempt of
+// ml_wt read it, or zero.
+func (d *descriptor) staleRead() uintptr {
+	for i := range d.reads.len() {
+		o := *d.reads.at(i)
+		if seen := o.load(); !d.accepts(o, seen) && !d.owns(o, seen) {
+			return o.address()
+		}
+	}
+	return 0
+}
+
+// fallBack records the move to serial mode, if t is about to make it. r may be nil.
+func (r *recorder) fallBack(t *transaction, d *descriptor) {
+	if r != nil && t.serial && !runsAlone(d.method) {
+		e := r.event(eventfile.Fallback, statfile.Serial)
+		e.Reason = d.reason
+		events.Write(&e)
+	}
+}
+
+// hardwareAbort records a failure, and the fallback if t has given up. r may be nil.
+func (r *recorder) hardwareAbort(t *transaction, d *descriptor, failure htm.TEXASR) {
+	if r == nil || !recorded(statfile.HTM) {
+		return
+	}
+	e := r.outcome(eventfile.Abort, d)
+	e.FromHardware, e.Failure = true, uint32(failure>>32)
+	events.Write(&e)
+	if t.software {
+		e.Kind, e.Method, e.Duration = eventfile.Fallback, statfile.MLWT, 0
+		if t.serial {
+			e.Method = statfile.Serial
+		}
+		events.Write(&e)
+	}
+}
+
+// lastStores lets the loser of a conflict find the winner's line.
+var lastStores struct {
+	byVar    [1 << noteBits]storeNote
+	anywhere storeNote // for gl_wt
+}
+
+const noteBits = 12
+
+// A storeNote says who last locked a Var, until another Var takes its place.
+type storeNote struct {
+	address atomic.Uint64
+	writer  atomic.Uint64 // thread<<32 | stack
+	time    atomic.Int64  // at which the writer's attempt began
+}
+
+func noteFor(address uintptr) *storeNote {
+	return &lastStores.byVar[uint64(address)*0x9e3779b97f4a7c15>>(64-noteBits)]
+}
+
+func (n *storeNote) load() eventfile.Store {
+	writer := n.writer.Load()
+	return eventfile.Store{Address: n.address.Load(), Thread: uint32(writer >> 32), At: eventfile.StackID(writer)}
+}
+
+// store notes that the attempt has locked o.
+func (r *recorder) store(d *descriptor, o *orec) {
+	r.writes++
+	note := noteFor(o.address())
+	if d.method == statfile.GLWT {
+		note = &lastStores.anywhere
+	} else if d.method != statfile.MLWT {
+		return
+	}
+	// Walking the stack takes a while, and a loser may look meanwhile: the site will do.
+	note.writer.Store(uint64(r.thread)<<32 | uint64(r.site))
+	note.address.Store(uint64(o.address()))
+	note.time.Store(r.began)
+	note.writer.Store(uint64(r.thread)<<32 | uint64(callers()))
+}
+
+// address is only ever shown to people, and never turned back into a pointer.
+func (o *orec) address() uintptr { return uintptr(unsafe.Pointer(o)) }
