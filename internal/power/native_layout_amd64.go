@@ -60,6 +60,16 @@ const (
 	jumpTagToCode = int(unsafe.Offsetof(jumpEntry{}.code) - unsafe.Offsetof(jumpEntry{}.tag))
 )
 
+// shortcutFields returns the stack's shortcut for tlbRead or tlbWrite.
+func shortcutFields(right int32) (unit, limit, host x86.Mem) {
+	start := x86.Mem{Base: tlbReg, Disp: int32(unsafe.Offsetof(tlb{}.stackRead))}
+	if right == tlbWrite {
+		start.Disp = int32(unsafe.Offsetof(tlb{}.stackWrite))
+	}
+	var s shortcut
+	return start.Plus(int(unsafe.Offsetof(s.unit))), start.Plus(int(unsafe.Offsetof(s.limit))), start.Plus(int(unsafe.Offsetof(s.host)))
+}
+
 // emitGates writes the ways into translated code and out of it.
 func (cc *codeCache) emitGates() {
 	eachResident := func(move func(reg x86.Reg, home x86.Mem)) {

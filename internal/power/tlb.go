@@ -26,9 +26,19 @@ type tlb struct {
 	filled, jumped []uint16 // entries to clear, so that a flush costs what the fills did
 	shift, size    uint64   // of a unit
 
+	// Translated code copies here the entries that it last used for the stack.
+	stackRead, stackWrite shortcut
+
 	read, write [tlbEntries]uint64
 	host        [tlbEntries]uintptr
 	jumps       [jumpEntries]jumpEntry
+}
+
+// A shortcut is an entry that needs no index. Any access at an offset below
+// limit lies within its unit.
+type shortcut struct {
+	unit, limit uint64
+	host        uintptr
 }
 
 type jumpEntry struct {
@@ -49,9 +59,13 @@ func (t *tlb) nothing(i uint64) uint64 { return uint64(bit(i == 0)) * t.size }
 
 func (t *tlb) clear(i uint64) { t.read[i], t.write[i], t.host[i] = t.nothing(i), t.nothing(i), 0 }
 
-func (t *tlb) forget(addr uint64) { t.clear(t.index(addr)) }
+func (t *tlb) forget(addr uint64) {
+	t.stackRead.limit, t.stackWrite.limit = 0, 0
+	t.clear(t.index(addr))
+}
 
 func (t *tlb) flush() {
+	t.stackRead.limit, t.stackWrite.limit = 0, 0
 	for _, i := range t.filled {
 		t.clear(uint64(i))
 	}

@@ -95,16 +95,52 @@ func (t *translator) emitAddress(in *insn, mode addressing) {
 // hostMemory looks up the address in RAX as load and store do, with tlbRead or
 // tlbWrite. The operand uses RAX and RCX. A miss goes to the interpreter.
 func (t *translator) hostMemory(right int32, size x86.Size) x86.Mem {
-	entry := func(offset int32) x86.Mem { return x86.Mem{Base: tlbReg, Index: rcx, Scale: 8, Disp: offset} }
+	const stackPointer = 1
+	if t.block.insns[t.index].a == stackPointer && size <= vectorSize && t.tlb.shift != lineShift {
+		t.lookUpStack(right, size)
+	} else {
+		t.lookUp(right, size)
+		t.interpretIf(x86.Above)
+		t.Move(x86.Qword, rcx, tlbEntry(tlbHost))
+	}
+	return x86.Mem{Base: rcx, Index: rax, Scale: 1}
+}
+
+func tlbEntry(array int32) x86.Mem { return x86.Mem{Base: tlbReg, Index: rcx, Scale: 8, Disp: array} }
+
+// lookUp leaves the index in RCX and the offset in RAX. The flags say Above for a miss.
+func (t *translator) lookUp(right int32, size x86.Size) {
 	t.RotateRight(x86.Qword, rcx, rax, uint8(t.tlb.shift))
 	t.RotateRight(x86.Qword, rdx, rax, tlbFold)
 	t.Do(x86.Add, x86.Dword, rcx, rdx)
 	t.DoImm(x86.And, x86.Dword, rcx, tlbEntries-1)
-	t.Do(x86.Sub, x86.Qword, rax, entry(right))
+	t.Do(x86.Sub, x86.Qword, rax, tlbEntry(right))
 	t.DoImm(x86.Cmp, x86.Qword, rax, int32(t.tlb.size)-int32(size))
-	t.interpretIf(x86.Above)
-	t.Move(x86.Qword, rcx, entry(tlbHost))
-	return x86.Mem{Base: rcx, Index: rax, Scale: 1}
+}
+
+// lookUpStack tries a shortcut first, since the stack seldom changes its page.
+func (t *translator) lookUpStack(right int32, size x86.Size) {
+	unit, limit, host := shortcutFields(right)
+	t.Do(x86.Sub, x86.Qword, rax, unit)
+	t.Do(x86.Cmp, x86.Qword, rax, limit)
+	elsewhere := t.JumpIf(x86.AboveOrEqual)
+	t.Move(x86.Qword, rcx, host)
+	found, site := t.Here, t.ownSite()
+
+	t.later(func() {
+		t.Land(elsewhere)
+		t.Do(x86.Add, x86.Qword, rax, unit)
+		t.lookUp(right, size)
+		missed := t.JumpIf(x86.Above)
+		t.Move(x86.Qword, rdx, tlbEntry(right))
+		t.Move(x86.Qword, rcx, tlbEntry(tlbHost))
+		t.Move(x86.Qword, unit, rdx)
+		t.Move(x86.Qword, host, rcx)
+		t.MoveImm(x86.Qword, limit, int32(t.tlb.size)-int32(vectorSize))
+		t.JumpTo(found)
+		t.Land(missed)
+		t.leave(site)
+	})
 }
 
 // An extension is ZeroExtend or SignExtend.
