@@ -81,12 +81,17 @@ func runSearch(search *explore.Search, flags, argv []string) error {
 		progress.Terminal = os.Stderr
 	}
 	progress.Draw()
-	search.Passed = progress.Add
+	var coverage explore.Coverage
+	search.Passed = func(o *explore.Outcome) {
+		progress.Add(o)
+		coverage.Add(o)
+	}
 	failed, err := search.Run(ctx)
 	progress.Erase()
 	switch {
 	case ctx.Err() != nil:
 		fmt.Fprintln(os.Stderr, "tmrun: interrupted;", progress.Summary())
+		fmt.Fprint(os.Stderr, &coverage)
 		launch.Status{Signal: syscall.SIGINT}.Exit()
 	case err != nil:
 		return err
@@ -95,5 +100,6 @@ func runSearch(search *explore.Search, flags, argv []string) error {
 		os.Exit(1)
 	}
 	fmt.Fprintln(os.Stderr, "tmrun:", progress.Summary())
+	fmt.Fprint(os.Stderr, &coverage)
 	return nil
 }

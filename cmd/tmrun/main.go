@@ -18,10 +18,12 @@ import (
 func main() {
 	root := newRootCommand()
 	root.AddCommand(
+		newDissectorCommand(),
 		newExplainCommand(),
 		newExploreCommand(),
 		newInfoCommand(),
 		newLibitmCommand(),
+		newReportCommand(),
 		newSelftestCommand(),
 	)
 	if err := root.Execute(); err != nil {
@@ -44,6 +46,7 @@ tmrun ends as the program did. Its own failures exit with 125, 126 (the program
 cannot run) or 127 (something was not found).`,
 		Example: `  tmrun ./examples/bank                     build a Go package and run it
   tmrun --stats stats.json ./a.out          count commits and aborts
+  tmrun --report ./a.out                    see where and why they abort
   tmrun --seed 7 --inject any=0.2 ./a.out   test the fallback path, repeatably
   tmrun --cpu power10 ./a.out               run where no transaction commits
   GOARCH=ppc64le go test -exec tmrun .      run Go tests`,

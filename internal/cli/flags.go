@@ -121,6 +121,15 @@ func runFlags(opts *launch.Options) []flag {
 	}, {
 		name: "stats", usage: "write commits and aborts to `FILE` (JSON; - is stderr)",
 		set: setPath(&opts.Stats),
+	}, {
+		name: "report", usage: "say where and why transactions abort, with advice",
+		set: setBool(&opts.Record.Report), boolean: true,
+	}, {
+		name: "trace", usage: "record every event in `FILE` (pcapng), for tmrun report",
+		set: setPath(&opts.Record.Trace),
+	}, {
+		name: "profile", usage: "write aborts and wasted work to `FILE`, for go tool pprof",
+		set: setPath(&opts.Record.Profile),
 	}}
 }
 

@@ -12,6 +12,7 @@ import (
 	"sync"
 
 	"github.com/powertm/powertm/internal/launch"
+	"github.com/powertm/powertm/internal/symbols"
 )
 
 // The work after which a run is a livelock, unless the user says. The first run
@@ -33,6 +34,8 @@ type Search struct {
 	Input   string // the file that each run reads, or "" for none
 	// Passed, if not nil, hears of each run that passes, one call at a time.
 	Passed func(*Outcome)
+
+	files chan *symbols.Process // one for each job, so that runs need not read the program's symbols again
 }
 
 // options returns those of the run with a number, counted from 1.
@@ -50,6 +53,10 @@ func (s *Search) options(run int, limit uint64) launch.EmulatorOptions {
 
 // Run returns the first run that fails, or nil if none does.
 func (s *Search) Run(ctx context.Context) (*Outcome, error) {
+	s.files = make(chan *symbols.Process, s.Jobs)
+	for range s.Jobs {
+		s.files <- symbols.NewProcess(nil)
+	}
 	first, err := s.try(ctx, 1, s.options(1, firstRunLimit))
 	if err != nil || first.Failure != "" {
 		return first, err

@@ -13,6 +13,9 @@ import (
 	"github.com/powertm/powertm/internal/kernel"
 	"github.com/powertm/powertm/internal/launch"
 	"github.com/powertm/powertm/internal/power"
+	"github.com/powertm/powertm/internal/record"
+	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/trace"
 )
 
 // An Outcome is how one run went.
@@ -21,6 +24,7 @@ type Outcome struct {
 	Options launch.EmulatorOptions
 	Stats   power.Stats
 	Work    uint64
+	Sites   []trace.Site
 
 	Failure  string // such as "exited with status 1"; empty if the run passed
 	Livelock bool
@@ -67,13 +71,15 @@ func (s *Search) try(ctx context.Context, run int, options launch.EmulatorOption
 	config.Files = map[int]int{0: int(input.Fd()), 1: int(writer.Fd()), 2: int(writer.Fd())}
 	config.SkipIdle = true
 	config.Notify = func(message string) { outcome.Notes = append(outcome.Notes, message) }
-	err = outcome.emulate(ctx, config)
+	files := <-s.files
+	err = outcome.emulate(ctx, config, files)
+	s.files <- files
 	writer.Close()
 	<-copied
 	return outcome, cmp.Or(ctx.Err(), err)
 }
 
-func (o *Outcome) emulate(ctx context.Context, config kernel.Config) error {
+func (o *Outcome) emulate(ctx context.Context, config kernel.Config, files *symbols.Process) error {
 	signals := make(chan os.Signal, 2)
 	config.Signals = signals
 	defer context.AfterFunc(ctx, func() {
@@ -85,8 +91,11 @@ func (o *Outcome) emulate(ctx context.Context, config kernel.Config) error {
 		return err
 	}
 	defer k.Close()
+	var summary trace.Summary
+	recorder := record.AttachToSites(k, &summary, files)
 	status, err := k.Run()
-	o.Stats, o.Work = k.Stats(), k.Work()
+	recorder.Detach()
+	o.Stats, o.Work, o.Sites = k.Stats(), k.Work(), summary.Sites()
 
 	var stuck *kernel.Deadlock
 	switch {

@@ -49,14 +49,16 @@ func (c *clock) advance(instructions uint64, busy int) { c.counted += share(inst
 // now returns the time since boot, in whole ticks of the time base, so that a
 // system call and the vDSO never disagree about which came first.
 func (k *Kernel) now() time.Duration {
-	c := &k.clock
-	var now time.Duration
-	if c.repeatable() {
-		now = c.skipped + time.Duration((c.counted+share(k.sched.inProgress(), len(k.sched.busy)))/64)
-	} else {
-		now = time.Since(c.origin)
-	}
+	now := k.exactNow()
 	return now - now%clockResolution
+}
+
+func (k *Kernel) exactNow() time.Duration {
+	c := &k.clock
+	if c.repeatable() {
+		return c.skipped + time.Duration((c.counted+share(k.sched.inProgress(), len(k.sched.busy)))/64)
+	}
+	return time.Since(c.origin)
 }
 
 // clockResolution is the shortest time that is a whole number of ticks.

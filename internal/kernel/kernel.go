@@ -40,6 +40,7 @@ type Kernel struct {
 	segments segmentTable
 	vdso     vdso.Image
 	debugger Debugger
+	observer Observer
 }
 
 // New prepares a machine and loads its first program. An error that comes from
@@ -169,6 +170,9 @@ func (k *Kernel) observe(event *power.Event) {
 		k.sched.current.failures = failureStreak{}
 	case power.Failed:
 		k.tasks[event.CPU.ID].failures.add(event.CPU)
+	}
+	if k.observer != nil {
+		k.observer.Observe(event)
 	}
 	if k.debugger != nil {
 		k.debugger.Observe(event)

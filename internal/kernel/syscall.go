@@ -83,6 +83,7 @@ func (t *Task) systemCall(trap power.Trap) {
 		cpu.Abort(htm.CauseSyscall | htm.CausePersistent)
 		return
 	}
+	t.observeCall()
 	if !t.traceCallEntry() {
 		return
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/powertm/powertm/internal/kernel"
 	"github.com/powertm/powertm/internal/power"
 	"github.com/powertm/powertm/internal/program"
+	"github.com/powertm/powertm/internal/record"
 )
 
 // EmulatorOptions describe the emulated machine. The zero value is the default.
@@ -67,6 +68,9 @@ func (j *Job) emulate(opts *EmulatorOptions) (Status, *HardwareStats, error) {
 		return Status{}, nil, &program.Error{Name: j.Path, Problem: err.Error(), Missing: errors.Is(err, fs.ErrNotExist)}
 	}
 	defer k.Close()
+	if j.recording != nil {
+		defer record.Attach(k, j.recording).Detach()
+	}
 	status, err := k.Run()
 	stats := HardwareStats(k.Stats())
 	return statusOf(status), &stats, err

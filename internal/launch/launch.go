@@ -20,6 +20,7 @@ type Options struct {
 	Method   Method
 	Libitm   Libitm
 	Stats    string // the file for statistics, or ""
+	Record   RecordOptions
 	Emulator EmulatorOptions
 
 	// NeedsEmulator names a flag that was given and that only the emulator can
@@ -45,6 +46,8 @@ type Job struct {
 	Engine  Engine // Native or Emulate
 	Env     []string
 	sysroot string
+
+	recording *recording // nil unless the user wants events
 }
 
 // Run runs the command line argv to its end. If nothing is left to do after a
@@ -54,14 +57,23 @@ func Run(argv []string, opts *Options) (Status, error) {
 	if err != nil {
 		return Status{}, err
 	}
-	if opts.Stats == "" {
-		if j.Engine == Native {
-			return Status{}, j.exec()
-		}
+	if opts.Record != (RecordOptions{}) {
+		return j.runRecorded(argv, opts)
+	}
+	return j.run(opts)
+}
+
+func (j *Job) run(opts *Options) (Status, error) {
+	switch {
+	case opts.Stats != "":
+		return j.runWithStats(opts)
+	case j.Engine == Emulate:
 		status, _, err := j.emulate(&opts.Emulator)
 		return status, err
+	case j.recording != nil:
+		return j.spawn()
 	}
-	return j.runWithStats(opts)
+	return Status{}, j.exec()
 }
 
 // Prepare finds and checks the program that argv names, and chooses its engine.

@@ -35,6 +35,7 @@ type CPU struct {
 	deadline  uint64 // the count of instructions when remaining reaches 0
 	trap      Trap
 	assisting bool // the kernel is emulating this instruction
+	followed  bool // see Follow
 	arrival   arrival
 	risky     struct { // the latest access that the host may refuse
 		addr   uint64

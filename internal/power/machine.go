@@ -20,6 +20,9 @@ type Machine struct {
 	// Locked, if not nil, is called after each store-conditional that succeeds,
 	// which is how a program takes a lock. Set it before anything runs.
 	Locked func(*CPU)
+	// Touch, if not nil, hears of each access that a transaction or a followed
+	// CPU is about to make. Set it before anything runs.
+	Touch func(Access)
 
 	current *CPU
 	views   views // the first is the current CPU's
@@ -60,7 +63,7 @@ func (m *Machine) Switch(c *CPU) {
 // retarget forgets which lines were checked, and gives the current CPU the
 // translation cache that suits the live transactions.
 func (m *Machine) retarget() {
-	if len(m.live) == 0 {
+	if len(m.live) == 0 && !m.current.followed {
 		m.current.tlb = m.views[0].pages
 	} else {
 		m.current.tlb = m.views[0].checkedLines()
