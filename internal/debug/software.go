@@ -5,6 +5,7 @@ import (
 
 	"github.com/powertm/powertm/internal/debug/expr"
 	"github.com/powertm/powertm/internal/statfile"
+	"github.com/powertm/powertm/internal/symbols"
 )
 
 // A SoftwareTransaction is an attempt of runtime/tm or runtime/itm, as read
@@ -22,6 +23,7 @@ type SoftwareTransaction struct {
 	// Unplaced counts the reads and writes that the logs give no address for,
 	// or that lie past maxLogged.
 	Unplaced int
+	LogErr   error // why the logs could not be read
 }
 
 // A LoggedAccess is an entry of a software transaction's logs.
@@ -43,8 +45,8 @@ type runtime struct {
 	aborts        []string
 	// read returns the attempt that the thread is in, or nil.
 	read func(*inspector) *SoftwareTransaction
-	// reason is asked at the start of one of aborts.
-	reason func(*inspector) statfile.Reason
+	// reason is asked at the start of one of aborts, which may end only an inner transaction.
+	reason func(*inspector) (reason statfile.Reason, outermost bool)
 	// commitReturnsBool says that commit returns even if it fails.
 	commitReturnsBool bool
 }
@@ -66,6 +68,7 @@ type softwareProbes struct {
 type probe struct {
 	runtime *runtime
 	event   Events
+	at      symbols.Statement
 }
 
 type awaitedReturn struct {
@@ -91,7 +94,8 @@ func (s *Session) findRuntimes() *softwareProbes {
 			for _, name := range names {
 				for _, fn := range s.Symbols.Functions(name) {
 					if s.Symbols.Locate(fn.Start).Module == module {
-						p.entries[s.Symbols.Body(fn.Start).Addr] = probe{rt, event}
+						body := s.Symbols.Body(fn.Start)
+						p.entries[body.Addr] = probe{rt, event, body}
 					}
 				}
 			}
@@ -131,6 +135,7 @@ func (s *Session) softwareEvent(stop Stop) (Events, *SoftwareTransaction) {
 	if !isEntry && !p.returns[stop.PC] {
 		return 0, nil
 	}
+	s.standAt(stop.Thread, entry.at)
 	in := s.inspect(stop.Thread)
 	owner := s.activationOf(stop.Thread, in.frame)
 	owner.depth = 0
@@ -155,19 +160,23 @@ func (s *Session) softwareEvent(stop Stop) (Events, *SoftwareTransaction) {
 func (s *Session) enterProbe(entry probe, in *inspector, owner activation) *SoftwareTransaction {
 	p := &s.software
 	await := func(event Events, addr uint64, attempt *SoftwareTransaction) {
-		p.awaited[owner], p.returns[addr] = awaitedReturn{probe{entry.runtime, event}, addr, attempt}, true
+		p.awaited[owner], p.returns[addr] = awaitedReturn{probe{runtime: entry.runtime, event: event}, addr, attempt}, true
 	}
 	if entry.event == Began {
 		await(Began, s.returnAddress(0), nil)
 		return nil
 	}
-	attempt := entry.runtime.read(in)
+	attempt := entry.runtime.read(s.inspect(in.thread))
 	switch {
 	case attempt == nil:
 	case entry.event == Committed && attempt.Depth == 1:
 		await(Committed, s.returnAddress(0), attempt)
 	case entry.event == Aborted:
-		attempt.Outcome, attempt.Reason = Failed, entry.runtime.reason(in)
+		reason, outermost := entry.runtime.reason(in)
+		if !outermost {
+			return nil
+		}
+		attempt.Outcome, attempt.Reason = Failed, reason
 		if attempt.Restart != 0 && attempt.Reason != statfile.Cancel {
 			await(Began, attempt.Restart, nil)
 		}

@@ -10,9 +10,14 @@ import (
 var cRuntime = runtime{
 	marker: "itm_restart",
 	begin:  "_ITM_beginTransaction", commit: "_ITM_commitTransaction",
-	aborts: []string{"roll_back_outermost"},
+	aborts: []string{"itm_restart", "_ITM_abortTransaction"},
 	read:   readCAttempt,
-	reason: func(in *inspector) statfile.Reason { return statfile.Reason(in.number("reason")) },
+	reason: func(in *inspector) (statfile.Reason, bool) {
+		if in.frame.Function == "itm_restart" {
+			return statfile.Reason(in.number("reason")), true
+		}
+		return statfile.Cancel, in.number("itm_self->depth == 1 || reason & outerAbort") != 0
+	},
 }
 
 // cDescriptor returns the thread's descriptor, if it is in a transaction.
@@ -49,12 +54,12 @@ func readCAttempt(in *inspector) *SoftwareTransaction {
 	if saved, ok := cSavedRegisters(in); ok {
 		t.Restart = in.uint(in.field(saved, "pc"))
 	}
-	writes := readUndoLog(in, tx, t)
-	readReadLog(in, tx, t)
-	t.Accesses = append(t.Accesses, writes...)
 	if in.err != nil {
 		return nil
 	}
+	writes := readUndoLog(in, tx, t)
+	readReadLog(in, tx, t)
+	t.Accesses, t.LogErr = append(t.Accesses, writes...), in.err
 	return t
 }
 

@@ -16,11 +16,11 @@ var goRuntime = runtime{
 	begin:  goPackage + "(*descriptor).begin", commit: goPackage + "(*descriptor).commit",
 	aborts: []string{goPackage + "(*transaction).restart", goPackage + "(*descriptor).cancel"},
 	read:   readGoAttempt,
-	reason: func(in *inspector) statfile.Reason {
+	reason: func(in *inspector) (statfile.Reason, bool) {
 		if d, ok := goDescriptor(in); ok && in.uint(in.field(d, "aborting")) != 0 {
-			return statfile.Reason(in.uint(in.field(d, "reason")))
+			return statfile.Reason(in.uint(in.field(d, "reason"))), true
 		}
-		return statfile.Cancel // the body returned an error
+		return statfile.Cancel, true // the body returned an error
 	},
 	commitReturnsBool: true,
 }
@@ -52,17 +52,19 @@ func readGoAttempt(in *inspector) *SoftwareTransaction {
 		Depth:   int(in.uint(in.field(d, "level.depth"))) + 1,
 		Attempt: int(in.uint(in.field(d, "attempt"))),
 	}
+	if in.err != nil {
+		return nil
+	}
 	vars := goVars{inspector: in}
-	entries := func(log string, each func(entry expr.Value) LoggedAccess) {
-		list := in.field(d, log+".entries")
-		n := in.uint(in.field(list, "len"))
-		for i := range min(n, maxLogged) {
-			access := each(in.check(list.Index(i, in)))
-			if !slices.ContainsFunc(t.Accesses, func(a LoggedAccess) bool { return a.Addr == access.Addr && a.Write == access.Write }) {
+	entries := func(log string, describe func(entry expr.Value) LoggedAccess) {
+		listed, length := goLog(in, in.field(d, log))
+		for _, entry := range listed {
+			access := describe(entry)
+			if in.err == nil && !slices.ContainsFunc(t.Accesses, func(a LoggedAccess) bool { return a.Addr == access.Addr && a.Write == access.Write }) {
 				t.Accesses = append(t.Accesses, access)
 			}
 		}
-		t.Unplaced += int(n - min(n, maxLogged))
+		t.Unplaced += length - len(listed)
 	}
 	entries("reads", func(orec expr.Value) LoggedAccess {
 		access, _ := vars.at(in.uint(orec))
@@ -82,10 +84,25 @@ func readGoAttempt(in *inspector) *SoftwareTransaction {
 		}
 		return access
 	})
-	if in.err != nil {
-		return nil
-	}
+	t.LogErr = in.err
 	return t
+}
+
+// goLog returns the first entries of a log, which are in its full chunks and then its top.
+func goLog(in *inspector, log expr.Value) (entries []expr.Value, length int) {
+	add := func(chunk expr.Value, size string) {
+		array, n := in.field(chunk, "array"), in.uint(in.field(chunk, size))
+		for i := uint64(0); i < n && len(entries) < maxLogged; i++ {
+			entries = append(entries, in.check(array.Index(i, in)))
+		}
+	}
+	below, top := in.uint(in.field(log, "below")), in.field(log, "top")
+	for i := uint64(0); uint64(len(entries)) < min(below, maxLogged) && i < maxLogged; i++ {
+		chunks := in.check(in.field(log, "chunks").Deref(in))
+		add(in.check(chunks.Index(i, in)), "cap")
+	}
+	add(top, "len")
+	return entries, int(below + in.uint(in.field(top, "len")))
 }
 
 // A tm.Var is its ownership record and then its value.

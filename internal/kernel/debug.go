@@ -100,10 +100,10 @@ func (t *Task) Name() string { return t.name }
 // Image returns the host path of the task's program, and its auxiliary vector.
 func (t *Task) Image() (path string, auxv []byte) { return t.mm.executable, t.mm.auxv }
 
-// Mappings returns the files in the task's address space.
+// Mappings returns the files and other named regions in the task's address space.
 func (t *Task) Mappings() (mappings []symbols.Mapping) {
 	for _, r := range t.mm.Regions() {
-		if r.Backing != nil {
+		if r.Name != "" {
 			mappings = append(mappings, symbols.Mapping{Start: r.Start, End: r.End, Offset: r.Offset, Path: r.Name})
 		}
 	}

@@ -34,7 +34,7 @@ func (u *unit) readLines() (table lineTable) {
 	path := func(f *dwarf.LineFile) string {
 		name, known := paths[f]
 		if !known {
-			if name = f.Name; !filepath.IsAbs(name) && !strings.HasPrefix(name, directory) {
+			if name = f.Name; !filepath.IsAbs(name) && !strings.HasPrefix(name, filepath.Clean(directory)+"/") {
 				name = filepath.Join(directory, name)
 			}
 			paths[f] = name

@@ -182,7 +182,8 @@ func isCalled(full, name string) bool {
 			return true
 		}
 	}
-	return false
+	method, inMain := strings.CutPrefix(name, "main.")
+	return inMain && strings.HasPrefix(full, "main.") && strings.HasSuffix(full, "."+method)
 }
 
 // withoutArguments drops the arguments of generics and templates.

@@ -312,11 +312,16 @@ func (m module) threadLocal(e evaluator, offset uint64) (uint64, error) {
 		return 0, errThreadLocal
 	}
 	// Where the loader put a library's block shows in a slot that it relocated.
-	for rest := section(m.elf, ".rela.dyn"); len(rest) >= 24; rest = rest[24:] {
-		if le.Uint64(rest[8:]) == uint64(relocation) {
-			if slot, ok := readWord(e.memory, le.Uint64(rest)+m.bias); ok {
-				return pointer + slot - le.Uint64(rest[16:]) + offset, nil
-			}
+	const entrySize = 24 // of a relocation, and of a symbol
+	for rest := section(m.elf, ".rela.dyn"); len(rest) >= entrySize; rest = rest[entrySize:] {
+		if le.Uint32(rest[8:]) != relocation {
+			continue
+		}
+		index := le.Uint32(rest[12:])
+		symbol := section(m.elf, ".dynsym")[index*entrySize:]
+		isOwn := index == 0 || elf.SectionIndex(le.Uint16(symbol[6:])) != elf.SHN_UNDEF
+		if slot, ok := readWord(e.memory, le.Uint64(rest)+m.bias); ok && isOwn {
+			return pointer + slot - le.Uint64(symbol[8:]) - le.Uint64(rest[16:]) + offset, nil
 		}
 	}
 	isProgram := m.elf.Type == elf.ET_EXEC || m.elf.Section(".interp") != nil

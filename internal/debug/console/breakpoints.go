@@ -383,7 +383,7 @@ func setActions(c *Console, args string) error {
 	}
 	var actions []string
 	for {
-		line, err := c.input.readLine(">")
+		line, err := c.readMore(">")
 		if line = strings.TrimSpace(line); line == "end" || errors.Is(err, io.EOF) {
 			c.actions[b] = actions
 			return nil

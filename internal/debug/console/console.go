@@ -191,10 +191,18 @@ func (c *Console) Close() error {
 	return err
 }
 
+// readMore reads a line in the middle of a command. Meanwhile words can be
+// completed, and a signal can close the console.
+func (c *Console) readMore(prompt string) (string, error) {
+	c.busy.Unlock()
+	defer c.busy.Lock()
+	return c.input.readLine(prompt)
+}
+
 // ask puts a question to a user at a terminal. Anyone else gets the given answer.
 func (c *Console) ask(question string, otherwise bool) bool {
 	for c.confirm && c.input.interactive() {
-		answer, err := c.input.readLine(question + " (y or n) ")
+		answer, err := c.readMore(question + " (y or n) ")
 		switch answer = strings.ToLower(strings.TrimSpace(answer)); {
 		case errors.Is(err, io.EOF):
 			c.printf("\n")

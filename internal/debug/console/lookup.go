@@ -88,11 +88,15 @@ func descend(line string) (n *node, rest string) {
 		word, after := cutWord(rest)
 		next := n.child(word)
 		// In "set a = 1", a is a variable and not short for args.
-		if next == nil || n.path == "set" && strings.IndexAny(after, "=[.+") == 0 && word != "args" || strings.HasPrefix(after, "->") {
+		if next == nil || n.path == "set" && word != "args" && continuesExpression(after) {
 			return n, rest
 		}
 		n, rest = next, after
 	}
+}
+
+func continuesExpression(text string) bool {
+	return strings.HasPrefix(strings.TrimLeft(text, "-+*/%&|^<>"), "=") || strings.HasPrefix(text, "->") || strings.IndexAny(text, "[.") == 0
 }
 
 // lookup returns the command that a line starts with, and its arguments.

@@ -113,7 +113,7 @@ func (c *Console) start(args string) error {
 	if err != nil {
 		return err
 	}
-	if now, err := os.Stat(job.Path); err == nil && (!os.SameFile(now, c.program.file) || job.Name == job.Path && !now.ModTime().Equal(c.program.file.ModTime())) {
+	if now, err := os.Stat(job.Path); err == nil && (!os.SameFile(now, c.program.file) || !now.ModTime().Equal(c.program.file.ModTime())) {
 		c.printf("`%s' has changed; re-reading symbols.\n", symbols.Printable(job.Name))
 		c.readSymbols(job.Program)
 	}

@@ -183,7 +183,7 @@ func threadApply(c *Console, args string) error {
 	for ; ; word, line = cutWord(args) {
 		if n, err := strconv.Atoi(word); err == nil {
 			numbers = append(numbers, n)
-		} else if word == "all" {
+		} else if len(numbers) == 0 && word != "" && strings.HasPrefix("all", word) {
 			for _, t := range s.Threads() {
 				numbers = append(numbers, t.Number)
 			}

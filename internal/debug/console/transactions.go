@@ -141,7 +141,7 @@ func (c *Console) explainFailure(t *debug.Transaction, fresh bool) {
 		detail += ", persistent"
 	}
 	c.printf("The transaction begun at %s aborted: %v%s.\n", c.begunAt(t), reason, detail)
-	if t.FailedAt != 0 && !fresh {
+	if t.FailedAt != 0 && t.State != htm.Transactional && !fresh {
 		l, _ := userPlace(c.session.Symbols, t.FailedAt)
 		c.printf("  It had got to %v.\n", l)
 	}
@@ -301,57 +301,6 @@ func (c *Console) whatIsAt(addr uint64) string {
 		}
 	}
 	return fmt.Sprintf("%#x", addr)
-}
-
-func summary(t *debug.SoftwareTransaction) string {
-	return fmt.Sprintf("method %v, nesting %d, attempt %d", t.Method, t.Depth, t.Attempt)
-}
-
-func (c *Console) showSoftware(t *debug.SoftwareTransaction) {
-	switch t.Outcome {
-	case debug.Undecided:
-		c.announceTransaction()
-		return
-	case debug.Succeeded:
-		c.printf("The software transaction committed: %s.\n", summary(t))
-	case debug.Failed:
-		c.printf("The software transaction %s: reason %v, %s.\n", map[bool]string{true: "is cancelled", false: "restarts"}[t.Reason.String() == "cancel"], t.Reason, summary(t))
-	}
-	c.showLog(t)
-}
-
-func (c *Console) showSoftwareInFull(t *debug.SoftwareTransaction) {
-	state := map[debug.Outcome]string{debug.Undecided: "running", debug.Succeeded: "just committed", debug.Failed: "about to roll back"}
-	rows := [][]string{
-		{"State:", fmt.Sprintf("software transaction of %s, %s", t.Runtime, state[t.Outcome])},
-		{"Method:", t.Method.String()}, {"Nesting:", fmt.Sprint(t.Depth)}, {"Attempt:", fmt.Sprint(t.Attempt)},
-	}
-	if t.Outcome == debug.Failed {
-		rows = append(rows, []string{"Reason:", t.Reason.String()})
-	}
-	if t.Restart != 0 {
-		rows = append(rows, []string{"Began at:", c.session.Symbols.Locate(t.Restart - 1).String()})
-	}
-	c.showTable(rows)
-	c.showLog(t)
-}
-
-func (c *Console) showLog(t *debug.SoftwareTransaction) {
-	env := c.session.Env()
-	for _, access := range t.Accesses {
-		c.printf("  %-7s %s", map[bool]string{false: "read", true: "written"}[access.Write], cmp.Or(access.Name, fmt.Sprintf("%#x", access.Addr)))
-		if access.Old != nil {
-			c.printf(": %s -> %s", brief(*access.Old, env), brief(*access.New, env))
-		} else if access.New != nil {
-			c.printf(": now %s", brief(*access.New, env))
-		}
-		c.printf("\n")
-	}
-	if t.Unplaced > 0 {
-		c.printf("  and %d more in the logs, not placed in a global variable\n", t.Unplaced)
-	} else if len(t.Accesses) == 0 {
-		c.printf("  It has logged no accesses.\n")
-	}
 }
 
 func tmAbort(c *Console, args string) error {

@@ -175,9 +175,9 @@ func (w Word) transactional() string {
 	spr := transactionalSPRs[b<<5|a]
 	switch m := w.minor(); {
 	case m == 339 && spr != "":
-		return fmt.Sprintf("mf%s r%d", spr, t)
+		return fmt.Sprintf("mfspr r%d,%d # %s", t, b<<5|a, spr)
 	case m == 467 && spr != "":
-		return fmt.Sprintf("mt%s r%d", spr, t)
+		return fmt.Sprintf("mtspr %d,r%d # %s", b<<5|a, t, spr)
 	case m == 718:
 		return fmt.Sprintf("tcheck cr%d", t>>2)
 	case w&1 == 0: // the rest all set CR0

@@ -7,13 +7,13 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"syscall"
 
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/corefile"
 	"github.com/powertm/powertm/internal/debug"
 	"github.com/powertm/powertm/internal/debug/expr"
+	"github.com/powertm/powertm/internal/kernel/files"
 	"github.com/powertm/powertm/internal/symbols"
 	"github.com/powertm/powertm/ptrace/regset"
 )
@@ -84,12 +84,9 @@ func (t *Target) findFiles(program, sysroot string) {
 	}
 }
 
-// findLibrary allows for a cross root that keeps all its libraries in lib.
 func findLibrary(path, sysroot string) string {
-	for _, candidate := range []string{filepath.Join(sysroot, path), path, filepath.Join(sysroot, "lib", filepath.Base(path))} {
-		if _, err := os.Stat(candidate); err == nil {
-			return candidate
-		}
+	if inSysroot, ok := files.InSysroot(sysroot, path); ok {
+		return inSysroot
 	}
 	return path
 }

@@ -5,12 +5,13 @@ import (
 	"encoding/hex"
 	"fmt"
 	"html"
+	"io"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/powertm/powertm/internal/debug"
+	"github.com/powertm/powertm/internal/kernel/files"
 	"github.com/powertm/powertm/internal/symbols"
 )
 
@@ -56,7 +57,7 @@ func (c *connection) describeThreads() string {
 				state += ", doomed"
 			}
 		}
-		fmt.Fprintf(&xml, `<thread id="%x" name="%s">%s</thread>`, int(t.ID), html.EscapeString(symbols.Printable(t.Name)), state)
+		fmt.Fprintf(&xml, `<thread id="%s" name="%s">%s</thread>`, c.name(t.ID), html.EscapeString(symbols.Printable(t.Name)), state)
 	}
 	return `<?xml version="1.0"?><threads>` + xml.String() + "</threads>"
 }
@@ -68,6 +69,12 @@ const (
 	maxOpenFiles  = 1024
 )
 
+// An openFile is one that gdb is reading.
+type openFile struct {
+	*io.SectionReader
+	close func() error
+}
+
 // fileOperation lets gdb read the program and its libraries, and no other file,
 // so that it needs neither "file" nor "set sysroot".
 func (c *connection) fileOperation(rest string) string {
@@ -76,7 +83,7 @@ func (c *connection) fileOperation(rest string) string {
 		return "F0"
 	}
 	if operation == "open" {
-		return c.openFile(operands)
+		return c.open(operands)
 	}
 	count, known := map[string]int{"close": 1, "fstat": 1, "pread": 3}[operation]
 	if !known {
@@ -89,16 +96,14 @@ func (c *connection) fileOperation(rest string) string {
 	file, data := c.files[args[0]], []byte(nil)
 	switch operation {
 	case "close":
-		file.Close()
+		_ = file.close() // it was only read
 		c.files[args[0]] = nil
 		return "F0"
 	case "fstat":
 		const size, modeOffset, sizeOffset, regularFile = 64, 8, 28, 0o100444
 		data = make([]byte, size)
-		if info, err := file.Stat(); err == nil {
-			binary.BigEndian.PutUint32(data[modeOffset:], regularFile)
-			binary.BigEndian.PutUint64(data[sizeOffset:], uint64(info.Size()))
-		}
+		binary.BigEndian.PutUint32(data[modeOffset:], regularFile)
+		binary.BigEndian.PutUint64(data[sizeOffset:], uint64(file.Size()))
 	case "pread":
 		data = make([]byte, min(args[1], maxPacket/2-16))
 		n, _ := file.ReadAt(data, int64(args[2])) // any failure reads as the end
@@ -107,7 +112,7 @@ func (c *connection) fileOperation(rest string) string {
 	return fmt.Sprintf("F%x;%s", len(data), data)
 }
 
-func (c *connection) openFile(operands string) string {
+func (c *connection) open(operands string) string {
 	encoded, flags, _ := strings.Cut(operands, ",")
 	name, err := hex.DecodeString(encoded)
 	fd := slices.Index(c.files, nil)
@@ -117,8 +122,8 @@ func (c *connection) openFile(operands string) string {
 	if err != nil || !strings.HasPrefix(flags, "0,") || fd == maxOpenFiles {
 		return noSuchFile
 	}
-	file, err := os.Open(c.mappedFile(string(name)))
-	if err != nil {
+	file := c.find(string(name))
+	if file == nil {
 		return noSuchFile
 	}
 	if fd == len(c.files) {
@@ -128,26 +133,37 @@ func (c *connection) openFile(operands string) string {
 	return fmt.Sprintf("F%x", fd)
 }
 
-// mappedFile returns the host's path for a file that the program has mapped, or "".
-func (c *connection) mappedFile(name string) string {
-	for _, candidate := range []string{filepath.Join(c.Sysroot, name), name, filepath.Join(c.Sysroot, "lib", filepath.Base(name))} {
+// find opens a file that the program has mapped, or returns nil. It also has
+// the list of mappings, by which gdb knows that the vDSO is no library.
+func (c *connection) find(name string) *openFile {
+	mappings := c.Target.Mappings()
+	if name == fmt.Sprintf("/proc/%d/task/%[1]d/maps", c.Target.Traits().PID) {
+		var maps strings.Builder
+		for _, m := range mappings {
+			fmt.Fprintf(&maps, "%x-%x r--p %08x 00:00 0 %s\n", m.Start, m.End, m.Offset, symbols.Printable(m.Path))
+		}
+		return &openFile{io.NewSectionReader(strings.NewReader(maps.String()), 0, int64(maps.Len())), func() error { return nil }}
+	}
+	inSysroot, _ := files.InSysroot(c.Sysroot, name)
+	for _, candidate := range []string{inSysroot, name} {
 		wanted, err := os.Stat(candidate)
-		if err != nil || !wanted.Mode().IsRegular() {
+		if err != nil || !wanted.Mode().IsRegular() || !slices.ContainsFunc(mappings, func(m symbols.Mapping) bool {
+			mapped, err := os.Stat(m.Path)
+			return err == nil && os.SameFile(wanted, mapped)
+		}) {
 			continue
 		}
-		for _, m := range c.Target.Mappings() {
-			if mapped, err := os.Stat(m.Path); err == nil && os.SameFile(wanted, mapped) {
-				return m.Path
-			}
+		if file, err := os.Open(candidate); err == nil {
+			return &openFile{io.NewSectionReader(file, 0, wanted.Size()), file.Close}
 		}
 	}
-	return ""
+	return nil
 }
 
 func (c *connection) closeFiles() {
 	for _, file := range c.files {
 		if file != nil {
-			file.Close()
+			_ = file.close() // it was only read
 		}
 	}
 }

@@ -195,5 +195,5 @@ func (c *connection) stopReply() string {
 		why = "swbreak:;"
 	}
 	c.selected = 0
-	return fmt.Sprintf("T%02x%sthread:%x;", toGDB(signal), why, int(c.thread()))
+	return fmt.Sprintf("T%02x%sthread:%s;", toGDB(signal), why, c.name(c.thread()))
 }

@@ -4,11 +4,11 @@ package remote
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"encoding/hex"
 	"fmt"
 	"io"
-	"os"
 	"strconv"
 	"strings"
 	"syscall"
@@ -49,12 +49,13 @@ type connection struct {
 	out      io.Writer
 	messages <-chan message
 	noAck    bool
+	withPID  bool   // threads are named with their process
 	last     []byte // packet sent
 
 	selected debug.ThreadID // for registers and memory
 	stepping debug.ThreadID // for s and c
 	plan     debug.Plan
-	files    []*os.File
+	files    []*openFile
 }
 
 // Serve talks to gdb until it hangs up, ctx ends or the program does. The
@@ -145,8 +146,9 @@ var handlers = []struct {
 	handle func(c *connection, rest string) string
 }{
 	{"?", func(c *connection, _ string) string { return c.stopReply() }},
-	{"qSupported", func(*connection, string) string {
-		return fmt.Sprintf("PacketSize=%x;QStartNoAckMode+;QPassSignals+;swbreak+;hwbreak+;vContSupported+;"+
+	{"qSupported", func(c *connection, features string) string {
+		c.withPID = strings.Contains(features, "multiprocess+")
+		return fmt.Sprintf("PacketSize=%x;QStartNoAckMode+;QPassSignals+;swbreak+;hwbreak+;vContSupported+;multiprocess+;"+
 			"qXfer:features:read+;qXfer:auxv:read+;qXfer:exec-file:read+;qXfer:threads:read+", maxPacket)
 	}},
 	{"QStartNoAckMode", func(c *connection, _ string) string { c.noAck = true; return ok }},
@@ -156,7 +158,7 @@ var handlers = []struct {
 	{"qAttached", func(*connection, string) string { return "0" }},
 	{"qSymbol:", func(*connection, string) string { return ok }},
 	{"qCRC", func(*connection, string) string { return unsupported }},
-	{"qC", func(c *connection, _ string) string { return fmt.Sprintf("QC%x", int(c.thread())) }},
+	{"qC", func(c *connection, _ string) string { return "QC" + c.name(c.thread()) }},
 	{"qfThreadInfo", (*connection).listThreads},
 	{"qsThreadInfo", func(*connection, string) string { return "l" }},
 	{"Hg", func(c *connection, id string) string { return c.choose(&c.selected, id) }},
@@ -212,8 +214,19 @@ func (c *connection) isAlive(id debug.ThreadID) bool {
 	return err == nil
 }
 
+func (c *connection) name(id debug.ThreadID) string {
+	if c.withPID {
+		return fmt.Sprintf("p%x.%x", c.Target.Traits().PID, int(id))
+	}
+	return fmt.Sprintf("%x", int(id))
+}
+
 // parseThread returns 0 for "any" and for "all".
 func (c *connection) parseThread(text string) (debug.ThreadID, bool) {
+	if strings.HasPrefix(text, "p") {
+		_, text, _ = strings.Cut(text, ".")
+		text = cmp.Or(text, "-1")
+	}
 	n, err := strconv.ParseInt(text, 16, 32)
 	id := debug.ThreadID(max(n, 0))
 	return id, err == nil && (id == 0 || c.isAlive(id))
@@ -244,7 +257,7 @@ func (c *connection) thread() debug.ThreadID {
 func (c *connection) listThreads(string) string {
 	var ids []string
 	for _, t := range c.Target.Threads() {
-		ids = append(ids, fmt.Sprintf("%x", int(t.ID)))
+		ids = append(ids, c.name(t.ID))
 	}
 	return "m" + strings.Join(ids, ",")
 }

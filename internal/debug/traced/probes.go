@@ -21,14 +21,17 @@ type probes struct {
 	failures map[uint64]bool
 
 	// nested are those that were hit inside a transaction. That doomed it, so they
-	// are left out until the next stop, and a retry can get past them.
-	nested map[uint64]bool
+	// are left out while it is being retried.
+	nested   map[uint64]bool
+	retrying bool // the last event was a failure or a begin
 	// entering holds each thread that was reported at a tbegin., and has not been seen since.
 	entering map[debug.ThreadID]uint64
 }
 
 func (p *probes) prepare(t *target, plan *debug.Plan) {
-	p.nested = map[uint64]bool{}
+	if !p.retrying {
+		p.nested = map[uint64]bool{}
+	}
 	if p.entering == nil {
 		p.entering = map[debug.ThreadID]uint64{}
 	}

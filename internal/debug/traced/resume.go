@@ -25,6 +25,7 @@ func (t *target) Resume(ctx context.Context, plan *debug.Plan) (debug.Stop, erro
 			return debug.Stop{}, err
 		}
 		if stop, ok := t.interpret(ctx, raw, plan); ok {
+			t.probes.retrying = stop.Event&(debug.Began|debug.Aborted) != 0
 			return stop, nil
 		}
 	}
@@ -78,6 +79,11 @@ func (t *target) stepThread(ctx context.Context, thread *ptrace.Thread) (ptrace.
 	if exits == nil {
 		return thread.Step(ctx)
 	}
+	return t.runThread(ctx, thread, exits)
+}
+
+// runThread runs the process until a thread is at one of exits, and calls that a step.
+func (t *target) runThread(ctx context.Context, thread *ptrace.Thread, exits map[uint64]bool) (ptrace.Stop, error) {
 	if err := t.plant(exits); err != nil {
 		return ptrace.Stop{}, err
 	}

@@ -82,12 +82,16 @@ func (t *target) Threads() (threads []debug.Thread) {
 	return threads
 }
 
-func (t *target) Mappings() (mappings []symbols.Mapping) {
-	threads := t.process.Threads()
-	if len(threads) == 0 {
-		return nil
+// maps asks a live thread, since the main one may have exited.
+func (t *target) maps() string {
+	if threads := t.process.Threads(); len(threads) > 0 {
+		return t.procFile(threads[0], "maps")
 	}
-	for line := range strings.Lines(t.procFile(threads[0], "maps")) {
+	return ""
+}
+
+func (t *target) Mappings() (mappings []symbols.Mapping) {
+	for line := range strings.Lines(t.maps()) {
 		var m symbols.Mapping
 		var rights string
 		slash := strings.IndexByte(line, '/')

@@ -6,10 +6,13 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/powertm/powertm/internal/debug"
+	"github.com/powertm/powertm/internal/debug/disasm"
 	"github.com/powertm/powertm/internal/symbols"
 	"github.com/powertm/powertm/ptrace"
 )
@@ -18,14 +21,16 @@ import (
 // slow, but works in a virtual machine that has no debug registers.
 type watcher struct {
 	values  []debug.Touch // what each range held at the last look
-	turn    int           // counts steps
-	resting map[*ptrace.Thread]time.Time
+	turns   int
+	resting map[*ptrace.Thread]time.Time // until when
+	code    map[uint64]codeKind
+	vdso    span
 }
 
 const (
-	stepsPerTurn = 64
+	stepsPerTurn = 256
 	// A thread whose step takes longer than patience is asleep in a system call.
-	patience, rest = 2 * time.Millisecond, 20 * time.Millisecond
+	patience, rest = 2 * time.Millisecond, 100 * time.Millisecond
 )
 
 func (w *watcher) prepare(t *target, plan *debug.Plan) {
@@ -33,8 +38,8 @@ func (w *watcher) prepare(t *target, plan *debug.Plan) {
 	for _, watch := range plan.Watches {
 		w.values = append(w.values, debug.Touch{Watch: watch, Old: t.contents(watch)})
 	}
-	if w.resting == nil {
-		w.resting = map[*ptrace.Thread]time.Time{}
+	if len(plan.Watches) > 0 {
+		w.resting, w.code, w.vdso = map[*ptrace.Thread]time.Time{}, map[uint64]codeKind{}, t.findVDSO()
 	}
 }
 
@@ -53,6 +58,7 @@ func (w *watcher) changes(t *target) (changed []debug.Touch) {
 	return changed
 }
 
+// step gives the next thread a turn.
 func (w *watcher) step(ctx context.Context, t *target, plan *debug.Plan) (ptrace.Stop, error) {
 	if slices.ContainsFunc(plan.Watches, func(w debug.Watch) bool { return w.Read }) {
 		return ptrace.Stop{}, errors.New("only the emulator can watch for reads")
@@ -67,11 +73,8 @@ func (w *watcher) step(ctx context.Context, t *target, plan *debug.Plan) (ptrace
 	t.Rest()
 	t.process.Pass() // a step would hold them back for ever
 	threads := t.process.Threads()
-	if len(threads) == 0 {
-		return t.process.Continue(ctx) // which says how it ended
-	}
-	if len(threads) == 1 {
-		return t.stepThread(ctx, threads[0])
+	if len(threads) == 0 || ctx.Err() != nil {
+		return t.process.Continue(ctx) // which says why it cannot
 	}
 	now := time.Now()
 	awake := slices.DeleteFunc(slices.Clone(threads), func(thread *ptrace.Thread) bool { return now.Before(w.resting[thread]) })
@@ -79,13 +82,84 @@ func (w *watcher) step(ctx context.Context, t *target, plan *debug.Plan) (ptrace
 		clear(w.resting)
 		awake = threads
 	}
-	w.turn++
-	thread := awake[w.turn/stepsPerTurn%len(awake)]
-	brief, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	stop, err := t.stepThread(brief, thread)
+	w.turns++
+	thread := awake[w.turns%len(awake)]
+	pc, _ := thread.PC() // if it has gone, the step says so
+	for steps := 1; ; steps++ {
+		stop, err := w.stepOnce(ctx, t, thread, pc, len(threads) > 1)
+		if err != nil || stop.Reason != ptrace.Stepped || steps == stepsPerTurn || plan.Breakpoints[stop.PC] || w.anyChanged(t) {
+			return stop, err
+		}
+		pc = stop.PC
+	}
+}
+
+func (w *watcher) anyChanged(t *target) bool {
+	return slices.ContainsFunc(w.values, func(value debug.Touch) bool { return !bytes.Equal(t.contents(value.Watch), value.Old) })
+}
+
+func (w *watcher) stepOnce(ctx context.Context, t *target, thread *ptrace.Thread, pc uint64, hasCompany bool) (ptrace.Stop, error) {
+	kind, known := w.code[pc]
+	if !known {
+		kind = t.classify(pc)
+		w.code[pc] = kind
+	}
+	switch {
+	case kind == plain:
+		stop, err := thread.Step(context.Background()) // which is far quicker than a wait that can be cancelled
+		if stop.Reason == ptrace.Stepped && w.vdso.holds(stop.PC) && !w.vdso.holds(pc) && t.isCall(pc) {
+			// Its clocks start again whenever the kernel ticks, and so might never be got through.
+			return t.runThread(ctx, thread, map[uint64]bool{returnAddress(t, thread): true})
+		}
+		return stop, err
+	case kind == systemCall && hasCompany:
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, patience)
+		defer cancel()
+	}
+	stop, err := t.stepThread(ctx, thread)
 	if stop.Reason == ptrace.Interrupted {
-		w.resting[thread] = time.Now().Add(rest * time.Duration(len(threads)))
+		w.resting[thread] = time.Now().Add(rest)
 	}
 	return stop, err
+}
+
+// A codeKind says how an instruction must be stepped.
+type codeKind uint8
+
+const (
+	plain      codeKind = iota
+	systemCall          // or just after one, where a thread stands while it sleeps
+	atomicStart
+)
+
+func (t *target) classify(pc uint64) codeKind {
+	size := uint64(len(systemCalls[0]))
+	for _, addr := range []uint64{pc, pc - size} {
+		if code := t.contents(debug.Watch{Addr: addr, Size: size}); slices.Contains(systemCalls, string(code)) {
+			return systemCall
+		}
+	}
+	if word, _ := disasm.ReadWord(t, pc); isPower && word.IsLoadReserve() {
+		return atomicStart
+	}
+	return plain
+}
+
+func (t *target) isCall(pc uint64) bool {
+	in, _ := disasm.Decode(arch().Machine, t, pc)
+	return in.Call
+}
+
+type span struct{ start, end uint64 }
+
+func (s span) holds(addr uint64) bool { return s.start <= addr && addr < s.end }
+
+func (t *target) findVDSO() (vdso span) {
+	for line := range strings.Lines(t.maps()) {
+		if strings.HasSuffix(line, " [vdso]\n") {
+			_, _ = fmt.Sscanf(line, "%x-%x", &vdso.start, &vdso.end) // or else it is stepped like other code
+		}
+	}
+	return vdso
 }

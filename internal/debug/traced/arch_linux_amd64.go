@@ -15,6 +15,14 @@ const isPower = false
 
 var arch = debug.AMD64
 
+var systemCalls = []string{"\x0f\x05"}
+
+// returnAddress is for a thread that has just made a call.
+func returnAddress(t *target, thread *ptrace.Thread) uint64 {
+	native, _ := thread.NativeRegisters() // without them, the breakpoint is refused
+	return binary.LittleEndian.Uint64(t.contents(debug.Watch{Addr: native.Rsp, Size: 8}))
+}
+
 // An fxsave is the layout of NT_FPREGSET.
 type fxsave struct {
 	X87  [160]byte

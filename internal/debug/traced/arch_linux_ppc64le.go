@@ -10,6 +10,14 @@ const isPower = true
 
 var arch = debug.Power
 
+var systemCalls = []string{"\x02\x00\x00\x44", "\x01\x00\x00\x44"} // sc and scv
+
+// returnAddress is for a thread that has just made a call.
+func returnAddress(_ *target, thread *ptrace.Thread) uint64 {
+	native, _ := thread.NativeRegisters() // without them, the breakpoint is refused
+	return native.Link
+}
+
 func readRegisters(thread *ptrace.Thread, state debug.State) (*debug.Registers, error) {
 	running, err := thread.Registers()
 	if err != nil {

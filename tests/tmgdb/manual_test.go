@@ -1,0 +1,54 @@
+package tmgdb_test
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/powertm/powertm/internal/testenv"
+)
+
+// The manual's transcript is played as it stands, and must come out the same but for addresses.
+func TestManualsTranscript(t *testing.T) {
+	page, err := os.ReadFile("../../docs/tmgdb.md")
+	must(t, err)
+	match := regexp.MustCompile("(?s)```console\n\\$ (.*?)\n\\$ tmgdb (.*?)\n(.*?)```").FindStringSubmatch(string(page))
+	if match == nil {
+		t.Fatal("the manual has no transcript")
+	}
+	examples, err := filepath.Abs("../../examples")
+	must(t, err)
+	argv := append([]string{testenv.Command(t, "tmgdb")}, strings.Fields(match[2])...)
+	crossCompiler(t)
+	t.Chdir(t.TempDir())
+	must(t, os.Symlink(examples, "examples"))
+	if result := testenv.RunCmd(t, exec.Command("sh", "-c", match[1])); result.ExitCode != 0 {
+		t.Fatal(result)
+	}
+
+	var commands []string
+	for _, typed := range regexp.MustCompile(`(?m)^\(tmgdb\) (.*)$`).FindAllStringSubmatch(match[3], -1) {
+		commands = append(commands, typed[1])
+	}
+	answers := converse(t, argv, commands)
+	got := answers[0]
+	for i, command := range commands {
+		got += prompt + command + "\n" + answers[i+1]
+	}
+	plain := func(text string) string {
+		return strings.Join(strings.Fields(regexp.MustCompile(`0x[0-9a-f]{6,}|\+\d+>`).ReplaceAllString(text, "ADDRESS")), " ")
+	}
+	if plain(got) != plain(match[3]) {
+		t.Errorf("the transcript in docs/tmgdb.md is now:\n%s", got)
+	}
+}
+
+func TestManualsConflict(t *testing.T) {
+	page, err := os.ReadFile("../../docs/tmgdb.md")
+	must(t, err)
+	excerpt := regexp.MustCompile("(?s)```text\n(.+?)```").FindStringSubmatch(string(page))[1]
+	check(t, debug(t, "--seed", "1", testenv.BuildC(t, "testdata/conflict.c")), "> catch abort\n> run\n"+excerpt)
+}
