@@ -63,7 +63,7 @@ func ParseCause(text string) (*Cause, error) {
 	}
 	reason, err := htm.ParseReason(text)
 	if err != nil {
-		return nil, fmt.Errorf("unknown cause %.40q; give a failure code, or one of %s", text, strings.Join(CauseNames(), ", "))
+		return nil, fmt.Errorf(`unknown cause %.40q; "help catch abort" lists them`, text)
 	}
 	return &Cause{Name: reason.String(), Hardware: []htm.Reason{reason}}, nil
 }

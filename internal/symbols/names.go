@@ -211,7 +211,7 @@ func (p *Process) Names(prefix string, onlyFunctions bool) []string {
 			all = slices.Concat(all, m.symbols().data)
 		}
 		for _, s := range all {
-			if name := demangled(s.name); strings.HasPrefix(name, prefix) {
+			if name := demangled(s.name); strings.HasPrefix(name, prefix) && (name[0] >= 'A' || prefix != "") { // not the linker's own
 				names[name] = true
 			}
 		}

@@ -81,9 +81,10 @@ func valueNames(c *Console, word string) (names []string) {
 	start := strings.LastIndexAny(word, "()[]*&+-=!<>,") + 1
 	before, prefix := word[:start], word[start:]
 	env := c.session.Env()
-	if strings.HasPrefix(prefix, "$") {
+	switch {
+	case strings.HasPrefix(prefix, "$"):
 		names = registerNames(c, prefix)
-	} else {
+	case !strings.HasSuffix(before, "->"):
 		names = c.session.Symbols.Names(prefix, false)
 		for _, local := range append(env.Locals(true), env.Locals(false)...) {
 			names = append(names, local.Name)

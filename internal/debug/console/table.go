@@ -1,5 +1,7 @@
 package console
 
+import "github.com/powertm/powertm/internal/debug"
+
 // A command is a row of the table.
 type command struct {
 	name    string // its words, of which each may be cut short
@@ -20,13 +22,15 @@ type group struct {
 
 const (
 	aboutPlaces = `LOCATION is FUNCTION, FILE:LINE, FILE:FUNCTION, LINE, +OFFSET or *ADDRESS.`
-	aboutCauses = `CAUSE is a reason such as syscall, footprint-overflow or explicit, a failure code
-such as 0x42, or conflict for any kind of conflict. Tab lists the reasons.`
 	aboutValues = `Expressions are C's, with $REGISTER, $N for earlier values, $NAME for variables of
 your own, and VALUE@COUNT for an array. Put c before the name of a register for
 its checkpointed twin, as gdb does: $cr14, $clr, $cf1, $cvs32. FORMAT is one of
 x d u o t z c a f s.`
 )
+
+func aboutCauses() string {
+	return "CAUSE is a failure code such as 0x42, conflict for any kind of conflict, or one of:\n" + wrap(debug.CauseNames()[1:], ",", "  ")
+}
 
 // table returns the commands. It is a function because help refers to it.
 func table() []group {
@@ -53,8 +57,8 @@ func transactionCommands() []command {
 		{name: "catch tbegin", aliases: "begin", usage: "[if EXPR]", run: catchBegin, summary: "Stop when an outermost transaction begins"},
 		{name: "catch commit", usage: "[if EXPR]", run: catchCommit, summary: "Stop when one has committed"},
 		{name: "catch abort", aliases: "restart", usage: "[CAUSE] [if EXPR]", run: catchAbort, complete: causeNames, summary: "Stop when one fails or restarts, and say why",
-			detail: "On the emulator this stops before the rollback, with both threads of a conflict\nstill at their accesses.\n" + aboutCauses},
-		{name: "tm abort", usage: "[CAUSE]", run: tmAbort, complete: causeNames, summary: "Fail the transaction, and run to its failure handler", detail: aboutCauses},
+			detail: "On the emulator this stops before the rollback, with both threads of a conflict\nstill at their accesses.\n" + aboutCauses()},
+		{name: "tm abort", usage: "[CAUSE]", run: tmAbort, complete: causeNames, summary: "Fail the transaction, and run to its failure handler", detail: aboutCauses()},
 		{name: "tm commit", run: tmCommit, summary: "Run until this thread commits a transaction",
 			detail: "Through ptrace on POWER it leaves out your breakpoints, so that a retry can commit."},
 		{name: "tm handler", run: tmHandler, summary: "Run to the transaction's failure handler, unless it commits"},
