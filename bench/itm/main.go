@@ -43,7 +43,7 @@ func main() {
 	threads := flag.String("threads", "1,2,8", "the numbers of threads to try")
 	flag.StringVar(&b.method, "method", "", "ITM_DEFAULT_METHOD for both libraries (default: each one's own)")
 	flag.IntVar(&b.runs, "runs", 5, "runs for each figure")
-	flag.DurationVar(&b.duration, "time", 300*time.Millisecond, "the length of a run")
+	flag.DurationVar(&b.duration, "time", 200*time.Millisecond, "the length of a run")
 	flag.Parse()
 	b.threads = strings.Split(*threads, ",")
 	if b.workloads = flag.Args(); len(b.workloads) == 0 {
