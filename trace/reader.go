@@ -42,7 +42,7 @@ func NewReader(in io.Reader) (*Reader, error) {
 		return nil, r.explain(err)
 	}
 	if r.ng.LinkType() != linkType {
-		return nil, fmt.Errorf("%w: it is a capture of %v", ErrNotTrace, r.ng.LinkType())
+		return nil, fmt.Errorf("%w: it is a capture of another protocol (link type %d)", ErrNotTrace, r.ng.LinkType())
 	}
 	r.err = r.advance()
 	if r.ahead = r.err == nil; errors.Is(r.err, ErrNotTrace) || errors.Is(r.err, ErrVersion) {

@@ -16,6 +16,7 @@ import (
 
 	"github.com/powertm/powertm/internal/cli"
 	"github.com/powertm/powertm/internal/debug/console"
+	_ "github.com/powertm/powertm/internal/quickstart"
 )
 
 func main() {

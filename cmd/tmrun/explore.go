@@ -81,7 +81,7 @@ func runSearch(search *explore.Search, flags, argv []string) error {
 		progress.Terminal = os.Stderr
 	}
 	progress.Draw()
-	var coverage explore.Coverage
+	coverage := explore.Coverage{}
 	search.Passed = func(o *explore.Outcome) {
 		progress.Add(o)
 		coverage.Add(o)
@@ -91,15 +91,19 @@ func runSearch(search *explore.Search, flags, argv []string) error {
 	switch {
 	case ctx.Err() != nil:
 		fmt.Fprintln(os.Stderr, "tmrun: interrupted;", progress.Summary())
-		fmt.Fprint(os.Stderr, &coverage)
+		fmt.Fprint(os.Stderr, coverage.Summary())
 		launch.Status{Signal: syscall.SIGINT}.Exit()
 	case err != nil:
 		return err
 	case failed != nil:
+		coverage.Add(failed)
+		if gaps := coverage.Gaps(failed.Run); gaps != "" {
+			failed.Notes = append(failed.Notes, gaps)
+		}
 		search.Report(os.Stderr, failed, flags, argv)
 		os.Exit(1)
 	}
 	fmt.Fprintln(os.Stderr, "tmrun:", progress.Summary())
-	fmt.Fprint(os.Stderr, &coverage)
+	fmt.Fprint(os.Stderr, coverage.Summary())
 	return nil
 }

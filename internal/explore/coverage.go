@@ -2,6 +2,7 @@ package explore
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -13,43 +14,55 @@ import (
 const maxListed = 10
 
 // Coverage notes which of its two paths each site has taken, over many runs.
-// The zero Coverage is ready.
-type Coverage struct {
-	summary trace.Summary
-}
+// It keeps the number of the first run to do each thing, so that it can leave
+// out the runs that happened to overtake a failing one.
+type Coverage map[trace.Frame]firstRuns
+
+// firstRuns holds math.MaxInt for what no run has done.
+type firstRuns struct{ began, committed, fellBack int }
 
 // Add takes in a run.
-func (c *Coverage) Add(o *Outcome) {
+func (c Coverage) Add(o *Outcome) {
 	for _, s := range o.Sites {
-		site := &trace.Stack{Frames: []trace.Frame{s.Frame}}
-		for kind, n := range map[trace.Kind]uint64{trace.Begin: 1, trace.Commit: s.Committed(), trace.Fallback: s.Fallbacks} {
-			if n > 0 {
-				c.summary.Record(&trace.Event{Kind: kind, Site: site})
-			}
+		first, known := c[s.Frame]
+		if !known {
+			first = firstRuns{math.MaxInt, math.MaxInt, math.MaxInt}
 		}
+		first.began = min(first.began, o.Run)
+		if s.Committed() > 0 {
+			first.committed = min(first.committed, o.Run)
+		}
+		if s.Fallbacks > 0 {
+			first.fellBack = min(first.fellBack, o.Run)
+		}
+		c[s.Frame] = first
 	}
 }
 
-// String names the paths that the runs have left untested. It is empty if they
-// met no site, and otherwise ends with a newline.
-func (c *Coverage) String() string {
+// Gaps names the paths that the runs up to last have left untested, or is empty
+// if there are none.
+func (c Coverage) Gaps(last int) string {
 	var neverCommitted, neverFellBack []string
-	sites := c.summary.Sites()
-	for _, s := range sites {
-		if s.Committed() == 0 {
-			neverCommitted = append(neverCommitted, s.Frame.String())
+	for site, first := range c {
+		if first.began <= last && first.committed > last {
+			neverCommitted = append(neverCommitted, site.String())
 		}
-		if s.Fallbacks == 0 {
-			neverFellBack = append(neverFellBack, s.Frame.String())
+		if first.began <= last && first.fellBack > last {
+			neverFellBack = append(neverFellBack, site.String())
 		}
 	}
-	switch {
-	case len(sites) == 0:
+	return strings.TrimSuffix(list("Never committed in hardware:", neverCommitted)+list("Never fell back:", neverFellBack), "\n")
+}
+
+// Summary describes all the runs in whole lines, or is empty if they met no site.
+func (c Coverage) Summary() string {
+	if gaps := c.Gaps(math.MaxInt - 1); gaps != "" {
+		return gaps + "\n"
+	}
+	if len(c) == 0 {
 		return ""
-	case len(neverCommitted)+len(neverFellBack) == 0:
-		return fmt.Sprintf("Every site that ran (%d) has both committed and fallen back.\n", len(sites))
 	}
-	return list("Never committed in hardware:", neverCommitted) + list("Never fell back:", neverFellBack)
+	return "Every site that ran has both committed and fallen back.\n"
 }
 
 func list(heading string, sites []string) string {

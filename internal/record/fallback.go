@@ -95,12 +95,14 @@ func (r *Recorder) follow(t *thread, a *power.Access) {
 	case a.Kind != memory.Write || !t.retriesItself():
 	case r.takesLock(t, a):
 		r.fellBack(t)
-	case a.Addr-t.cpu.GPR[1]+stackReach >= 2*stackReach:
+	case !t.onStack(a.Addr):
 		if t.aborted.stores++; t.aborted.stores > maxStores {
 			r.fellBack(t)
 		}
 	}
 }
+
+func (t *thread) onStack(addr uint64) bool { return addr-t.cpu.GPR[1]+stackReach < 2*stackReach }
 
 // takesLock reports whether a store is conditional, and does not just count. An
 // atomic addition is a lock, or the work itself, only if the transaction had

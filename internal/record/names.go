@@ -33,13 +33,14 @@ type space struct {
 	own           map[uint64]bool     // by address of code
 	endings       map[uint64][]uint64 // see ends
 	variables     map[uint64]string
+	globals       []symbols.Var // nil until they are needed
 }
 
 // A place is where a thread stands.
 type place struct {
 	stack *trace.Stack // from the program's own code outwards
-	// Of an access: what it touches, by way of a local variable. See throughLocal.
-	local    string
+	// Of an access: what it touches, if that is no global. See placeOf.
+	variable string
 	searched bool
 	// Of a site.
 	isGo           bool

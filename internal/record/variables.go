@@ -17,7 +17,7 @@ func (s *space) describe(t touch) trace.Access {
 	a := trace.Access{Address: t.addr, Size: t.size, Write: t.write, Variable: s.global(t.addr)}
 	if t.at != nil {
 		if a.At = t.at.stack; a.Variable == "" {
-			a.Variable = t.at.local
+			a.Variable = t.at.variable
 		}
 	}
 	return a
@@ -56,15 +56,15 @@ func (s *space) placeOf(t *thread, a *power.Access) *place {
 	p := s.place(t, a.PC)
 	if !p.searched {
 		if _, _, global := s.symbols.Variable(a.Addr); !global {
-			p.local, p.searched = s.throughLocal(t, a), true
+			p.variable, p.searched = s.throughVariable(t, a), true
 		}
 	}
 	return p
 }
 
-// throughLocal returns the like of "node->next", if the program's own frame has
-// a variable that holds the address, or points to an object that does.
-func (s *space) throughLocal(t *thread, a *power.Access) string {
+// throughVariable returns the like of "node->next", if the program's own frame
+// can see a variable that holds the address, or points to an object that does.
+func (s *space) throughVariable(t *thread, a *power.Access) string {
 	memory := t.task.Memory()
 	frames := s.symbols.Frames(symbols.PowerRegisters(new(t.task.PeekRegisters(&t.cpu.Registers, a.PC))), memory, maxFrames)
 	stack := make([]symbols.Location, len(frames))
@@ -72,34 +72,98 @@ func (s *space) throughLocal(t *thread, a *power.Access) string {
 		stack[i] = f.Location
 	}
 	frame := frames[callsite.Own(stack)]
-	for _, v := range s.symbols.Scope(frame, memory).Locals() {
-		if v.Err != nil || v.Type == nil {
-			continue
+	scope := s.symbols.Scope(frame, memory)
+	search := variableSearch{memory, a.Addr, strings.HasSuffix(frame.File, ".go")}
+	for _, v := range scope.Locals() {
+		if name := search.through(v); name != "" {
+			return name
 		}
-		if v.Bytes == nil && a.Addr-v.Addr < v.Type.Size {
-			return v.Name + memberPath(v.Type, a.Addr-v.Addr)
-		}
-		if v.Type.Kind != symbols.Pointer {
-			continue
-		}
-		if target, offset := v.Type.Elem(), a.Addr-pointerValue(v, memory); offset < target.Size {
-			member, isMember := strings.CutPrefix(memberPath(target, offset), ".")
-			switch {
-			case !isMember:
-				return "*" + v.Name
-			case strings.HasSuffix(frame.File, ".go"):
-				return v.Name + "." + member
+	}
+	if t.onStack(a.Addr) {
+		return ""
+	}
+	if s.globals == nil {
+		s.globals = s.symbols.Globals()
+	}
+	for _, g := range s.globals {
+		const pointerSize, sliceSize = 8, 24
+		if (g.Type.Size == pointerSize || g.Type.Size == sliceSize) && a.Addr-search.word(g, 0) < maxObject {
+			if v, ok := scope.LookupIn(g.Addr, g.Name); ok && search.through(v) != "" {
+				return search.through(v)
 			}
-			return v.Name + "->" + member
 		}
 	}
 	return ""
 }
 
-func pointerValue(v symbols.Var, memory io.ReaderAt) uint64 {
+// maxObject bounds the objects that are found through a pointer.
+const maxObject = 1 << 30
+
+// A variableSearch looks for a way from variables to an address.
+type variableSearch struct {
+	memory io.ReaderAt
+	addr   uint64
+	isGo   bool
+}
+
+// through returns "" if v does not lead to the address.
+func (s variableSearch) through(v symbols.Var) string {
+	if v.Err != nil || v.Type == nil {
+		return ""
+	}
+	if v.Bytes == nil && s.addr-v.Addr < v.Type.Size {
+		return v.Name + memberPath(v.Type, s.addr-v.Addr)
+	}
+	if v.Type.Kind != symbols.Pointer && v.Type.Kind != symbols.GoSlice {
+		return ""
+	}
+	element, start := v.Type.Elem(), s.word(v, 0)
+	offset := s.addr - start
+	switch {
+	case element.Size == 0:
+	case v.Type.Kind == symbols.GoSlice:
+		if offset/element.Size < s.word(v, 1) {
+			return v.Name + "[]" + memberPath(element, offset%element.Size)
+		}
+	case offset < element.Size:
+		member, isMember := strings.CutPrefix(memberPath(element, offset), ".")
+		if !isMember {
+			return "*" + v.Name
+		} else if s.isGo {
+			return v.Name + "." + member
+		}
+		return v.Name + "->" + member
+	case !s.isGo && offset < s.allocation(start):
+		return v.Name + "[]" + memberPath(element, offset%element.Size)
+	}
+	return ""
+}
+
+// allocation returns the size of the block that glibc's malloc gave out at
+// start, or 0 if the words around it do not look like one.
+func (s variableSearch) allocation(start uint64) uint64 {
+	const previousInUse, mapped, flags = 1, 2, 7
+	if start%16 != 0 || s.addr-start >= maxObject {
+		return 0
+	}
+	header := s.word(symbols.Var{Addr: start - 8}, 0)
+	size := header &^ flags
+	if size%16 != 0 || size < 32 || size > maxObject {
+		return 0
+	}
+	if header&mapped == 0 && s.word(symbols.Var{Addr: start + size - 8}, 0)&previousInUse == 0 {
+		return 0
+	}
+	return size - 8
+}
+
+// word returns the nth doubleword of a variable, or 0 if that cannot be read.
+func (s variableSearch) word(v symbols.Var, n int) uint64 {
 	var value [8]byte
-	if copy(value[:], v.Bytes) == 0 {
-		_, _ = memory.ReadAt(value[:], int64(v.Addr)) // null will do for a failure
+	if v.Bytes != nil {
+		copy(value[:], v.Bytes[min(8*n, len(v.Bytes)):])
+	} else {
+		_, _ = s.memory.ReadAt(value[:], int64(v.Addr)+8*int64(n))
 	}
 	return binary.LittleEndian.Uint64(value[:])
 }
