@@ -72,12 +72,15 @@ static void keep(enum stage choice, uint64_t now)
 	enter_stage(choice, now, tuner.period);
 }
 
-/* In doubt, as when nothing changed in either trial, concurrency wins. */
+/*
+ * In doubt, as when nothing changed in either trial, concurrency wins. The margin
+ * is wide because a short trial finds threads still asleep, or sharing a CPU.
+ */
 static bool serial_wins(struct trial serial, struct trial concurrent)
 {
 	double scale = serial.nanoseconds / concurrent.nanoseconds;
 
-	return serial.begun > 1.1 * scale * concurrent.begun && serial.changed > scale * concurrent.changed;
+	return serial.begun > 1.3 * scale * concurrent.begun && serial.changed > scale * concurrent.changed;
 }
 
 static void end_stage(uint64_t now)
