@@ -54,34 +54,51 @@ WEAK void cxx_delete(void *) __asm__("_ZdlPv");
 WEAK void cxx_delete_array(void *) __asm__("_ZdaPv");
 WEAK void cxx_delete_sized(void *, size_t) __asm__("_ZdlPvm");
 
+/*
+ * An operator may be missing: a weak reference pulls nothing into a static
+ * program, and does not see a C++ runtime that is loaded later. Then it has not
+ * been replaced either, and we do what the default one would.
+ */
+static void *malloc_or_die(size_t size)
+{
+	return itm_resize(NULL, size ?: 1, 1);
+}
+
+#define NEW (cxx_new ?: malloc_or_die)
+#define NEW_ARRAY (cxx_new_array ?: NEW)
+#define DELETE (cxx_delete ?: free)
+#define DELETE_ARRAY (cxx_delete_array ?: DELETE)
+
 EXPORT void *_ZGTtnwm(size_t size)
 {
-	return allocated(CXX(cxx_new)(size), size, CXX(cxx_delete));
+	return allocated(NEW(size), size, DELETE);
 }
 
 EXPORT void *_ZGTtnam(size_t size)
 {
-	return allocated(CXX(cxx_new_array)(size), size, CXX(cxx_delete_array));
+	return allocated(NEW_ARRAY(size), size, DELETE_ARRAY);
 }
 
 EXPORT void *_ZGTtnwmRKSt9nothrow_t(size_t size, const void *nothrow)
 {
-	return allocated(CXX(cxx_new_nothrow)(size, nothrow), size, CXX(cxx_delete));
+	return allocated(cxx_new_nothrow ? cxx_new_nothrow(size, nothrow) : NEW(size), size, DELETE);
 }
 
 EXPORT void *_ZGTtnamRKSt9nothrow_t(size_t size, const void *nothrow)
 {
-	return allocated(CXX(cxx_new_array_nothrow)(size, nothrow), size, CXX(cxx_delete_array));
+	void *block = cxx_new_array_nothrow ? cxx_new_array_nothrow(size, nothrow) : NEW_ARRAY(size);
+
+	return allocated(block, size, DELETE_ARRAY);
 }
 
 EXPORT void _ZGTtdlPv(void *block)
 {
-	freed(block, CXX(cxx_delete));
+	freed(block, DELETE);
 }
 
 EXPORT void _ZGTtdaPv(void *block)
 {
-	freed(block, CXX(cxx_delete_array));
+	freed(block, DELETE_ARRAY);
 }
 
 EXPORT void _ZGTtdlPvm(void *block, size_t size)

@@ -34,6 +34,11 @@ WEAK void __cxa_throw(void *, void *, void (*)(void *));
 WEAK void *__cxa_begin_catch(void *);
 WEAK void __cxa_end_catch(void);
 
+#define CXX(function)                                                                      \
+	(function ? function                                                               \
+		  : (itm_fatal("%s needs the C++ runtime: link the main program with g++", \
+			       __func__), function))
+
 /* An exception of another language has only the unwind part of the header. */
 static bool is_cxx(const struct cxa_exception *header)
 {

@@ -38,10 +38,6 @@
 
 /* The C++ runtime is referred to weakly, so that a C program does not need it. */
 #define WEAK __attribute__((weak, visibility("default")))
-#define CXX(function)                                                                      \
-	(function ? function                                                               \
-		  : (itm_fatal("%s needs the C++ runtime: link the main program with g++", \
-			       __func__), function))
 
 #pragma GCC visibility push(hidden)
 

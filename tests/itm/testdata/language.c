@@ -248,6 +248,17 @@ static void allocation(void)
 	}
 }
 
+void *_ZGTtnam(size_t), _ZGTtdaPv(void *), *_ZGTtnwm(size_t), _ZGTtdlPvm(void *, size_t);
+
+/* A C++ plugin would call these, and this program has no C++ runtime. */
+static void operators_without_cxx(void)
+{
+	_ITM_beginTransaction(pr_instrumentedCode);
+	_ZGTtdaPv(memset(_ZGTtnam(8), 0, 8));
+	_ZGTtdlPvm(memset(_ZGTtnwm(8), 0, 8), 8);
+	_ITM_commitTransaction();
+}
+
 static SAFE void fill(long *array, int count, long value)
 {
 	for (int i = 0; i < count; i++)
@@ -377,7 +388,7 @@ int main(int, char **argv)
 		CASE(cancel), CASE(closed_nesting), CASE(closed_nesting_before_any_write), CASE(deep_nesting),
 		CASE(outer_cancel), CASE(irrevocable), CASE(irrevocable_after_conflict), CASE(actions),
 		CASE(actions_that_transact), CASE(queries), CASE(allocation), CASE(stack_frames),
-		CASE(registers), CASE(indirect_calls), CASE(restart_keeps_errno),
+		CASE(registers), CASE(indirect_calls), CASE(restart_keeps_errno), CASE(operators_without_cxx),
 	};
 
 	return run_cases(cases, COUNT(cases), argv);
