@@ -23,6 +23,8 @@ func TestPtraceOnPOWER(t *testing.T) {
 				$1 = 200
 				> info tm
 				State: transactional, doomed
+				> backtrace
+				[The transaction's stores to the stack are undone, ...
 				> backtrace checkpoint
 				#0 0x... in main (...) at deposit.c:...
 				> info footprint

@@ -108,9 +108,10 @@ func (c *Console) examineRow(env *debug.Env, count int) (int, error) {
 		return 1, nil
 	}
 	t, letter := &symbols.Type{Kind: symbols.Integer, Size: e.size, Signed: true}, e.format
-	if letter == 'f' {
+	switch letter {
+	case 'f':
 		t.Kind = symbols.Float
-	} else if letter == 'x' {
+	case 'x':
 		letter = 'z'
 	}
 	var items []string

@@ -44,6 +44,10 @@ func (c *Console) showStack(state debug.State, args string) error {
 			break
 		}
 	}
+	traits, _ := s.Traits()
+	if t := s.Transaction(s.Current()); state == debug.Running && !traits.Emulated && t != nil && t.State.Active() {
+		c.printf("[The transaction's stores to the stack are undone, so the calls that it made may\nshow wrongly. \"backtrace checkpoint\" is exact.]\n")
+	}
 	return c.ctx.Err()
 }
 

@@ -1,0 +1,182 @@
+package symbols
+
+import (
+	"cmp"
+	"debug/dwarf"
+	"debug/elf"
+	"encoding/binary"
+	"errors"
+	"strings"
+
+	"github.com/go-delve/delve/pkg/dwarf/godwarf"
+	"github.com/go-delve/delve/pkg/dwarf/loclist"
+	"github.com/go-delve/delve/pkg/dwarf/op"
+)
+
+// maxPieces bounds the size of a value that is put together outside memory.
+const maxPieces = 1 << 12
+
+func resized(b []byte, size uint64) []byte {
+	out := make([]byte, min(size, maxPieces))
+	copy(out, b)
+	return out
+}
+
+// variable locates entry, which belongs to the given function unless it is global.
+func (s Scope) variable(m module, u *unit, function *scope, entry *dwarf.Entry) (v Var) {
+	v = Var{Name: u.info.nameOf(entry), Type: u.info.typeOf(entry, 0), Err: ErrOptimizedOut}
+	v.Parameter = entry.Tag == dwarf.TagFormalParameter && !u.isGoResult(entry)
+	defer survive()
+	if constant, ok := attribute[int64](u.info, entry, dwarf.AttrConstValue); ok {
+		v.Bytes, v.Err = resized(le.AppendUint64(nil, uint64(constant)), cmp.Or(v.Type.Size, 8)), nil
+		return v
+	}
+	if constant, ok := attribute[[]byte](u.info, entry, dwarf.AttrConstValue); ok {
+		v.Bytes, v.Err = resized(constant, v.Type.Size), nil
+		return v
+	}
+	pc := s.frame.lookup - m.bias
+	e := evaluator{regs: s.frame.Registers, memory: s.memory, bias: m.bias, cfa: s.frame.CFA}
+	if function != nil {
+		base, pieces, _ := e.run(u.expression(function.entry.AttrField(dwarf.AttrFrameBase), pc))
+		if e.frameBase = base; len(pieces) == 1 {
+			e.frameBase, _ = e.regs.Get(int(pieces[0].Val))
+		}
+	}
+	v.Err = v.locate(e, m, u.expression(entry.AttrField(dwarf.AttrLocation), pc))
+	if name, escaped := strings.CutPrefix(v.Name, "&"); escaped { // Go moved it to the heap
+		if v.Bytes == nil {
+			v.Addr, _ = readWord(s.memory, v.Addr)
+		} else {
+			v.Addr = le.Uint64(v.Bytes)
+		}
+		v.Name, v.Type, v.Bytes, v.InRegister = name, v.Type.Elem(), nil, false
+	}
+	return v
+}
+
+func (v *Var) locate(e evaluator, m module, expression []byte) (err error) {
+	const const8u, formTLSAddress, gnuPushTLSAddress = 0x0e, 0x9b, 0xe0
+	if len(expression) == 10 && expression[0] == const8u && (expression[9] == formTLSAddress || expression[9] == gnuPushTLSAddress) {
+		v.Addr, err = m.threadLocal(e, le.Uint64(expression[1:]))
+		return err
+	}
+	addr, pieces, err := e.run(expression)
+	if v.Addr = addr; err != nil || pieces == nil {
+		return err
+	}
+	for _, piece := range pieces {
+		b := resized(piece.Bytes, cmp.Or(uint64(piece.Size), v.Type.Size))
+		switch piece.Kind {
+		case op.AddrPiece:
+			if _, err := e.memory.ReadAt(b, int64(piece.Val)); err != nil {
+				return ErrOptimizedOut
+			}
+		case op.RegPiece:
+			value, known := e.regs.Get(int(piece.Val))
+			if !known {
+				return ErrOptimizedOut
+			}
+			copy(b, le.AppendUint64(nil, e.regs.Narrow(int(piece.Val), value, v.Type)))
+			v.InRegister, v.Register = len(pieces) == 1, int(piece.Val)
+		case op.ImmPiece:
+			if piece.Bytes == nil {
+				copy(b, le.AppendUint64(nil, piece.Val))
+			}
+		}
+		v.Bytes = append(v.Bytes, b...)
+	}
+	v.Bytes = resized(v.Bytes, v.Type.Size)
+	return nil
+}
+
+var errThreadLocal = errors.New("cannot find this thread's copy of the variable")
+
+// threadLocal returns the address of an offset in the module's thread-local block.
+func (m module) threadLocal(e evaluator, offset uint64) (uint64, error) {
+	const powerBias = 0x7000
+	power := m.elf.Machine == elf.EM_PPC64
+	pointer, known := e.regs.Get(amd64ThreadPointer)
+	relocation := uint32(elf.R_X86_64_TPOFF64)
+	if power {
+		pointer, known = e.regs.Get(powerThreadPointer)
+		relocation = uint32(elf.R_PPC64_TPREL64)
+	}
+	if !known || pointer == 0 {
+		return 0, errThreadLocal
+	}
+	// Where the loader put a library's block shows in a slot that it relocated.
+	const entrySize = 24 // of a relocation, and of a symbol
+	for rest := section(m.elf, ".rela.dyn"); len(rest) >= entrySize; rest = rest[entrySize:] {
+		if le.Uint32(rest[8:]) != relocation {
+			continue
+		}
+		index := le.Uint32(rest[12:])
+		symbol := section(m.elf, ".dynsym")[index*entrySize:]
+		isOwn := index == 0 || elf.SectionIndex(le.Uint16(symbol[6:])) != elf.SHN_UNDEF
+		if slot, ok := readWord(e.memory, le.Uint64(rest)+m.bias); ok && isOwn {
+			return pointer + slot - le.Uint64(symbol[8:]) - le.Uint64(rest[16:]) + offset, nil
+		}
+	}
+	isProgram := m.elf.Type == elf.ET_EXEC || m.elf.Section(".interp") != nil
+	for _, s := range m.elf.Progs {
+		switch align := max(s.Align, 1); {
+		case s.Type != elf.PT_TLS || !isProgram:
+		case power:
+			return pointer - powerBias + offset, nil
+		default:
+			return pointer - (s.Memsz+align-1)/align*align + offset, nil
+		}
+	}
+	return 0, errThreadLocal
+}
+
+func (d *debugInfo) section(name string) []byte {
+	if _, known := d.sections[name]; !known {
+		d.sections[name] = section(d.elf, name)
+	}
+	return d.sections[name]
+}
+
+// expression returns the location that a field gives for pc, or nil.
+func (u *unit) expression(field *dwarf.Field, pc uint64) []byte {
+	if field == nil {
+		return nil
+	}
+	addresses := godwarf.ParseAddr(u.info.section(".debug_addr")).GetSubsection(number(u.entry, dwarf.AttrAddrBase))
+	var offset uint64
+	switch value := field.Val.(type) {
+	case []byte:
+		const opAddr, opAddrx = 0x03, 0xa1
+		if len(value) > 1 && value[0] == opAddrx {
+			index, n := binary.Uvarint(value[1:])
+			addr, _ := addresses.Get(index)
+			return append(le.AppendUint64([]byte{opAddr}, addr), value[1+n:]...)
+		}
+		return value
+	case int64:
+		offset = uint64(value)
+	case uint64: // an index
+		base := number(u.entry, dwarf.AttrLoclistsBase)
+		offset = base + uint64(le.Uint32(u.info.section(".debug_loclists")[base+4*value:]))
+	}
+	var lists loclist.Reader = loclist.NewDwarf2Reader(u.info.section(".debug_loc"), 8)
+	if u.version() >= 5 {
+		lists = loclist.NewDwarf5Reader(u.info.section(".debug_loclists"))
+	}
+	base, _ := u.entry.Val(dwarf.AttrLowpc).(uint64)
+	if found, _ := lists.Find(int(offset), 0, base, pc, addresses); found != nil {
+		return found.Instr
+	}
+	return nil
+}
+
+// version reads the unit's header, which package dwarf keeps to itself. The
+// header of DWARF 5 is a byte longer than the earlier ones.
+func (u *unit) version() int {
+	const header5, versionOffset = 12, 4
+	if start := int(u.entry.Offset) - header5; start >= 0 && le.Uint16(u.info.section(".debug_info")[start+versionOffset:]) == 5 {
+		return 5
+	}
+	return 4
+}
