@@ -1,10 +1,9 @@
 package debug
 
 import (
-	"slices"
 	"strconv"
-	"strings"
 
+	"github.com/powertm/powertm/internal/callsite"
 	"github.com/powertm/powertm/internal/debug/expr"
 	"github.com/powertm/powertm/internal/symbols"
 )
@@ -49,23 +48,18 @@ func NameIn(process *symbols.Process, addr uint64) string {
 	return symbols.Printable(v.Name)
 }
 
-// IsPlumbing reports whether code belongs to a runtime, a wrapper or a system
-// library, and so is not where the user would say that something happened.
-func IsPlumbing(l symbols.Location) bool {
-	const module = "github.com/powertm/powertm/"
-	prefixes := []string{module + "asm.", module + "htm.", module + "runtime/", module + "internal/", "runtime.", "internal/", "sync.", "sync/", "std::"}
-	return l.Line == 0 || strings.HasPrefix(l.File, "/usr/lib/gcc") || strings.Contains(l.Module, "/libitm.so") || strings.Contains(l.Module, "/libc.so") ||
-		slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(l.Function, prefix) })
-}
-
-// UserFrame returns the innermost frame of a thread's state that is not
-// plumbing, or else the innermost of all, with its number.
+// UserFrame returns the innermost frame of a thread's state that is the
+// program's own, or else the innermost of all, with its number.
 func (s *Session) UserFrame(id ThreadID, state State) (symbols.Frame, int, bool) {
-	const deepestPlumbing = 32
-	frames, _ := s.Frames(id, state, deepestPlumbing)
+	const deepestLibrary = 32
+	frames, _ := s.Frames(id, state, deepestLibrary)
 	if len(frames) == 0 {
 		return symbols.Frame{}, 0, false
 	}
-	n := max(0, slices.IndexFunc(frames, func(f symbols.Frame) bool { return !IsPlumbing(f.Location) }))
+	var stack []symbols.Location
+	for _, f := range frames {
+		stack = append(stack, f.Location)
+	}
+	n := callsite.Own(stack)
 	return frames[n], n, true
 }

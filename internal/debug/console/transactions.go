@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/callsite"
 	"github.com/powertm/powertm/internal/debug"
 	"github.com/powertm/powertm/internal/debug/expr"
 	"github.com/powertm/powertm/internal/explain"
@@ -32,8 +33,8 @@ func (c *Console) transactionState(id debug.ThreadID) string {
 // userPlace names the user's code at pc, and reports whether there is any.
 func userPlace(process *symbols.Process, pc uint64) (symbols.Location, bool) {
 	stack := process.Expand(pc)
-	i := slices.IndexFunc(stack, func(l symbols.Location) bool { return !debug.IsPlumbing(l) })
-	return stack[max(i, 0)], i >= 0
+	own := stack[callsite.Own(stack)]
+	return own, own.Line > 0 && !callsite.Library(own)
 }
 
 // placeOf names pc. Within a runtime or a library it names the user's call, if
