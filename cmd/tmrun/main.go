@@ -26,6 +26,7 @@ func main() {
 		newLibitmCommand(),
 		newReportCommand(),
 		newSelftestCommand(),
+		newTopCommand(),
 	)
 	if err := root.Execute(); err != nil {
 		fmt.Fprintln(os.Stderr, "tmrun:", err)

@@ -54,6 +54,7 @@ func (r *Reader) Read(h Handler) bool {
 	start := r.next
 	head := r.file.head.Load()
 	if head-r.next > ringSize {
+		r.salvage(h, head)
 		r.catchUp(h)
 		return true
 	}
@@ -62,6 +63,16 @@ func (r *Reader) Read(h Handler) bool {
 		r.next++
 	}
 	return r.next != start
+}
+
+// salvage hands over the conflicts and aborts that are still in the ring. They are
+// what a report explains, and are usually few.
+func (r *Reader) salvage(h Handler, head uint64) {
+	for r.next = head - ringSize; r.next != head; r.next++ {
+		if kind := keyOf(r.file.ring[r.next%ringSize].words[0]).Kind; kind == Conflict || kind == Abort {
+			r.take(h)
+		}
+	}
 }
 
 // take hands over the next event, if it is whole.

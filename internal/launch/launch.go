@@ -65,13 +65,11 @@ func Run(argv []string, opts *Options) (Status, error) {
 
 func (j *Job) run(opts *Options) (Status, error) {
 	switch {
-	case opts.Stats != "":
-		return j.runWithStats(opts)
+	case opts.Stats != "" || j.recording != nil:
+		return j.runCounted(opts)
 	case j.Engine == Emulate:
 		status, _, err := j.emulate(&opts.Emulator)
 		return status, err
-	case j.recording != nil:
-		return j.spawn()
 	}
 	return Status{}, j.exec()
 }

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/drain"
 	"github.com/powertm/powertm/internal/outfile"
 	"github.com/powertm/powertm/internal/statfile"
 )
@@ -37,10 +38,15 @@ type SoftwareStats struct {
 	Aborts  map[string]uint64 `json:"aborts"`  // by reason
 }
 
-func (j *Job) runWithStats(opts *Options) (Status, error) {
-	file, err := outfile.Reserve(opts.Stats)
-	if err != nil {
-		return Status{}, fmt.Errorf("--stats: %w", err)
+// runCounted runs the job with a directory in which the runtimes leave their
+// counts, and their events if those are wanted.
+func (j *Job) runCounted(opts *Options) (Status, error) {
+	var file *outfile.File
+	if opts.Stats != "" {
+		var err error
+		if file, err = outfile.Reserve(opts.Stats); err != nil {
+			return Status{}, fmt.Errorf("--stats: %w", err)
+		}
 	}
 	// The name has a fixed length because it is in the environment, whose size
 	// decides where a seeded run's stack starts.
@@ -48,10 +54,19 @@ func (j *Job) runWithStats(opts *Options) (Status, error) {
 	if err == nil {
 		err = os.Mkdir(dir, 0o700)
 	}
-	if err != nil {
-		return Status{}, fmt.Errorf("--stats: %w; set TMPDIR to a writable directory", err)
+	if err == nil {
+		defer os.RemoveAll(dir)
 	}
-	defer os.RemoveAll(dir)
+	if err == nil && j.recording != nil {
+		var events *drain.Drain
+		// The emulator reports hardware transactions itself, and in more detail.
+		if events, err = drain.Start(dir, j.Engine == Emulate, j.recording); err == nil {
+			defer finishDrain(events)
+		}
+	}
+	if err != nil {
+		return Status{}, fmt.Errorf("%w; set TMPDIR to a writable directory", err)
+	}
 	j.setenv(statfile.EnvDir, dir)
 
 	var status Status
@@ -62,8 +77,8 @@ func (j *Job) runWithStats(opts *Options) (Status, error) {
 	} else {
 		status, emulated, runErr = j.emulate(&opts.Emulator)
 	}
-	if runErr != nil && emulated == nil {
-		return status, runErr // it never started
+	if file == nil || runErr != nil && emulated == nil { // or it never started
+		return status, runErr
 	}
 
 	totals, err := statfile.Sum(dir)
@@ -74,6 +89,12 @@ func (j *Job) runWithStats(opts *Options) (Status, error) {
 		runErr = errors.Join(runErr, fmt.Errorf("--stats: %w", err))
 	}
 	return status, runErr
+}
+
+func finishDrain(events *drain.Drain) {
+	if merged := events.Stop(); merged > 0 {
+		fmt.Fprintf(os.Stderr, "tmrun: %d events came too fast to be recorded singly; they are counted, but without their times and conflicts\n", merged)
+	}
 }
 
 // newStats takes the hardware's counts from the emulator, which sees every

@@ -25,6 +25,7 @@ type recorder struct {
 	began     int64
 	writes    uint32
 	blocker   uintptr // the locked Var that the attempt gave up on
+	locking   bool    // lock is calling d.lock
 }
 
 var events = openEvents()
@@ -201,20 +202,24 @@ func (n *storeNote) load() eventfile.Store {
 	return eventfile.Store{Address: n.address.Load(), Thread: uint32(writer >> 32), At: eventfile.StackID(writer)}
 }
 
-// store notes that the attempt has locked o.
-func (r *recorder) store(d *descriptor, o *orec) {
-	r.writes++
-	note := noteFor(o.address())
-	if d.method == statfile.GLWT {
-		note = &lastStores.anywhere
-	} else if d.method != statfile.MLWT {
-		return
+// lock calls d.lock, and leaves a note. It walks the stack first, so that the note
+// is there by the time that anyone loses to the lock.
+func (r *recorder) lock(d *descriptor, o *orec) *write {
+	at := callers()
+	r.locking = true
+	w := d.lock(o)
+	r.locking = false
+	if w != nil {
+		r.writes++
+		note := noteFor(o.address())
+		if d.method == statfile.GLWT {
+			note = &lastStores.anywhere
+		}
+		note.writer.Store(uint64(r.thread)<<32 | uint64(at))
+		note.address.Store(uint64(o.address()))
+		note.time.Store(r.began)
 	}
-	// Walking the stack takes a while, and a loser may look meanwhile: the site will do.
-	note.writer.Store(uint64(r.thread)<<32 | uint64(r.site))
-	note.address.Store(uint64(o.address()))
-	note.time.Store(r.began)
-	note.writer.Store(uint64(r.thread)<<32 | uint64(callers()))
+	return w
 }
 
 // address is only ever shown to people, and never turned back into a pointer.

@@ -74,6 +74,9 @@ func (d *descriptor) owns(o *orec, seen stamp) bool {
 // lock prepares for a write to the Var of o. If that is the first at this level
 // of nesting, it returns a new log entry, in which the caller must save the value.
 func (d *descriptor) lock(o *orec) *write {
+	if d.recorder != nil && !d.recorder.locking {
+		return d.recorder.lock(d, o)
+	}
 	previous := o.load()
 	switch {
 	case d.method == statfile.MLWT && previous < d.horizon && o.swap(previous, d.nextLock()):
@@ -93,9 +96,6 @@ func (d *descriptor) lock(o *orec) *write {
 	writes.top = writes.top[:len(writes.top)+1]
 	w := &writes.top[len(writes.top)-1]
 	w.orec, w.previous = o, previous
-	if d.recorder != nil {
-		d.recorder.store(d, o)
-	}
 	return w
 }
 

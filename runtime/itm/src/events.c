@@ -299,17 +299,12 @@ NOINLINE void itm_record_blocker(struct itm_tx *tx, atomic_word *record)
 
 	uint64_t word = *record, address = note->address;
 
-	if (address && (tx->method == GL_WT || record_of(address) == record)) {
+	if (word & LOCKED && word != itm_lock_word(tx)) {
+		/* It has left no note yet. Descriptors are never freed, so this is safe. */
+		recorder->other = as_writer((const struct itm_tx *)(word & ~LOCKED));
+	} else if (address && (tx->method == GL_WT || record_of(address) == record)) {
 		recorder->other = note->writer;
 		recorder->other_address = address;
-	}
-	if (word & LOCKED && word != itm_lock_word(tx)) { /* descriptors are never freed */
-		uint64_t holder = as_writer((const struct itm_tx *)(word & ~LOCKED));
-
-		/* The note is of an earlier store, which is a fair guess only if it came from the same site. */
-		if ((uint32_t)holder != (uint32_t)recorder->other)
-			recorder->other_address = 0;
-		recorder->other = holder;
 	}
 }
 

@@ -1,0 +1,198 @@
+package events_test
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/powertm/powertm/internal/testenv"
+	"github.com/powertm/powertm/trace"
+)
+
+// A child is a program that we started, and that waits for a line of input.
+type child struct {
+	pid    string
+	input  io.WriteCloser
+	output *bufio.Reader
+}
+
+func must[T any](t *testing.T, call func() (T, error)) T {
+	t.Helper()
+	value, err := call()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return value
+}
+
+func start(t *testing.T, argv ...string) *child {
+	t.Helper()
+	cmd := exec.CommandContext(t.Context(), argv[0], argv[1:]...)
+	c := &child{input: must(t, cmd.StdinPipe), output: bufio.NewReader(must(t, cmd.StdoutPipe))}
+	if err := cmd.Start(); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = cmd.Wait() })
+	if line, err := c.output.ReadString('\n'); line != "ready\n" {
+		t.Fatalf("%v printed %q: %v", argv, line, err)
+	}
+	c.pid = strconv.Itoa(cmd.Process.Pid)
+	return c
+}
+
+func needRoot(t *testing.T) {
+	if os.Geteuid() != 0 {
+		testenv.Missing(t, "uprobes need root")
+	}
+}
+
+// startTop returns once the probes are in. wait returns what top printed from then on.
+func startTop(t *testing.T, runtime string, args ...string) (process *os.Process, wait func() (stdout, stderr string)) {
+	t.Helper()
+	var table strings.Builder
+	cmd := exec.CommandContext(t.Context(), testenv.Command(t, "tmrun"), append([]string{"top"}, args...)...)
+	cmd.Stdout = &table
+	messages := bufio.NewReader(must(t, cmd.StderrPipe))
+	if err := cmd.Start(); err != nil {
+		t.Fatal(err)
+	}
+	if line, _ := messages.ReadString('\n'); !strings.HasSuffix(line, " on "+runtime+"\n") {
+		t.Fatalf("top said %q", line)
+	}
+	return cmd.Process, func() (string, string) {
+		rest, _ := io.ReadAll(messages)
+		if err := cmd.Wait(); err != nil {
+			t.Fatalf("%v: %s", err, rest)
+		}
+		return table.String(), string(rest)
+	}
+}
+
+// lastTable reads the sites of the last table that top printed.
+func lastTable(output string) ledger {
+	l := ledger{}
+	for line := range strings.Lines(output[strings.LastIndex(output, "SITE")+1:]) {
+		var c counts
+		var ignored, name string
+		if _, err := fmt.Sscan(line, &c.commits, &ignored, &c.aborts, &ignored, &ignored, &name); err == nil && name != "(all)" {
+			l[name] = c
+		}
+	}
+	return l
+}
+
+func TestTopCountsAsTheProgramDoes(t *testing.T) {
+	needRoot(t)
+	t.Parallel()
+	c, ours := nativeC(t), t.TempDir()
+	if result := testenv.Tmrun(t, "libitm", "-o", ours); result.ExitCode != 0 {
+		t.Fatal(result)
+	}
+	if result := testenv.Run(t, testenv.Tool(t, "strip", "binutils"), filepath.Join(ours, "libitm.so.1")); result.ExitCode != 0 {
+		t.Fatal(result)
+	}
+	for runtime, program := range map[string][]string{
+		"runtime/tm":       {testenv.BuildGo(t, "", goLedger, "-ldflags=-s -w")},
+		"powertm's libitm": {"LD_LIBRARY_PATH=" + ours, c},
+		"GCC's libitm":     {c},
+	} {
+		for _, traced := range []bool{false, true} {
+			t.Run(fmt.Sprintf("%s/traced=%v", runtime, traced), func(t *testing.T) {
+				t.Parallel()
+				subject := start(t, slices.Concat([]string{"env", "ITM_DEFAULT_METHOD=ml_wt"}, program, []string{"1000", "wait"})...)
+				args, path := []string{"-p", subject.pid, "--interval", "50ms"}, filepath.Join(t.TempDir(), "top.pcapng")
+				if traced {
+					args = append(args, "--trace", path)
+				}
+				_, wait := startTop(t, runtime, args...)
+				subject.input.Close()
+				own, _ := io.ReadAll(subject.output)
+				want := parseLedger(t, string(own))
+				table, messages := wait()
+				checkLedger(t, "top", lastTable(table), want)
+				if !strings.Contains(table, " 300                      cancel\n") || !strings.Contains(messages, "has exited") {
+					t.Errorf("top printed\n%s%s", table, messages)
+				}
+				if traced {
+					checkTopTrace(t, readTrace(t, path), want, runtime)
+				}
+			})
+		}
+	}
+}
+
+func checkTopTrace(t *testing.T, s *trace.Summary, want ledger, runtime string) {
+	checkLedger(t, "the trace", ledgerOf(s), want)
+	checkBegins(t, s)
+	cause, method := trace.LockedRead, trace.SerialIrr
+	if runtime == "GCC's libitm" {
+		cause, method = trace.Restart, trace.OtherMethod
+	}
+	if peek := siteOf(s, "peek"); len(peek.Aborts) == 0 || peek.Aborts[0].Cause != cause || runtime == "runtime/tm" && peek.Fallbacks != 1 {
+		t.Errorf("peek has %+v", peek)
+	}
+	if site := siteOf(s, "print"); site.Commits[method] != 30 {
+		t.Errorf("print has %+v", site)
+	}
+}
+
+func TestTopStopsAndLeavesTheProgramWhole(t *testing.T) {
+	needRoot(t)
+	t.Parallel()
+	program := testenv.BuildGo(t, "", goLedger)
+	subject := start(t, program, "100", "wait")
+	if err := os.Remove(program); err != nil { // as a rebuild does
+		t.Fatal(err)
+	}
+	for limit, tables := range map[string]int{"-n 3 --interval 0.02": 3, "--duration 50ms --interval 1h": 1, "--interval 1h": 1} {
+		process, wait := startTop(t, "runtime/tm", strings.Fields("-p "+subject.pid+" "+limit)...)
+		if limit == "--interval 1h" {
+			_ = process.Signal(syscall.SIGINT)
+		}
+		if output, _ := wait(); strings.Count(output, "no transaction has ended") != tables {
+			t.Errorf("with %s, top printed\n%s", limit, output)
+		}
+	}
+	subject.input.Close()
+	own, _ := io.ReadAll(subject.output)
+	parseLedger(t, string(own))
+}
+
+func TestTopSaysWhatIsWrong(t *testing.T) {
+	needRoot(t)
+	t.Parallel()
+	tmrun, program := testenv.Command(t, "tmrun"), testenv.BuildGo(t, "", goLedger)
+	only := func(capabilities string) []string {
+		return []string{testenv.Tool(t, "setpriv", "util-linux"), "--inh-caps=-all", "--bounding-set=-all" + capabilities}
+	}
+	idle := start(t, "sh", "-c", "echo ready; read line")
+	strong := start(t, program, "1", "wait")
+	weak := start(t, append(only(""), program, "1", "wait")...)
+	for _, c := range []struct {
+		prefix     []string
+		args, want string
+	}{
+		{nil, "", "name one running process"},
+		{nil, "-p bank", "the number of one process"},
+		{nil, "-p 2147483647", "there is no process 2147483647"},
+		{nil, "-p " + idle.pid, "uses neither runtime/tm nor libitm"},
+		{nil, "--interval 0 -p " + weak.pid, "at least 10ms"},
+		{nil, "--trace /nonexistent/t -p " + weak.pid, "--trace"},
+		{only(""), "-p " + strong.pid, "CAP_SYS_PTRACE"},
+		{only(""), "-p " + weak.pid, "without CAP_BPF and CAP_PERFMON;"},
+		{only(",+bpf"), "-p " + weak.pid, "without CAP_PERFMON;"},
+	} {
+		result := testenv.Run(t, slices.Concat(c.prefix, []string{tmrun, "top", "-n", "1"}, strings.Fields(c.args))...)
+		if result.ExitCode != 125 || !strings.Contains(result.Stderr, c.want) || result.Stdout != "" {
+			t.Errorf("top %s should say %q: %v", c.args, c.want, result)
+		}
+	}
+}
