@@ -64,7 +64,9 @@ func (j *Job) emulate(opts *EmulatorOptions) (Status, *HardwareStats, error) {
 	config := j.KernelConfig(opts)
 	config.Signals = catchRelayed()
 	k, err := kernel.New(config)
-	if err != nil {
+	if errors.Is(err, power.ErrUnknownEngine) {
+		return Status{}, nil, err
+	} else if err != nil {
 		return Status{}, nil, &program.Error{Name: j.Path, Problem: err.Error(), Missing: errors.Is(err, fs.ErrNotExist)}
 	}
 	defer k.Close()

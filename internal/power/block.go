@@ -10,6 +10,7 @@ import (
 
 const (
 	maxBlockLength = 64
+	recentBlocks   = 1 << 13
 	linesPerPage   = memory.PageSize / LineSize
 )
 
@@ -61,14 +62,16 @@ func (p *pageCode) slot(offset uint64) **block {
 
 // A blockCache finds recent blocks by virtual address.
 type blockCache struct {
-	entries [1 << 13]struct {
-		pc, generation uint64
-		space          *memory.Space
-		block          *block
-	}
+	entries    [recentBlocks]recentBlock
 	generation uint64 // counts flushes
 	views      *views
 	scratch    [maxBlockLength]insn
+}
+
+type recentBlock struct {
+	pc, generation uint64
+	space          *memory.Space
+	block          *block
 }
 
 // flush forgets every way from a virtual address to code.
@@ -77,14 +80,22 @@ func (bc *blockCache) flush() {
 	bc.views.each((*tlb).flushJumps)
 }
 
+// recent returns the block at c's PC, or nil if that takes a fetch.
+func (bc *blockCache) recent(c *CPU) *block {
+	if e := &bc.entries[c.PC>>2%recentBlocks]; e.pc == c.PC && e.space == c.Space && e.generation == bc.generation {
+		return e.block
+	}
+	return nil
+}
+
 // lookup returns the block at c's PC.
 func (bc *blockCache) lookup(c *CPU) *block {
-	entry := &bc.entries[c.PC>>2%uint64(len(bc.entries))]
-	if entry.pc != c.PC || entry.space != c.Space || entry.generation != bc.generation {
-		b := bc.fetch(c)
-		entry.pc, entry.generation, entry.space, entry.block = c.PC, bc.generation, c.Space, b
+	b := bc.recent(c)
+	if b == nil {
+		b = bc.fetch(c)
+		bc.entries[c.PC>>2%recentBlocks] = recentBlock{c.PC, bc.generation, c.Space, b}
 	}
-	return entry.block
+	return b
 }
 
 func (bc *blockCache) fetch(c *CPU) *block {

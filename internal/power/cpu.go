@@ -98,10 +98,14 @@ func (c *CPU) execute() {
 		c.executeDebugged()
 		return
 	}
+	blocks, translating := &c.machine.blocks, c.machine.Engine == Translate
 	for arrived := false; c.remaining > 0; arrived = true {
 		c.running = nil
-		b := c.machine.blocks.lookup(c)
-		if c.runTranslated(b, arrived) {
+		b := blocks.recent(c)
+		if b == nil {
+			b = blocks.lookup(c)
+		}
+		if translating && c.runTranslated(b, arrived) {
 			continue
 		}
 		insns := b.insns

@@ -1,6 +1,7 @@
 package power
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"strings"
@@ -20,6 +21,9 @@ const (
 // EngineVariable is the environment variable by which users choose an engine.
 const EngineVariable = "POWERTM_ENGINE"
 
+// ErrUnknownEngine is what EngineFromEnvironment's error wraps.
+var ErrUnknownEngine = errors.New("unknown engine")
+
 // EngineFromEnvironment returns the engine that EngineVariable names.
 func EngineFromEnvironment() (Engine, error) {
 	switch name := os.Getenv(EngineVariable); strings.ToLower(strings.TrimSpace(name)) {
@@ -28,6 +32,6 @@ func EngineFromEnvironment() (Engine, error) {
 	case "interpret":
 		return Interpret, nil
 	default:
-		return 0, fmt.Errorf("unknown engine %.40q in %s: use translate or interpret", name, EngineVariable)
+		return 0, fmt.Errorf("%w %.40q in %s: use translate or interpret", ErrUnknownEngine, name, EngineVariable)
 	}
 }

@@ -62,7 +62,7 @@ const lookupSite = 0
 // It reports false if b is to be interpreted. Only a block that was arrived at
 // gets warmer: where a budget happened to end is no place to start a translation.
 func (c *CPU) runTranslated(b *block, arrived bool) bool {
-	if c.machine.Engine != Translate || len(b.insns) > c.remaining {
+	if len(b.insns) > c.remaining {
 		return false
 	}
 	cache, tlb := &c.machine.code, c.tlb

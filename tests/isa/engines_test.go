@@ -24,7 +24,7 @@ func TestSeededRunIsTheSameOnBothEngines(t *testing.T) {
 	if other := runOnEngine(t, "translate", "--seed", "2", bank); other == translated {
 		t.Errorf("the output does not depend on the seed: %s", other)
 	}
-	if refused := runOnEngine(t, "jit", bank); refused.ExitCode == 0 || !strings.Contains(refused.Stderr, "use translate or interpret") {
+	if refused := runOnEngine(t, "jit", bank); refused.ExitCode != 125 || !strings.Contains(refused.Stderr, "use translate or interpret") {
 		t.Errorf("an unknown engine gives %s", refused)
 	}
 }
