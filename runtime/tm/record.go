@@ -13,6 +13,7 @@ import (
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/eventfile"
 	"github.com/powertm/powertm/internal/statfile"
+	"github.com/powertm/powertm/runtime/tm/internal/goroutine"
 )
 
 // A recorder writes the events of one descriptor, for tmrun's reports and traces.
@@ -51,9 +52,23 @@ func newRecorder() *recorder {
 // callers returns the stack above the function that called a hook.
 func callers() eventfile.StackID {
 	const skipped = 4 // runtime.Callers, callers, the hook and that function
+	const idMask = 1<<16 - 1
+	hash := goroutine.StackHash()
+	entry := &knownStacks[hash>>(64-knownStackBits)]
+	if known := entry.Load(); hash != 0 && known&^idMask == hash&^idMask {
+		return eventfile.StackID(known)
+	}
 	var pcs [eventfile.MaxDepth]uintptr
-	return events.Stack(pcs[:runtime.Callers(skipped, pcs[:])])
+	id := events.Stack(pcs[:runtime.Callers(skipped, pcs[:])])
+	entry.Store(hash&^idMask | uint64(id))
+	return id
 }
+
+// knownStacks spares most calls of runtime.Callers, each of which takes as long
+// as twenty short transactions. An entry is the top of a hash, and then an ID.
+var knownStacks [1 << knownStackBits]atomic.Uint64
+
+const knownStackBits = 12
 
 func recorded(m statfile.Method) bool { return m != statfile.HTM || !events.SoftwareOnly() }
 

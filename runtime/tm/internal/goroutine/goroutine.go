@@ -1,6 +1,6 @@
-// Package goroutine tells goroutines apart, in about a nanosecond.
+// Package goroutine tells goroutines apart, in about a nanosecond, and their stacks.
 //
-// It returns the address of the runtime's record of the goroutine, and never
+// [Current] returns the address of the runtime's record of the goroutine, and never
 // looks inside, so it does not depend on the Go release. Such a record does not
 // move, and is reused only after its goroutine has ended.
 package goroutine
