@@ -17,7 +17,7 @@ const module = "github.com/powertm/powertm/"
 
 var (
 	ownPackages     = []string{module + "asm.", module + "htm.", module + "runtime/", module + "internal/statfile."}
-	systemModules   = []string{"libitm.so", "libc.so", "libc-2", "libpthread", "libm.so", "libstdc++", "libgcc_s", "libatomic", "ld64.so", "ld-"}
+	systemModules   = []string{"libitm.so", "libc.so", "libc-2", "libpthread", "libm.so", "libstdc++", "libgcc_s", "libatomic"}
 	systemFunctions = []string{"_ITM_", "GTM::", "__lll_", "__pthread_", "___pthread_", "pthread_", "std::", "__gthread_"}
 	// goRoots start the import paths of Go's standard library.
 	goRoots = strings.Fields(`archive bufio bytes cmp compress container context crypto database debug encoding errors
@@ -38,9 +38,14 @@ func Library(l symbols.Location) bool {
 		root, _, qualified := strings.Cut(strings.ReplaceAll(l.Function, "/", "."), ".")
 		return !qualified || root == "type:" || slices.Contains(goRoots, root) || hasPrefix(l.Function, ownPackages)
 	}
-	return hasPrefix(path.Base(l.Module), systemModules) || hasPrefix(l.Function, systemFunctions) ||
+	return Loader(l) || hasPrefix(path.Base(l.Module), systemModules) || hasPrefix(l.Function, systemFunctions) ||
 		strings.HasPrefix(l.File, "/usr/") && strings.Contains(l.File, "/include/") ||
 		strings.HasPrefix(l.Function, "itm_") || strings.Contains(l.File, "runtime/itm/src/")
+}
+
+// Loader reports whether l is in the dynamic loader.
+func Loader(l symbols.Location) bool {
+	return hasPrefix(path.Base(l.Module), []string{"ld64.so", "ld-linux", "ld-2."})
 }
 
 // Own returns the index of the innermost frame that is the program's own, or 0

@@ -37,5 +37,11 @@ func (k *Kernel) Time() time.Time { return time.Unix(0, int64(k.clock.epoch+k.ex
 // CodeGeneration is [power.Machine.CodeGeneration].
 func (k *Kernel) CodeGeneration() uint64 { return k.machine.CodeGeneration() }
 
-// Memory reads the task's memory without disturbing a transaction.
-func (t *Task) Memory() io.ReaderAt { return t.mm }
+// Memory reads the pages that the task has touched, and disturbs nothing.
+func (t *Task) Memory() io.ReaderAt { return touchedMemory{t.mm} }
+
+type touchedMemory struct{ mm *addressSpace }
+
+func (m touchedMemory) ReadAt(buf []byte, addr int64) (int, error) {
+	return guarded(m.mm.Glance, uint64(addr), buf)
+}

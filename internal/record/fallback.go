@@ -110,8 +110,9 @@ func (t *thread) onStack(addr uint64) bool { return addr-t.cpu.GPR[1]+stackReach
 func (r *Recorder) takesLock(t *thread, a *power.Access) bool {
 	var code [3]uint32
 	readWords(t.task.Memory(), a.PC-8, code[:])
-	if !isStoreConditional(code[2]) {
+	if !isStoreConditional(code[2]) || isLoadAndReserve(code[0]) && isAddition(code[1]) && !t.touches.include(newTouch(a, nil)) {
 		return false
 	}
-	return !isLoadAndReserve(code[0]) || !isAddition(code[1]) || t.touches.include(newTouch(a, nil))
+	// The loader locks while it binds a function that the retry loop calls.
+	return !r.space(t).inLoader(a.PC)
 }

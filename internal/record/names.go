@@ -30,7 +30,7 @@ type space struct {
 	stacks  *callsite.Table
 
 	sites, places stackCache
-	own           map[uint64]bool     // by address of code
+	own, loader   map[uint64]bool     // by address of code
 	endings       map[uint64][]uint64 // see ends
 	variables     map[uint64]string
 	globals       []symbols.Var // nil until they are needed
@@ -57,7 +57,7 @@ func (n *names) space(t *thread, generation uint64) *space {
 	if n.last = n.spaces[t.cpu.Space]; n.last == nil {
 		n.last = &space{
 			memory: t.cpu.Space, symbols: n.files.Remap(t.task.Mappings()), stacks: &n.stacks,
-			own: map[uint64]bool{}, endings: map[uint64][]uint64{}, variables: map[uint64]string{},
+			own: map[uint64]bool{}, loader: map[uint64]bool{}, endings: map[uint64][]uint64{}, variables: map[uint64]string{},
 		}
 		n.spaces[t.cpu.Space] = n.last
 	}
@@ -110,6 +110,15 @@ func (s *space) place(t *thread, pc uint64) *place {
 	p := &place{stack: s.stacks.Stack(stack[own : own+1])}
 	s.places.add(pc, slots[:calls], p)
 	return p
+}
+
+func (s *space) inLoader(pc uint64) bool {
+	in, known := s.loader[pc]
+	if !known {
+		in = callsite.Loader(s.symbols.Locate(pc))
+		s.loader[pc] = in
+	}
+	return in
 }
 
 // ownCode reports whether the instruction at pc is the program's own, or was

@@ -159,7 +159,7 @@ local function dissect_event(tvb, pinfo, tree, kind)
 	local at = find_stack(tvb(14, 2):le_uint(), pinfo.number)[1]
 	if at then tree:add(fields.at, tvb(14, 2), at.text) end
 	for _, f in ipairs(optional) do
-		if f[2] + f[3] <= tvb:len() then tree:add_le(fields[f[1]], tvb(f[2], f[3])) end
+		if kind ~= "conflict" and f[2] + f[3] <= tvb:len() then tree:add_le(fields[f[1]], tvb(f[2], f[3])) end
 	end
 	if flags % 4 >= 2 then summary = summary .. dissect_collision(tvb, pinfo, tree) end
 	return summary

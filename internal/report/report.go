@@ -177,10 +177,14 @@ func access(a trace.Access) string {
 	return verb + " " + variable(a) + " (" + a.At.Top().Source() + ")"
 }
 
-// causes returns "transaction-conflict 12", and so on for the rest of a site's aborts.
-func causes(s trace.Site) (list []string) {
+// causes returns at most limit items like "syscall 12", which add up to a site's aborts.
+func causes(s trace.Site, limit int) (list []string) {
+	rest := s.Aborted()
 	for _, f := range s.Aborts {
-		list = append(list, f.Cause.String()+" "+number(f.Count))
+		if len(list) == limit-1 && len(s.Aborts) > limit {
+			return append(list, "others "+number(rest))
+		}
+		list, rest = append(list, f.Cause.String()+" "+number(f.Count)), rest-f.Count
 	}
 	return list
 }

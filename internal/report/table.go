@@ -13,13 +13,13 @@ import (
 
 // Limits say how many rows of each kind a table shows.
 type Limits struct {
-	Sites, Conflicts, Advice int
+	Sites, Causes, Conflicts, Advice int
 }
 
 // The usual limits.
 var (
-	OneScreen  = Limits{Sites: 5, Conflicts: 3, Advice: 3}
-	Everything = Limits{math.MaxInt, math.MaxInt, math.MaxInt}
+	OneScreen  = Limits{Sites: 5, Causes: 5, Conflicts: 3, Advice: 3}
+	Everything = Limits{math.MaxInt, math.MaxInt, math.MaxInt, math.MaxInt}
 )
 
 const (
@@ -37,7 +37,7 @@ func (r *Report) Table(limits Limits) string {
 	for _, warning := range r.warnings() {
 		out.WriteString(warning + "\n")
 	}
-	writeSites(&out, sites, limits.Sites)
+	writeSites(&out, sites, limits)
 	writeMeetings(&out, meetings(contentions), limits.Conflicts)
 
 	advice := r.advise(sites, contentions)
@@ -51,11 +51,11 @@ func (r *Report) Table(limits Limits) string {
 	return out.String()
 }
 
-func writeSites(out *strings.Builder, sites []trace.Site, limit int) {
+func writeSites(out *strings.Builder, sites []trace.Site, limits Limits) {
 	if len(sites) == 0 {
 		return
 	}
-	shown := sites[:min(len(sites), limit)]
+	shown := sites[:min(len(sites), limits.Sites)]
 	rows := [][]string{{"SITE", "COMMITS", "ABORTS", "FALLBACKS", "LINES", "WASTED"}}
 	for _, s := range shown {
 		rows = append(rows, []string{
@@ -86,10 +86,10 @@ func writeSites(out *strings.Builder, sites []trace.Site, limit int) {
 			fmt.Fprintf(out, "  %*s", widths[column], row[column])
 		}
 		if out.WriteString("\n"); i > 0 {
-			out.WriteString(fill(causes(shown[i-1]), ", ", width, "  ", "  "))
+			out.WriteString(fill(causes(shown[i-1], limits.Causes), ", ", width, "  ", "  "))
 		}
 	}
-	writeRest(out, len(sites)-limit)
+	writeRest(out, len(sites)-limits.Sites)
 }
 
 func writeMeetings(out *strings.Builder, all []*meeting, limit int) {

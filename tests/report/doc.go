@@ -1,0 +1,2 @@
+// Package report tests tmrun's reports, traces and profiles from end to end.
+package report

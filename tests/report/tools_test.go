@@ -1,0 +1,102 @@
+package report
+
+import (
+	"fmt"
+	"html"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/powertm/powertm/internal/testenv"
+)
+
+func succeed(t *testing.T, argv ...string) string {
+	t.Helper()
+	result := testenv.Run(t, argv...)
+	if result.ExitCode != 0 {
+		t.Fatalf("%q: %v", argv, result)
+	}
+	return result.Stdout
+}
+
+func TestTsharkFilters(t *testing.T) {
+	t.Parallel()
+	tshark, script := testenv.Tool(t, "tshark", "tshark"), filepath.Join(t.TempDir(), "powertm.lua")
+	tmrun(t, "dissector", "-o", script)
+	fields := func(file, filter string, names ...string) string {
+		argv := []string{tshark, "-n", "-X", "lua_script:" + script, "-r", file, "-Y", filter, "-T", "fields"}
+		for _, name := range names {
+			argv = append(argv, "-e", name)
+		}
+		return succeed(t, argv...)
+	}
+
+	file, _ := record(t, testenv.BuildC(t, example))
+	var hits site
+	for _, s := range readBack(t, file).Sites {
+		if s.Function == "count_hits" {
+			hits = s
+		}
+	}
+	filter := fmt.Sprintf(`_ws.lua.error || powertm.kind == "abort" && powertm.cause == "transaction-conflict" && powertm.thread == 5000001 && powertm.site contains %q`, hits)
+	n := hits.Aborts["transaction-conflict"]
+	if got := fields(file, filter, "powertm.site.function"); n == 0 || got != strings.Repeat("count_hits\n", n) {
+		t.Errorf("want %d rows, got %q", n, got)
+	}
+
+	const want = "conflict\thtm\ttransaction-conflict\t\t\tfalse\t12\thits,misses\tcount (bank.c:9)\tmain (0x2000)\n" +
+		"abort\thtm\ttransaction-conflict\tcount (bank.c:8)\t3\t\t\t\t\tmain (0x2000)\n" +
+		"abort\thtm\tsyscall\t\t\t\t\t\t\tmain (0x2000)\n" +
+		"abort\tml_wt\tvalidate-commit\t\t\t\t\t\t\tmain (0x2000)\n"
+	got := fields(sample, `_ws.lua.error || powertm.cause && powertm.kind != "fallback"`, "powertm.kind", "powertm.method", "powertm.cause", "powertm.at",
+		"powertm.footprint", "powertm.sharing", "powertm.other.thread", "powertm.variable", "powertm.other.at", "powertm.caller")
+	if got != want {
+		t.Errorf("got\n%q, want\n%q", got, want)
+	}
+}
+
+func TestPprofOpensAProfile(t *testing.T) {
+	t.Parallel()
+	profile := filepath.Join(t.TempDir(), "aborts.pprof")
+	file, _ := record(t, "--profile", profile, testenv.BuildC(t, sites), "syscall")
+	aborts := total(readBack(t, file).Hardware.Aborts)
+	wantAll(t, succeed(t, "go", "tool", "pprof", "-top", "-lines", profile),
+		"Type: aborts", fmt.Sprintf("of %d total", aborts), lineOf(t, sites, "// syscall-site"), lineOf(t, sites, "// work-call"))
+	wantAll(t, succeed(t, "go", "tool", "pprof", "-sample_index=wasted", "-tags", profile), "cause", "s (", "syscall")
+	if tmrun(t, "report", "--format", "pprof", file).Stdout != readFile(t, profile) {
+		t.Error("the trace gives another profile than the run did")
+	}
+}
+
+// inBrowser opens a trace's page in Chromium, works its controls with
+// testdata/visit.js, and returns what that saw.
+func inBrowser(t *testing.T, file string) string {
+	t.Helper()
+	chromium := testenv.Tool(t, "chromium", "chromium")
+	page := tmrun(t, "report", "--format", "html", file).Stdout
+	page = strings.Replace(page, "<body>", `<body><script>var errors = []; onerror = e => errors.push(e)</script>`, 1)
+	page = strings.Replace(page, "</body>", "<script>"+readFile(t, "testdata/visit.js")+"</script></body>", 1)
+	dom := succeed(t, chromium, "--headless", "--no-sandbox", "--disable-gpu", "--disable-dev-shm-usage", "--disable-background-networking",
+		"--user-data-dir="+t.TempDir(), "--window-size=1200,900", "--dump-dom", "file://"+writeFile(t, "report.html", page))
+	seen := regexp.MustCompile(`(?s)<pre id="seen">(.*)</pre>`).FindStringSubmatch(dom)
+	if seen == nil {
+		t.Fatalf("the visit did not finish: %.2000s", dom)
+	}
+	return html.UnescapeString(seen[1])
+}
+
+func TestPageInABrowser(t *testing.T) {
+	t.Parallel()
+	// A file's name is the program's own text, and must stay text.
+	const name = `<img src=x onerror=errors.push(1)>&amp;'<!--<script>.c`
+	file, _ := record(t, testenv.BuildC(t, writeFile(t, name, readFile(t, example))), "</title></script><b>")
+	r := readBack(t, file)
+	aborts := total(r.Hardware.Aborts)
+	wantAll(t, inBrowser(t, file),
+		"errors: 0\n", "foreign elements: 0\n", "resources: 0\n", "</title></script><b>\n",
+		"threads: thread 5000001, thread 5000002\n",
+		fmt.Sprintf("all: %d commits, %d aborts, %d false conflicts\n", r.Hardware.Commits, aborts, aborts),
+		"zooming in shows fewer: true\n", "arrows join the lanes: true\n",
+		"("+name+":", "aborted (transaction-conflict)", "lost to write stats.", ": false sharing\n", "pointed at: count_")
+}
