@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/varname"
 )
 
 // maxRows bounds the sites of a Summary, and its contentions.
@@ -176,7 +176,7 @@ func (s *Summary) contention(site Frame, e *Event) *Contention {
 	c := *e.Collision
 	key := contentionKey{
 		site, place(c.Own.At), place(c.Other.At),
-		withoutIndexes(c.Own.Variable), withoutIndexes(c.Other.Variable), e.Cause, c.Sharing,
+		varname.Array(c.Own.Variable), varname.Array(c.Other.Variable), e.Cause, c.Sharing,
 	}
 	if s.contentions[key] == nil && len(s.contentions) >= maxRows {
 		key, c = contentionKey{site: others}, Collision{}
@@ -189,21 +189,6 @@ func (s *Summary) contention(site Frame, e *Event) *Contention {
 		s.contentions[key] = row
 	}
 	return row
-}
-
-// withoutIndexes turns "a[3].b" into "a[].b", and "a+24" into "a".
-func withoutIndexes(variable string) string {
-	variable, _, _ = strings.Cut(variable, "+")
-	if !strings.Contains(variable, "[") {
-		return variable
-	}
-	inside := false
-	return strings.Map(func(r rune) rune {
-		if inside = r == '[' || inside && r != ']'; inside && r != '[' {
-			return -1
-		}
-		return r
-	}, variable)
 }
 
 // Sites returns a copy of the sites, those with the most aborts first.

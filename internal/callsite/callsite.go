@@ -15,6 +15,9 @@ import (
 
 const module = "github.com/powertm/powertm/"
 
+// Probe is the function whose empty transaction finds out what the hardware can do.
+const Probe = module + "htm.Probe"
+
 var (
 	ownPackages     = []string{module + "asm.", module + "htm.", module + "runtime/", module + "internal/statfile."}
 	systemModules   = []string{"libitm.so", "libc.so", "libc-2", "libpthread", "libm.so", "libstdc++", "libgcc_s", "libatomic"}

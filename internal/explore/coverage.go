@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/powertm/powertm/internal/callsite"
 	"github.com/powertm/powertm/internal/symbols"
 	"github.com/powertm/powertm/trace"
 )
@@ -24,6 +25,9 @@ type firstRuns struct{ began, committed, fellBack int }
 // Add takes in a run.
 func (c Coverage) Add(o *Outcome) {
 	for _, s := range o.Sites {
+		if s.Frame.Function == callsite.Probe {
+			continue
+		}
 		first, known := c[s.Frame]
 		if !known {
 			first = firstRuns{math.MaxInt, math.MaxInt, math.MaxInt}

@@ -1,8 +1,6 @@
 package record
 
 import (
-	"slices"
-
 	"github.com/powertm/powertm/internal/memory"
 	"github.com/powertm/powertm/internal/power"
 	"github.com/powertm/powertm/trace"
@@ -85,10 +83,6 @@ func (t *touches) in(line uint64, list []touch) []touch {
 		}
 	}
 	return list
-}
-
-func (t *touches) include(a touch) bool {
-	return slices.ContainsFunc(t.list, func(b touch) bool { return lineOf(b.addr) == lineOf(a.addr) && a.overlaps(b) })
 }
 
 // A conflict is the meeting of two threads in a line. If the winner is in a

@@ -104,13 +104,35 @@ func (r *Recorder) follow(t *thread, a *power.Access) {
 
 func (t *thread) onStack(addr uint64) bool { return addr-t.cpu.GPR[1]+stackReach < 2*stackReach }
 
+// maxFirstReads is how soon a transaction is expected to look at its lock.
+const maxFirstReads = 16
+
+// noteReads remembers what a site's transactions read first, for the attempts
+// that abort before they get so far.
+func (t *thread) noteReads() {
+	reads := &t.site.firstReads
+	for _, a := range t.touches.list {
+		if len(*reads) == maxFirstReads {
+			return
+		}
+		if !a.write && !t.onStack(a.addr) && !slices.Contains(*reads, a.addr) {
+			*reads = append(*reads, a.addr)
+		}
+	}
+}
+
+func (t *thread) hasUsed(addr uint64) bool {
+	return slices.Contains(t.site.firstReads, addr) ||
+		slices.ContainsFunc(t.touches.list, func(a touch) bool { return addr-a.addr < uint64(a.size) })
+}
+
 // takesLock reports whether a store is conditional, and does not just count. An
-// atomic addition is a lock, or the work itself, only if the transaction had
-// touched the same word.
+// atomic addition is a lock, or the work itself, only if transactions use the
+// same word.
 func (r *Recorder) takesLock(t *thread, a *power.Access) bool {
 	var code [3]uint32
 	readWords(t.task.Memory(), a.PC-8, code[:])
-	if !isStoreConditional(code[2]) || isLoadAndReserve(code[0]) && isAddition(code[1]) && !t.touches.include(newTouch(a, nil)) {
+	if !isStoreConditional(code[2]) || isLoadAndReserve(code[0]) && isAddition(code[1]) && !t.hasUsed(a.Addr) {
 		return false
 	}
 	// The loader locks while it binds a function that the retry loop calls.

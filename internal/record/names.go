@@ -33,6 +33,7 @@ type space struct {
 	own, loader   map[uint64]bool     // by address of code
 	endings       map[uint64][]uint64 // see ends
 	variables     map[uint64]string
+	statics map[uint64]symbols.Var // by address; see findStatic
 	globals       []symbols.Var // nil until they are needed
 }
 
@@ -43,6 +44,7 @@ type place struct {
 	variable string
 	searched bool
 	// Of a site.
+	firstReads []uint64 // see noteReads
 	isGo           bool
 	libraryRetries bool // the retry loop is in a library, and calls none of the program's code
 }
@@ -57,7 +59,8 @@ func (n *names) space(t *thread, generation uint64) *space {
 	if n.last = n.spaces[t.cpu.Space]; n.last == nil {
 		n.last = &space{
 			memory: t.cpu.Space, symbols: n.files.Remap(t.task.Mappings()), stacks: &n.stacks,
-			own: map[uint64]bool{}, loader: map[uint64]bool{}, endings: map[uint64][]uint64{}, variables: map[uint64]string{},
+			own: map[uint64]bool{}, loader: map[uint64]bool{}, endings: map[uint64][]uint64{}, 
+variables: map[uint64]string{}, statics: map[uint64]symbols.Var{},
 		}
 		n.spaces[t.cpu.Space] = n.last
 	}
@@ -76,7 +79,9 @@ func (s *space) site(t *thread, pc uint64) *place {
 	stack, slots := unwind(s.symbols, t, pc)
 	p := &place{isGo: s.symbols.IsGo(pc)}
 	own := callsite.Own(stack)
-	if own > 0 {
+	if probe := slices.IndexFunc(stack, func(l symbols.Location) bool { return l.Function == callsite.Probe }); probe >= 0 {
+		own = probe // whoever calls it has not asked for a transaction
+	} else if own > 0 {
 		p.libraryRetries = retries(stack[own-1])
 	} else if own = s.helpers(stack); callsite.Library(stack[own]) {
 		own = 0

@@ -118,6 +118,7 @@ func (r *Recorder) end(t *thread, kind trace.Kind) trace.Event {
 	}
 	clear(t.won)
 	t.won = t.won[:0]
+	t.noteReads()
 
 	e := r.event(t, kind)
 	// The host's time would include the turns of other threads, and our own work.

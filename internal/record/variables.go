@@ -9,6 +9,7 @@ import (
 	"github.com/powertm/powertm/internal/callsite"
 	"github.com/powertm/powertm/internal/power"
 	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/varname"
 	"github.com/powertm/powertm/trace"
 )
 
@@ -27,7 +28,10 @@ func (s *space) describe(t touch) trace.Access {
 func (s *space) global(addr uint64) string {
 	name, known := s.variables[addr]
 	if !known {
-		if part, ok := s.symbols.DescribeUntil(addr, opaque); ok {
+		_, offset, _ := s.symbols.Variable(addr)
+		if v := s.statics[addr-offset]; v.Type != nil {
+			name = v.Name + v.Type.Member(offset, opaque)
+		} else if part, ok := s.symbols.DescribeUntil(addr, opaque); ok {
 			if name = part.Name; addr != part.Addr && !opaque(part.Type) {
 				name += fmt.Sprint("+", addr-part.Addr)
 			}
@@ -55,18 +59,40 @@ func opaque(t *symbols.Type) bool {
 func (s *space) placeOf(t *thread, a *power.Access) *place {
 	p := s.place(t, a.PC)
 	if !p.searched {
-		if _, _, global := s.symbols.Variable(a.Addr); !global {
-			p.variable, p.searched = s.throughVariable(t, a), true
+		if name, offset, global := s.symbols.Variable(a.Addr); global {
+			s.findStatic(t, a, name, a.Addr-offset)
+		} else {
+			p.variable = s.throughVariable(t, a)
 		}
+		p.searched = true
 	}
 	return p
+}
+
+// findStatic learns the name and type of a variable that is static in a function,
+// since its symbol, such as "count.1" or "f()::count", leads to neither.
+func (s *space) findStatic(t *thread, a *power.Access, symbol string, start uint64) {
+	if s.statics[start].Type != nil || t.site != nil && t.site.isGo || !strings.ContainsAny(symbol, ".:") {
+		return
+	}
+	for _, f := range s.frames(t, a.PC) {
+		for _, v := range s.symbols.Scope(f, t.task.Memory()).Locals() {
+			if v.Err == nil && v.Bytes == nil && v.Addr == start {
+				s.statics[start] = v
+				return
+			}
+		}
+	}
+}
+
+func (s *space) frames(t *thread, pc uint64) []symbols.Frame {
+	return s.symbols.Frames(symbols.PowerRegisters(new(t.task.PeekRegisters(&t.cpu.Registers, pc))), t.task.Memory(), maxFrames)
 }
 
 // throughVariable returns the like of "node->next", if the program's own frame
 // can see a variable that holds the address, or points to an object that does.
 func (s *space) throughVariable(t *thread, a *power.Access) string {
-	memory := t.task.Memory()
-	frames := s.symbols.Frames(symbols.PowerRegisters(new(t.task.PeekRegisters(&t.cpu.Registers, a.PC))), memory, maxFrames)
+	memory, frames := t.task.Memory(), s.frames(t, a.PC)
 	stack := make([]symbols.Location, len(frames))
 	for i, f := range frames {
 		stack[i] = f.Location
@@ -170,26 +196,6 @@ func (s variableSearch) word(v symbols.Var, n int) uint64 {
 
 // memberPath returns the like of ".buckets[].count". It gives no index, because
 // the same code reaches other elements too.
-func memberPath(t *symbols.Type, offset uint64) (path string) {
-	const maxDepth = 16 // corrupt debugging information may have a type contain itself
-	for depth := 0; depth < maxDepth && t != nil && !opaque(t); depth++ {
-		if t.Kind == symbols.Array && t.Elem().Size != 0 {
-			path, t, offset = path+"[]", t.Elem(), offset%t.Elem().Size
-			continue
-		}
-		fields := t.Fields
-		if t.Kind != symbols.Struct {
-			break
-		}
-		t = nil
-		for _, f := range fields {
-			if offset-f.Offset < f.Type.Size {
-				if t, offset = f.Type, offset-f.Offset; f.Name != "" {
-					path += "." + f.Name
-				}
-				break
-			}
-		}
-	}
-	return path
+func memberPath(t *symbols.Type, offset uint64) string {
+	return varname.Array(t.Member(offset, opaque))
 }

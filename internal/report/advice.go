@@ -8,6 +8,7 @@ import (
 
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/explain"
+	"github.com/powertm/powertm/internal/varname"
 	"github.com/powertm/powertm/trace"
 )
 
@@ -94,7 +95,7 @@ func adviseOnSharing(sites []trace.Site, contentions []trace.Contention) (all []
 
 // identity stands for a variable, or if that has no name for the line that used it.
 func identity(a trace.Access) string {
-	return cmp.Or(arrayOf(a.Variable), a.At.Top().Source())
+	return cmp.Or(varname.Array(a.Variable), a.At.Top().Source())
 }
 
 func sharingAdvice(c *trace.Contention) string {

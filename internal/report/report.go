@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/powertm/powertm/internal/explain"
+	"github.com/powertm/powertm/internal/varname"
 	"github.com/powertm/powertm/trace"
 )
 
@@ -109,7 +110,7 @@ type side struct {
 	at       trace.Frame
 }
 
-func sideOf(a trace.Access) side { return side{arrayOf(a.Variable), a.At.Top()} }
+func sideOf(a trace.Access) side { return side{varname.Array(a.Variable), a.At.Top()} }
 
 func meetings(contentions []trace.Contention) []*meeting {
 	type key struct {
@@ -131,19 +132,6 @@ func meetings(contentions []trace.Contention) []*meeting {
 	}
 	slices.SortStableFunc(all, func(a, b *meeting) int { return cmp.Compare(b.Count, a.Count) })
 	return all
-}
-
-// arrayOf turns "a[3].b" into "a[].b".
-func arrayOf(variable string) string {
-	var out []byte
-	inside := false
-	for _, c := range []byte(variable) {
-		if inside = inside && c != ']'; !inside {
-			out = append(out, c)
-		}
-		inside = inside || c == '['
-	}
-	return string(out)
 }
 
 // variable names what an access touched.

@@ -70,6 +70,34 @@ func TestBugsThatQEMUHides(t *testing.T) {
 	}
 }
 
+func TestTheManualsTranscripts(t *testing.T) {
+	t.Parallel()
+	manual, err := os.ReadFile("../../docs/explore.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	// Which run fails, and how badly, depends on the compiler and the environment.
+	vague := func(text string) string {
+		return regexp.MustCompile(`( --inject \S+)+|\d+`).ReplaceAllString(text, "#")
+	}
+	for _, c := range []struct{ name, flags, macro string }{{"unread-lock", "", "-UMENDED"}, {"mended", "--runs 20 ", "-DMENDED"}} {
+		program := testenv.BuildC(t, "../../examples/bugs/unread-lock.c", c.macro)
+		got := strings.ReplaceAll(shell(t, "tmrun explore "+c.flags+program).Stderr, program, "./"+c.name)
+		if want := "$ tmrun explore " + c.flags + "./" + c.name + "\n" + got; !strings.Contains(vague(string(manual)), vague(want)) {
+			t.Errorf("the manual should show\n%s", want)
+		}
+	}
+}
+
+func TestUntestedPathsAreNamed(t *testing.T) {
+	t.Parallel()
+	got := testenv.Tmrun(t, "explore", "--runs", "24", "--inject", "conflict=0.5", testenv.BuildC(t, "testdata/paths.c"))
+	const want = `Never committed in hardware:\n  logs \(paths.c:\d+\)\nNever fell back:\n  insists \(paths.c:\d+\)\n$`
+	if got.ExitCode != 0 || !regexp.MustCompile(want).MatchString(got.Stderr) {
+		t.Error(got)
+	}
+}
+
 func TestFindingsDoNotDependOnTheNumberOfJobs(t *testing.T) {
 	t.Parallel()
 	program := testenv.BuildC(t, "../../examples/bugs/unread-lock.c")

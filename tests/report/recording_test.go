@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"reflect"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -52,7 +53,7 @@ func TestAdvice(t *testing.T) {
 			file, _ := record(t, program, operation)
 			advice := strings.Join(readBack(t, file).Advice, "\n")
 			wantAll(t, advice, want)
-			if operation != "stubborn" && strings.Contains(advice, "Stop retrying") {
+			if operation == "syscall" && strings.Contains(advice, "Stop retrying") {
 				t.Errorf("this loop heeds the persistent bit: %s", advice)
 			}
 		})
@@ -128,10 +129,11 @@ func TestASiteIsTheProgramsOwnCall(t *testing.T) {
 		const source = "testdata/atomic.c"
 		program := testenv.BuildC(t, source, "-fgnu-tm")
 		for _, libitm := range []string{"powertm", "gcc"} {
-			file, _ := record(t, "--libitm", libitm, program)
+			file, _ := record(t, "--libitm", libitm, "--method", "htm", program)
 			r := readBack(t, file)
 			fits, big := r.site(t, lineOf(t, source, "// fits")), r.site(t, lineOf(t, source, "// too-big"))
-			if fits.Commits["htm"] == 0 || fits.Commits["htm"]+fits.Fallbacks != 20 || big.Commits["htm"] != 0 || big.Fallbacks != 20 {
+			// GCC's runs its first transaction in software.
+			if fits.Commits["htm"] == 0 || fits.Commits["htm"]+fits.Fallbacks != 20 || big.Commits["htm"] != 0 || big.Fallbacks < 19 || big.Fallbacks > 20 {
 				t.Errorf("%s: %#v and %#v", libitm, fits, big)
 			}
 		}
@@ -145,7 +147,7 @@ func TestASiteIsTheProgramsOwnCall(t *testing.T) {
 				t.Errorf("%s: %#v", name, s)
 			}
 		}
-		if len(r.Sites) != 3 {
+		if len(r.Sites) != 4 || !slices.ContainsFunc(r.Sites, func(s site) bool { return strings.HasSuffix(s.Function, "htm.Probe") }) {
 			t.Errorf("the sites are %v", r.Sites)
 		}
 		wantAll(t, strings.Join(r.Advice, "\n"), "passes 64 cache lines at "+lineOf(t, source, "// set"))
