@@ -33,8 +33,8 @@ type space struct {
 	own, loader   map[uint64]bool     // by address of code
 	endings       map[uint64][]uint64 // see ends
 	variables     map[uint64]string
-	statics map[uint64]symbols.Var // by address; see findStatic
-	globals       []symbols.Var // nil until they are needed
+	statics       map[uint64]symbols.Var // by address; see findStatic
+	globals       []symbols.Var          // nil until they are needed
 }
 
 // A place is where a thread stands.
@@ -44,7 +44,7 @@ type place struct {
 	variable string
 	searched bool
 	// Of a site.
-	firstReads []uint64 // see noteReads
+	firstReads     []uint64 // see noteReads
 	isGo           bool
 	libraryRetries bool // the retry loop is in a library, and calls none of the program's code
 }
@@ -59,8 +59,8 @@ func (n *names) space(t *thread, generation uint64) *space {
 	if n.last = n.spaces[t.cpu.Space]; n.last == nil {
 		n.last = &space{
 			memory: t.cpu.Space, symbols: n.files.Remap(t.task.Mappings()), stacks: &n.stacks,
-			own: map[uint64]bool{}, loader: map[uint64]bool{}, endings: map[uint64][]uint64{}, 
-variables: map[uint64]string{}, statics: map[uint64]symbols.Var{},
+			own: map[uint64]bool{}, loader: map[uint64]bool{}, endings: map[uint64][]uint64{},
+			variables: map[uint64]string{}, statics: map[uint64]symbols.Var{},
 		}
 		n.spaces[t.cpu.Space] = n.last
 	}
