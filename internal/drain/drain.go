@@ -3,19 +3,22 @@
 package drain
 
 import (
-	"cmp"
 	"time"
 
-	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/eventfile"
-	"github.com/powertm/powertm/internal/statfile"
 	"github.com/powertm/powertm/trace"
 )
 
-// pause is the wait after finding nothing. The ring takes several times longer to fill.
-const pause = 2 * time.Millisecond
+const (
+	// pause is the time between two looks at the ring, which takes longer to fill.
+	pause = 2 * time.Millisecond
 
-// A Drain feeds a sink from a goroutine of its own.
+	batchSize  = 1024
+	queueDepth = 256 // batches
+)
+
+// A Drain feeds a sink. One goroutine empties the ring and another names what it
+// found, since reading a program's symbols takes longer than the ring lasts.
 type Drain struct {
 	stop, done chan struct{}
 	converter
@@ -29,24 +32,18 @@ func Start(dir string, softwareOnly bool, sink trace.Sink) (*Drain, error) {
 		return nil, err
 	}
 	d := &Drain{make(chan struct{}), make(chan struct{}), converter{sink: sink, names: newNames(reader)}}
-	go d.run(reader)
+	q := &queue{batches: make(chan []item, queueDepth)}
+	go q.fill(reader, d.stop)
+	go func() {
+		defer close(d.done)
+		defer reader.Close()
+		for batch := range q.batches {
+			for i := range batch {
+				d.convert(&batch[i])
+			}
+		}
+	}()
 	return d, nil
-}
-
-func (d *Drain) run(reader *eventfile.Reader) {
-	defer close(d.done)
-	defer reader.Close(&d.converter)
-	for {
-		wait := pause
-		if reader.Read(&d.converter) {
-			wait = 0
-		}
-		select {
-		case <-d.stop:
-			return
-		case <-time.After(wait):
-		}
-	}
 }
 
 // Stop returns once the sink has had every event so far. The result says how many
@@ -57,63 +54,56 @@ func (d *Drain) Stop() (merged uint64) {
 	return d.merged
 }
 
-// A converter is an [eventfile.Handler].
-type converter struct {
-	sink   trace.Sink
-	names  *names
-	now    time.Time // of the latest event
-	merged uint64
+// An item is one event if count is zero. Otherwise it is so many merged ones, or
+// so many lost ones if it has no kind.
+type item struct {
+	eventfile.Record
+	count uint64
 }
 
-func (c *converter) event(key eventfile.Key) trace.Event {
-	e := trace.Event{Kind: trace.Kind(key.Kind), Time: c.now, Method: trace.Method(key.Method), Site: c.names.stack(key.Site)}
-	switch {
-	case key.Kind == eventfile.Begin || key.Kind == eventfile.Commit:
-	case key.FromHardware:
-		failure := htm.TEXASR(key.Failure) << 32
-		if e.Cause = trace.HardwareCause(failure.Reason()); key.Kind == eventfile.Abort {
-			e.TEXASR = failure
+// A queue is an [eventfile.Handler] that passes items on in batches.
+type queue struct {
+	batches chan []item
+	batch   []item
+}
+
+func (q *queue) fill(reader *eventfile.Reader, stop <-chan struct{}) {
+	defer close(q.batches)
+	for tick := time.Tick(pause); ; {
+		select {
+		case <-stop:
+			reader.Finish(q)
+			q.flush()
+			return
+		case <-tick:
 		}
-	default:
-		e.Cause = trace.LockedRead + trace.Cause(key.Reason)
+		if len(q.batches) < queueDepth/2 {
+			reader.Read(q)
+		} else {
+			reader.Skim(q)
+		}
+		if len(q.batches) == 0 { // or else a small batch would take the place of a full one
+			q.flush()
+		}
 	}
-	return e
 }
 
-func (c *converter) Event(r *eventfile.Record) {
-	c.now = time.Unix(0, r.Time)
-	e := c.event(r.Key)
-	e.Thread, e.Duration = r.Thread, time.Duration(r.Duration)
-	e.Footprint, e.Written = r.Reads+r.Writes, r.Writes
-	if r.Kind == eventfile.Conflict {
-		e.Collision = c.collision(r)
-	} else {
-		e.At = c.names.stack(r.At)
+func (q *queue) add(i item) {
+	if q.batch = append(q.batch, i); len(q.batch) == batchSize {
+		q.flush()
 	}
-	c.sink.Record(&e)
 }
 
-func (c *converter) collision(r *eventfile.Record) *trace.Collision {
-	own := trace.Access{Address: r.Address, Write: r.Writing, At: c.names.stack(r.At)}
-	other := trace.Access{Address: r.Other.Address, Write: true, At: c.names.stack(r.Other.At)}
-	if r.Method == statfile.MLWT { // libitm may know one side only; the other lies under the same lock
-		own.Address, other.Address = cmp.Or(own.Address, other.Address), cmp.Or(other.Address, own.Address)
+func (q *queue) flush() {
+	if len(q.batch) > 0 {
+		q.batches <- q.batch
+		q.batch = make([]item, 0, len(q.batch))
 	}
-	own.Variable, other.Variable = c.names.variable(r.Site, own.Address), c.names.variable(r.Site, other.Address)
-	collision := &trace.Collision{Own: own, Other: other, OtherThread: r.Other.Thread}
-	if r.SameData {
-		collision.Sharing = trace.TrueSharing
-	}
-	return collision
 }
 
-func (c *converter) Merged(key eventfile.Key, count, nanoseconds uint64) {
-	e := c.event(key)
-	e.Count, e.Duration = count, time.Duration(nanoseconds)
-	c.merged += count
-	c.sink.Record(&e)
-}
+func (q *queue) Event(r *eventfile.Record) { q.add(item{Record: *r}) }
+func (q *queue) Lost(count uint64)         { q.add(item{count: count}) }
 
-func (c *converter) Lost(count uint64) {
-	c.sink.Record(&trace.Event{Kind: trace.Dropped, Time: c.now, Count: count})
+func (q *queue) Merged(key eventfile.Key, count, nanoseconds uint64) {
+	q.add(item{eventfile.Record{Key: key, Duration: nanoseconds}, count})
 }

@@ -39,6 +39,7 @@ func open(t *testing.T) (*Reader, *Writer, *collector) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	t.Cleanup(r.Close)
 	w, err := Open(dir)
 	if err != nil {
 		t.Fatal(err)
@@ -104,7 +105,7 @@ func TestCountsAreExactHoweverSlowTheReader(t *testing.T) {
 		}
 		wg.Wait()
 		r.Read(got)
-		r.Close(got)
+		r.Finish(got)
 		if !maps.Equal(got.sums, want) || got.lost != 0 || !eager && got.merged == 0 {
 			t.Errorf("eager=%v: got %+v, want %v", eager, got, want)
 		}
@@ -116,10 +117,10 @@ func TestKilledWriterLosesOneEvent(t *testing.T) {
 	w.file.head.Add(1) // and no more
 	after := Record{Key: Key{Kind: Commit}, Time: 42}
 	w.Write(&after)
-	if r.Read(got) {
+	if r.Read(got); len(got.sums) != 0 {
 		t.Error("the reader did not wait for the first event")
 	}
-	if r.Close(got); got.lost != 1 || got.last != after {
+	if r.Finish(got); got.lost != 1 || got.last != after {
 		t.Errorf("got %+v", got)
 	}
 }
@@ -146,7 +147,7 @@ func TestScribbledFile(t *testing.T) {
 	r.Read(got)
 	w.file.head.Store(5)
 	r.Read(got)
-	if r.Close(got); len(got.sums) != 0 {
+	if r.Finish(got); len(got.sums) != 0 {
 		t.Errorf("events from nowhere: %v", got.sums)
 	}
 }

@@ -3,11 +3,13 @@ package eventfile
 import (
 	"os"
 	"path/filepath"
+
+	"github.com/powertm/powertm/internal/statfile"
 )
 
 // A Handler takes what a [Reader] finds.
 type Handler interface {
-	// Event takes an event as it was written.
+	// Event takes an event as it was written. It must not keep the pointer.
 	Event(*Record)
 	// Merged takes count events that were overwritten, of which only the key and
 	// the total duration are left.
@@ -16,7 +18,8 @@ type Handler interface {
 	Lost(count uint64)
 }
 
-// A Reader is tmrun's end of the file. It must be used by one goroutine at a time.
+// A Reader is tmrun's end of the file. Only Stack and Maps may be called
+// while another method runs.
 //
 // The program can write anything to the file, so the Reader checks every index
 // that it finds there, and does a bounded amount of work in each call.
@@ -26,6 +29,7 @@ type Reader struct {
 	next      uint64           // the number of the next event
 	delivered map[uint64]*sums // by key
 	total     uint64           // of delivered
+	record    Record           // here, so that reading allocates nothing
 }
 
 type sums struct{ count, nanoseconds uint64 }
@@ -49,30 +53,29 @@ func Create(dir string, softwareOnly bool) (*Reader, error) {
 	return &Reader{dir: dir, file: f, delivered: map[uint64]*sums{}}, nil
 }
 
-// Read hands over the events that are ready, and reports whether it got anywhere.
-func (r *Reader) Read(h Handler) bool {
-	start := r.next
+// Read hands over the events that are ready. If the writers are far ahead, it skims.
+func (r *Reader) Read(h Handler) {
 	head := r.file.head.Load()
-	if head-r.next > ringSize {
-		r.salvage(h, head)
-		r.catchUp(h)
-		return true
+	if head-r.next > ringSize/2 {
+		r.Skim(h)
+		return
 	}
-	// A writer that stopped halfway is waited for until half the ring is behind it.
-	for r.next != head && (r.take(h) || head-r.next > ringSize/2) {
+	// A writer that has stopped halfway is waited for until that happens.
+	for r.next != head && r.take(h) {
 		r.next++
 	}
-	return r.next != start
 }
 
-// salvage hands over the conflicts and aborts that are still in the ring. They are
-// what a report explains, and are usually few.
-func (r *Reader) salvage(h Handler, head uint64) {
-	for r.next = head - ringSize; r.next != head; r.next++ {
-		if kind := keyOf(r.file.ring[r.next%ringSize].words[0]).Kind; kind == Conflict || kind == Abort {
+// Skim catches up with the writers. It merges all but the conflicts and their
+// aborts, which are what a report explains, and are usually few.
+func (r *Reader) Skim(h Handler) {
+	head := r.file.head.Load()
+	for r.next = head - min(head-r.next, ringSize); r.next != head; r.next++ {
+		if k := keyOf(r.file.ring[r.next%ringSize].words[0]); k.Kind == Conflict || k.Kind == Abort && k.Reason <= statfile.ValidateCommit {
 			r.take(h)
 		}
 	}
+	r.catchUp(h)
 }
 
 // take hands over the next event, if it is whole.
@@ -81,9 +84,9 @@ func (r *Reader) take(h Handler) bool {
 	if e.check != e.checkFor(r.next) {
 		return false
 	}
-	record := recordOf(&e.words)
-	r.deliver(e.words[0], sums{1, record.Duration})
-	h.Event(&record)
+	r.record = recordOf(&e.words)
+	r.deliver(e.words[0], sums{1, r.record.Duration})
+	h.Event(&r.record)
 	return true
 }
 
@@ -124,8 +127,8 @@ func (r *Reader) catchUp(h Handler) {
 	}
 }
 
-// Close hands over all that is left, and unmaps the file.
-func (r *Reader) Close(h Handler) {
+// Finish hands over all that is left.
+func (r *Reader) Finish(h Handler) {
 	head := r.file.head.Load()
 	for r.next = max(r.next, head-min(head, ringSize)); r.next < head; r.next++ {
 		r.take(h)
@@ -134,8 +137,10 @@ func (r *Reader) Close(h Handler) {
 	if r.next > r.total {
 		h.Lost(r.next - r.total)
 	}
-	r.file.unmap()
 }
+
+// Close unmaps the file.
+func (r *Reader) Close() { r.file.unmap() }
 
 // Stack returns the return addresses of a stack, innermost first, and the number
 // of the process that they belong to. It returns none for an unknown ID.

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/cilium/ebpf/asm"
+	"golang.org/x/arch/x86/x86asm"
 
 	"github.com/powertm/powertm/internal/symbols"
 )
@@ -80,8 +81,8 @@ func functions(p *symbols.Process, name string) []symbols.Function {
 
 // goProbes are on the entries of methods whose receiver is the descriptor, with
 // arguments in RAX, RBX and RCX. They read no field, and so need no debug
-// information. A function that has to grow its stack, or to yield, is entered
-// twice, so each probe does nothing the second time.
+// information. A function that has to grow its stack, or to yield, may meet
+// its probe twice, so each does nothing the second time.
 func goProbes(p *symbols.Process) (probes []probe, err error) {
 	const prefix = "github.com/powertm/powertm/runtime/tm.(*descriptor)."
 	descriptor := inRegister(rax)
@@ -102,9 +103,26 @@ func goProbes(p *symbols.Process) (probes []probe, err error) {
 		} else if len(found) == 0 {
 			return nil, fmt.Errorf("its runtime/tm has no method %s; use the tmrun of the same release", method.name)
 		}
-		probes = append(probes, probe{found[0].Start, method.action})
+		probes = append(probes, probe{pastStackCheck(p, found[0]), method.action})
 	}
 	return probes, nil
+}
+
+// pastStackCheck returns the "push %rbp" of a Go function's prologue, or else its
+// entry. Linux emulates a push, which is much quicker than stepping over a probe.
+func pastStackCheck(p *symbols.Process, f symbols.Function) uint64 {
+	var code [32]byte
+	for at := 0; p.ReadFiles(code[:], f.Start); {
+		inst, err := x86asm.Decode(code[at:], 64)
+		if err == nil && inst.Op == x86asm.PUSH && inst.Args[0] == x86asm.RBP {
+			return f.Start + uint64(at)
+		}
+		if err != nil || inst.Op != x86asm.LEA && inst.Op != x86asm.CMP && inst.Op != x86asm.JBE {
+			break
+		}
+		at += inst.Len
+	}
+	return f.Start
 }
 
 // libitmProbes are the static ones of runtime/itm/src/probe.h.

@@ -42,7 +42,7 @@ func openTarget(pid int) (*target, error) {
 	case t.exited():
 		err = fmt.Errorf("%v has exited", t)
 	case errors.Is(err, fs.ErrPermission):
-		err = fmt.Errorf("%v belongs to another user or has more privilege, so top needs CAP_SYS_PTRACE, as well as CAP_BPF and CAP_PERFMON; run it with sudo", t)
+		err = fmt.Errorf("%v belongs to another user or has more privilege, and top cannot look at it without CAP_SYS_PTRACE; run top with sudo", t)
 	}
 	if err != nil {
 		t.close()
