@@ -118,7 +118,7 @@ func TestOddFiles(t *testing.T) {
 func FuzzAdd(f *testing.F) {
 	f.Add(readSample(f))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		totals, _ := Sum(t.TempDir())
+		totals := newTotals()
 		if totals.add(data) != nil && len(totals.Commits)+len(totals.Aborts)+len(totals.HardwareAborts) != 0 {
 			t.Errorf("a rejected file was counted: %+v", totals)
 		}

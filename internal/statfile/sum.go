@@ -21,6 +21,10 @@ type Totals struct {
 	Aborts         map[string]uint64 // by the name of a Reason
 }
 
+func newTotals() Totals {
+	return Totals{HardwareAborts: map[uint64]uint64{}, Commits: map[string]uint64{}, Aborts: map[string]uint64{}}
+}
+
 // HardwareBegins returns the number of hardware transactions that were begun.
 func (t Totals) HardwareBegins() uint64 {
 	begins := t.HardwareCommits
@@ -34,11 +38,7 @@ func (t Totals) HardwareBegins() uint64 {
 // finishing the header, since nothing was counted there. If some files cannot
 // be read, it returns the sum of the others with the error.
 func Sum(dir string) (Totals, error) {
-	totals := Totals{
-		HardwareAborts: map[uint64]uint64{},
-		Commits:        map[string]uint64{},
-		Aborts:         map[string]uint64{},
-	}
+	totals := newTotals()
 	entries, err := os.ReadDir(dir)
 	for _, entry := range entries {
 		if entry.Type().IsRegular() && strings.HasSuffix(entry.Name(), suffix) {
