@@ -145,14 +145,12 @@ type Cond uint8
 
 // The conditions. Below and Above are unsigned, Less and Greater signed.
 const (
-	Overflow     Cond = 0
 	Below        Cond = 2 // also carry
 	AboveOrEqual Cond = 3
 	Equal        Cond = 4
 	NotEqual     Cond = 5
 	BelowOrEqual Cond = 6
 	Above        Cond = 7
-	Sign         Cond = 8
 	Parity       Cond = 10 // unordered, after a floating-point comparison
 	Less         Cond = 12
 	Greater      Cond = 15
