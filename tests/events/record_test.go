@@ -183,3 +183,15 @@ func TestRuntimesReportHardware(t *testing.T) {
 		})
 	}
 }
+
+func TestChildrenThatAreKilled(t *testing.T) {
+	t.Parallel()
+	program := testenv.Compile(t, testenv.Tool(t, "gcc", "gcc"), "testdata/family.c", cFlags...)
+	path := filepath.Join(t.TempDir(), "t.pcapng")
+	if result := testenv.Tmrun(t, "--libitm", "powertm", "--trace", path, "sh", "-c", `"$0"; "$0"; true`, program); result.ExitCode != 0 {
+		t.Fatal(result)
+	}
+	s := readTrace(t, path)
+	checkBegins(t, s)
+	checkLedger(t, "the trace", ledgerOf(s), ledger{"count": {commits: 2 * 3}})
+}
