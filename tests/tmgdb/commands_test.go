@@ -249,7 +249,7 @@ func TestCommandLine(t *testing.T) {
 		}
 		return path
 	}
-	script := write("script", "\ufeff# a comment\r\nbreak factorial\r\ncommands\r\n print n\r\n continue\r\nend\r\nrun\r\n")
+	script := write("script", "\ufeff# a comment\r\nbreak factorial\r\ncommands\r\n print n\r\n continue\r\nend\rrun\r\n")
 	broken := write("broken", "echo one\\n\nnonsense\necho two\\n\n")
 	endless := write("endless", "source "+filepath.Join(dir, "endless"))
 	for _, c := range []struct {
@@ -266,7 +266,7 @@ func TestCommandLine(t *testing.T) {
 		{[]string{"--batch", "--return-child-result", "-ex", "start", "-ex", "signal SIGTERM", program}, 143, nil},
 		{[]string{"--batch", "-x", broken}, 1, []string{"one", "! two", "...broken:2: Error in sourced command file:"}},
 		{[]string{"--batch", "-x", endless}, 1, []string{"Scripts are nested more than 16 deep."}},
-		{[]string{"--batch", "-x", program}, 1, []string{"... Error in sourced command file:"}},
+		{[]string{"--batch", "-x", program}, 1, []string{"This is not text in UTF-8; ..."}},
 		{[]string{"--version"}, 0, []string{"tmgdb version ..."}},
 		{[]string{"completion", "bash"}, 0, []string{"# bash completion ..."}},
 		{[]string{"--bacth"}, 1, []string{`tmgdb: unknown flag "--bacth"; did you mean --batch?`}},

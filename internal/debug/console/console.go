@@ -5,6 +5,7 @@ package console
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -149,7 +150,9 @@ func (c *Console) dispatch(line string) error {
 	if line = strings.TrimSpace(strings.TrimPrefix(line, "\ufeff")); line == "" || line[0] == '#' {
 		return nil
 	}
-	c.repeat = ""
+	if c.repeat = ""; strings.Contains(line, "\x00") {
+		return errors.New("this is not text in UTF-8; if it is a script in UTF-16, save it again as UTF-8")
+	}
 	cmd, args, err := lookup(line)
 	if err != nil {
 		return err
@@ -232,7 +235,16 @@ type script struct {
 func newScript(r io.Reader, prompts io.Writer) *script {
 	s := &script{lines: bufio.NewScanner(r), prompts: prompts}
 	s.lines.Buffer(nil, maxLine)
+	s.lines.Split(scanLines)
 	return s
+}
+
+// scanLines is bufio.ScanLines, but a carriage return alone ends a line too.
+func scanLines(data []byte, atEOF bool) (advance int, line []byte, err error) {
+	if i := bytes.IndexAny(data, "\r\n"); i >= 0 && i+1 < len(data) && data[i] == '\r' && data[i+1] != '\n' {
+		return i + 1, data[:i], nil
+	}
+	return bufio.ScanLines(data, atEOF)
 }
 
 func (s *script) interactive() bool { return false }

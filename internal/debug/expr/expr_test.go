@@ -92,6 +92,7 @@ var examples = map[string]string{
 	"to[9].first + 1":            "error: cannot access memory at address 0x1048",
 	"p.third":                    "error: there is no member named third",
 	"p + 1":                      "error: argument to arithmetic operation not a number or boolean",
+	"p = 1":                      "error: cannot convert int to struct pair",
 	"1 = 2":                      "error: left operand of assignment is not an lvalue",
 	"12ab":                       `error: invalid number "12ab"`,
 	"(1":                         "error: a syntax error in expression, near `'",

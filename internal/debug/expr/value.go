@@ -226,12 +226,14 @@ func (v Value) Set(source Value, memory Memory) (Value, error) {
 	if v.Assign == nil && (!v.InMemory || v.Type.Kind == symbols.Code) {
 		return Value{}, errors.New("left operand of assignment is not an lvalue")
 	}
-	var err error
 	if !v.Untyped {
-		source, err = source.Convert(v.Type, memory)
+		var err error
+		if source, err = source.Convert(v.Type, memory); err != nil {
+			return Value{}, err
+		}
 	}
-	if source = source.Snapshot(memory); err != nil || source.Err != nil {
-		return Value{}, errors.Join(err, source.Err)
+	if source = source.Snapshot(memory); source.Err != nil {
+		return Value{}, source.Err
 	}
 	if v.Assign != nil {
 		return source, v.Assign(source)
