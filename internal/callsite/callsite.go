@@ -19,7 +19,7 @@ const module = "github.com/powertm/powertm/"
 const Probe = module + "htm.Probe"
 
 var (
-	ownPackages     = []string{module + "asm.", module + "htm.", module + "runtime/", module + "internal/statfile."}
+	ownPackages     = []string{module + "asm.", module + "htm.", module + "runtime/", module + "internal/"}
 	systemModules   = []string{"libitm.so", "libc.so", "libc-2", "libpthread", "libm.so", "libstdc++", "libgcc_s", "libatomic"}
 	systemFunctions = []string{"_ITM_", "GTM::", "__lll_", "__pthread_", "___pthread_", "pthread_", "std::", "__gthread_"}
 	// goRoots start the import paths of Go's standard library.

@@ -28,10 +28,13 @@ func isStoreConditional(word uint32) bool {
 	return is(word, "stbcx.", "sthcx.", "stwcx.", "stdcx.", "stqcx.")
 }
 
-// branchTarget returns where a b or bl at addr goes.
-func branchTarget(word uint32, addr uint64) (target uint64, ok bool) {
+// callTarget returns where instruction i of a function goes, if it is a b or bl
+// that leaves the function.
+func callTarget(start uint64, words []uint32, i int) (target uint64, ok bool) {
 	const primary, absolute = 18, 2
-	return addr + uint64(int32(word<<6)>>6&^3), word>>26 == primary && word&absolute == 0
+	word := words[i]
+	target = start + 4*uint64(i) + uint64(int32(word<<6)>>6&^3)
+	return target, word>>26 == primary && word&absolute == 0 && target-start >= 4*uint64(len(words))
 }
 
 const (
@@ -63,22 +66,35 @@ func (s *space) ends(pc uint64) (places []uint64) {
 	}
 	start, words := s.function(pc, maxFunction)
 	for i, word := range words {
-		addr := start + 4*uint64(i)
-		target, branches := branchTarget(word, addr)
-		if is(word, "tend.") || branches && target-start >= 4*uint64(len(words)) && s.onlyEnds(target) {
-			places = append(places, addr)
+		target, calls := callTarget(start, words, i)
+		if is(word, "tend.") || calls && s.contentsOf(target, maxHelpers) == (contents{ends: true}) {
+			places = append(places, start+4*uint64(i))
 		}
 	}
 	s.endings[pc] = places
 	return places
 }
 
-func (s *space) onlyEnds(pc uint64) bool {
-	_, words := s.function(pc, maxHelper)
-	has := func(mnemonic string) bool {
-		return slices.ContainsFunc(words, func(word uint32) bool { return is(word, mnemonic) })
+// contents says which instructions a function can reach.
+type contents struct{ begins, ends bool }
+
+// contentsOf looks through small functions, to a depth of so many calls.
+func (s *space) contentsOf(pc uint64, depth int) (c contents) {
+	if known, ok := s.contents[pc]; ok || depth == 0 {
+		return known
 	}
-	return has("tend.") && !has("tbegin.")
+	start, words := s.function(pc, maxHelper)
+	for i, word := range words {
+		found := contents{is(word, "tbegin."), is(word, "tend.")}
+		if target, calls := callTarget(start, words, i); calls {
+			found = s.contentsOf(target, depth-1)
+		}
+		c = contents{c.begins || found.begins, c.ends || found.ends}
+	}
+	if depth == maxHelpers {
+		s.contents[pc] = c
+	}
+	return c
 }
 
 // helpers counts the innermost frames that only begin the transaction, as an

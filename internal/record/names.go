@@ -31,10 +31,10 @@ type space struct {
 
 	sites, places stackCache
 	own, loader   map[uint64]bool     // by address of code
+	contents      map[uint64]contents // by function; see contentsOf
 	endings       map[uint64][]uint64 // see ends
 	variables     map[uint64]string
-	statics       map[uint64]symbols.Var // by address; see findStatic
-	globals       []symbols.Var          // nil until they are needed
+	globals       []symbols.Var // nil until they are needed
 }
 
 // A place is where a thread stands.
@@ -59,8 +59,8 @@ func (n *names) space(t *thread, generation uint64) *space {
 	if n.last = n.spaces[t.cpu.Space]; n.last == nil {
 		n.last = &space{
 			memory: t.cpu.Space, symbols: n.files.Remap(t.task.Mappings()), stacks: &n.stacks,
-			own: map[uint64]bool{}, loader: map[uint64]bool{}, endings: map[uint64][]uint64{},
-			variables: map[uint64]string{}, statics: map[uint64]symbols.Var{},
+			own: map[uint64]bool{}, loader: map[uint64]bool{}, contents: map[uint64]contents{}, endings: map[uint64][]uint64{},
+			variables: map[uint64]string{},
 		}
 		n.spaces[t.cpu.Space] = n.last
 	}
@@ -81,10 +81,10 @@ func (s *space) site(t *thread, pc uint64) *place {
 	own := callsite.Own(stack)
 	if probe := slices.IndexFunc(stack, func(l symbols.Location) bool { return l.Function == callsite.Probe }); probe >= 0 {
 		own = probe // whoever calls it has not asked for a transaction
-	} else if own > 0 {
+	} else if own > 0 && (p.isGo || !stack[own-1].Inlined) {
 		p.libraryRetries = retries(stack[own-1])
-	} else if own = s.helpers(stack); callsite.Library(stack[own]) {
-		own = 0
+	} else if helpers := s.helpers(stack); helpers > own {
+		own = helpers + callsite.Own(stack[helpers:])
 	}
 	p.stack = s.stacks.Stack(stack[own:])
 	s.sites.add(pc, slots, p)

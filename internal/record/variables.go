@@ -2,7 +2,6 @@ package record
 
 import (
 	"encoding/binary"
-	"fmt"
 	"io"
 	"strings"
 
@@ -28,30 +27,13 @@ func (s *space) describe(t touch) trace.Access {
 func (s *space) global(addr uint64) string {
 	name, known := s.variables[addr]
 	if !known {
-		_, offset, _ := s.symbols.Variable(addr)
-		if v := s.statics[addr-offset]; v.Type != nil {
-			name = v.Name + v.Type.Member(offset, opaque)
-		} else if part, ok := s.symbols.DescribeUntil(addr, opaque); ok {
-			if name = part.Name; addr != part.Addr && !opaque(part.Type) {
-				name += fmt.Sprint("+", addr-part.Addr)
-			}
-		}
 		if len(s.variables) == maxCached {
 			clear(s.variables)
 		}
+		name = callsite.Variable(s.symbols, addr)
 		s.variables[addr] = name
 	}
 	return name
-}
-
-// opaque reports whether a type's fields would mean nothing to its users.
-func opaque(t *symbols.Type) bool {
-	for _, prefix := range []string{"sync.", "sync/atomic.", "github.com/powertm/powertm/", "pthread_", "atomic<", "std::"} {
-		if strings.HasPrefix(t.Name, prefix) {
-			return true
-		}
-	}
-	return false
 }
 
 // placeOf returns the place of an access that is being made. Memory on the heap
@@ -59,9 +41,7 @@ func opaque(t *symbols.Type) bool {
 func (s *space) placeOf(t *thread, a *power.Access) *place {
 	p := s.place(t, a.PC)
 	if !p.searched {
-		if name, offset, global := s.symbols.Variable(a.Addr); global {
-			s.findStatic(t, a, name, a.Addr-offset)
-		} else {
+		if _, _, global := s.symbols.Variable(a.Addr); !global {
 			p.variable = s.throughVariable(t, a)
 		}
 		p.searched = true
@@ -69,30 +49,11 @@ func (s *space) placeOf(t *thread, a *power.Access) *place {
 	return p
 }
 
-// findStatic learns the name and type of a variable that is static in a function,
-// since its symbol, such as "count.1" or "f()::count", leads to neither.
-func (s *space) findStatic(t *thread, a *power.Access, symbol string, start uint64) {
-	if s.statics[start].Type != nil || t.site != nil && t.site.isGo || !strings.ContainsAny(symbol, ".:") {
-		return
-	}
-	for _, f := range s.frames(t, a.PC) {
-		for _, v := range s.symbols.Scope(f, t.task.Memory()).Locals() {
-			if v.Err == nil && v.Bytes == nil && v.Addr == start {
-				s.statics[start] = v
-				return
-			}
-		}
-	}
-}
-
-func (s *space) frames(t *thread, pc uint64) []symbols.Frame {
-	return s.symbols.Frames(symbols.PowerRegisters(new(t.task.PeekRegisters(&t.cpu.Registers, pc))), t.task.Memory(), maxFrames)
-}
-
 // throughVariable returns the like of "node->next", if the program's own frame
 // can see a variable that holds the address, or points to an object that does.
 func (s *space) throughVariable(t *thread, a *power.Access) string {
-	memory, frames := t.task.Memory(), s.frames(t, a.PC)
+	memory := t.task.Memory()
+	frames := s.symbols.Frames(symbols.PowerRegisters(new(t.task.PeekRegisters(&t.cpu.Registers, a.PC))), memory, maxFrames)
 	stack := make([]symbols.Location, len(frames))
 	for i, f := range frames {
 		stack[i] = f.Location
@@ -100,8 +61,13 @@ func (s *space) throughVariable(t *thread, a *power.Access) string {
 	frame := frames[callsite.Own(stack)]
 	scope := s.symbols.Scope(frame, memory)
 	search := variableSearch{memory, a.Addr, strings.HasSuffix(frame.File, ".go")}
+	mayBeReference := !search.isGo && !strings.HasSuffix(frame.File, ".c") // C++'s look like pointers
 	for _, v := range scope.Locals() {
-		if name := search.through(v); name != "" {
+		name := search.through(v)
+		if name == "" && mayBeReference && v.Err == nil && v.Type != nil && v.Type.Kind == symbols.Pointer {
+			name = search.through(symbols.Var{Name: v.Name, Type: v.Type.Elem(), Addr: search.word(v, 0)})
+		}
+		if name != "" {
 			return name
 		}
 	}
@@ -114,8 +80,9 @@ func (s *space) throughVariable(t *thread, a *power.Access) string {
 	for _, g := range s.globals {
 		const pointerSize, sliceSize = 8, 24
 		if (g.Type.Size == pointerSize || g.Type.Size == sliceSize) && a.Addr-search.word(g, 0) < maxObject {
-			if v, ok := scope.LookupIn(g.Addr, g.Name); ok && search.through(v) != "" {
-				return search.through(v)
+			v, _ := scope.LookupIn(g.Addr, g.Name)
+			if name := search.through(v); name != "" {
+				return name
 			}
 		}
 	}
@@ -139,6 +106,9 @@ func (s variableSearch) through(v symbols.Var) string {
 	}
 	if v.Bytes == nil && s.addr-v.Addr < v.Type.Size {
 		return v.Name + memberPath(v.Type, s.addr-v.Addr)
+	}
+	if begin := s.word(v, 0); strings.Contains(v.Type.Name, "vector<") && v.Type.Kind == symbols.Struct && s.addr >= begin && s.addr < s.word(v, 1) {
+		return v.Name + "[]"
 	}
 	if v.Type.Kind != symbols.Pointer && v.Type.Kind != symbols.GoSlice {
 		return ""
@@ -197,5 +167,5 @@ func (s variableSearch) word(v symbols.Var, n int) uint64 {
 // memberPath returns the like of ".buckets[].count". It gives no index, because
 // the same code reaches other elements too.
 func memberPath(t *symbols.Type, offset uint64) string {
-	return varname.Array(t.Member(offset, opaque))
+	return varname.Array(t.Member(offset, callsite.Opaque))
 }

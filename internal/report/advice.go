@@ -29,7 +29,7 @@ func (r *Report) advise(sites []trace.Site, contentions []trace.Contention) []st
 	all := adviseOnSharing(sites, contentions)
 	explained := map[trace.Frame]bool{}
 	for _, c := range contentions {
-		explained[c.Site] = true
+		explained[c.Site] = explained[c.Site] || c.First.Sharing != trace.UnknownSharing
 	}
 	for _, s := range sites {
 		all = append(all, adviseOnRetries(s)...)
@@ -113,6 +113,9 @@ func sharingAdvice(c *trace.Contention) string {
 		if own.Variable != "" && own.Variable == other.Variable {
 			return fmt.Sprintf("Pad each %s to 128 bytes: those of different threads share a cache line, but no data (%s).", subject(own), aborts)
 		}
+		if other.Address < own.Address {
+			own, other = other, own
+		}
 		return fmt.Sprintf("Pad %s and %s apart, with %s: they share a cache line, but no data (%s).",
 			subject(own), subject(other), padding, aborts)
 	case reason == htm.ReasonNonTransactionalConflict:
@@ -124,7 +127,7 @@ func sharingAdvice(c *trace.Contention) string {
 
 func subject(a trace.Access) string {
 	if a.Variable == "" {
-		return variable(a) + " of " + a.At.Top().Source()
+		return variable(a) + source(a)
 	}
 	return variable(a)
 }

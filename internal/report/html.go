@@ -46,7 +46,7 @@ func (r *Report) WriteHTML(w io.Writer, t *Timeline) error {
 		Style                      template.CSS
 		Script                     template.JS
 	}{
-		r.Info.Program, r.headline(sum(sites)), omitted, r.warnings(), r.advise(sites, contentions),
+		r.Info.Program, r.headline(sum(sites)), omitted, r.warnings(sites), r.advise(sites, contentions),
 		sites, meetings(contentions), &t.data, template.CSS(pageCSS), template.JS(pageJS),
 	})
 }

@@ -86,12 +86,15 @@ func (r *Report) headline(t totals) string {
 }
 
 // warnings say what the counts leave out.
-func (r *Report) warnings() (warnings []string) {
+func (r *Report) warnings(sites []trace.Site) (warnings []string) {
 	if r.Dropped > 0 {
 		warnings = append(warnings, "The recording dropped "+plural(r.Dropped, "event")+", so these counts are too low.")
 	}
 	if r.Incomplete {
 		warnings = append(warnings, "The trace ends early, so these counts cover only the start of the run.")
+	}
+	if len(sites) > 0 && sites[0].Frame.Line == 0 && sites[0].Frame.PC != 0 {
+		warnings = append(warnings, "Build with -g, and do not strip, to see source lines and variables.")
 	}
 	return warnings
 }
@@ -162,7 +165,15 @@ func access(a trace.Access) string {
 	if a.Write {
 		verb = "write"
 	}
-	return verb + " " + variable(a) + " (" + a.At.Top().Source() + ")"
+	return verb + " " + variable(a) + source(a)
+}
+
+// source returns " (count.c:21)", or nothing if the place is not known.
+func source(a trace.Access) string {
+	if a.At.Top() == (trace.Frame{}) {
+		return ""
+	}
+	return " (" + a.At.Top().Source() + ")"
 }
 
 // causes returns at most limit items like "syscall 12", which add up to a site's aborts.

@@ -34,7 +34,7 @@ func (r *Report) Table(limits Limits) string {
 	var out strings.Builder
 	sites, contentions := r.Sites(), r.Contentions()
 	out.WriteString(fill(strings.Fields(r.headline(sum(sites))), " ", width-prefixRoom, "", ""))
-	for _, warning := range r.warnings() {
+	for _, warning := range r.warnings(sites) {
 		out.WriteString(warning + "\n")
 	}
 	writeSites(&out, sites, limits)

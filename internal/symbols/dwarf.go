@@ -21,6 +21,7 @@ type debugInfo struct {
 	spans []unitSpan // by address
 
 	names    func() nameIndex
+	statics  func() map[uint64]dwarf.Offset
 	types    map[dwarf.Offset]*Type
 	sections map[string][]byte
 }
@@ -47,7 +48,7 @@ func readDebugInfo(e *elf.File) *debugInfo {
 		return nil
 	}
 	info := &debugInfo{Data: data, elf: e, types: map[dwarf.Offset]*Type{}, sections: map[string][]byte{}}
-	info.names = lazy(info.readNames)
+	info.names, info.statics = lazy(info.readNames), lazy(info.readStatics)
 	for r := data.Reader(); ; r.SkipChildren() {
 		entry, err := r.Next()
 		if err != nil || entry == nil || entry.Tag == 0 {

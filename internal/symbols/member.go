@@ -1,9 +1,43 @@
 package symbols
 
+import "debug/dwarf"
+
 // Member names what lies at an offset in a value of type t, as in "[3].balance".
 // It does not look inside a part whose type is whole.
 func (t *Type) Member(offset uint64, whole func(*Type) bool) (path string) {
 	defer survive()
 	path, _, _ = t.path(offset, whole)
 	return path
+}
+
+// Static returns the variable that starts at addr, even if only one function can
+// see it. The symbol of such a one, like "count.1", is no way to its type.
+func (p *Process) Static(addr uint64) (v Var, ok bool) {
+	defer survive()
+	m, found := p.moduleAt(addr)
+	if !found || m.dwarf() == nil {
+		return Var{}, false
+	}
+	d := m.dwarf()
+	offset, found := d.statics()[addr-m.bias]
+	if !found {
+		return Var{}, false
+	}
+	entry := d.entryAt(offset)
+	return Var{Name: d.nameOf(entry), Type: d.typeOf(entry, 0), Addr: addr}, true
+}
+
+// readStatics indexes the variables that have a fixed address, by that.
+func (d *debugInfo) readStatics() map[uint64]dwarf.Offset {
+	const opAddr = 0x03
+	statics := map[uint64]dwarf.Offset{}
+	for r := d.Reader(); ; {
+		entry, err := r.Next()
+		if err != nil || entry == nil {
+			return statics
+		}
+		if at, _ := entry.Val(dwarf.AttrLocation).([]byte); entry.Tag == dwarf.TagVariable && len(at) == 9 && at[0] == opAddr {
+			statics[le.Uint64(at[1:])] = entry.Offset
+		}
+	}
 }

@@ -119,6 +119,16 @@ func TestASiteIsTheProgramsOwnCall(t *testing.T) {
 			}
 		}
 	})
+	t.Run("C++", func(t *testing.T) {
+		const source = "testdata/guard.cc"
+		for _, level := range []string{"-O0", "-O2"} {
+			file, _ := record(t, testenv.BuildC(t, source, level))
+			r := readBack(t, file)
+			r.site(t, lineOf(t, source, "// vector"))
+			r.site(t, lineOf(t, source, "// node"))
+			wantAll(t, strings.Join(r.Advice, "\n"), "Pad each counts[] to", "Pad node->left and node->right")
+		}
+	})
 	t.Run("fork", func(t *testing.T) {
 		file, _ := record(t, testenv.BuildC(t, sites), "fork")
 		if s := readBack(t, file).site(t, lineOf(t, sites, "// fork-site")); s.Commits["htm"]+s.Fallbacks != 6 {

@@ -1,0 +1,32 @@
+package callsite
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/powertm/powertm/internal/symbols"
+)
+
+// Variable names the part of a global or static variable that holds addr, as in
+// "accounts[3].balance". It returns "" for other memory.
+func Variable(process *symbols.Process, addr uint64) string {
+	symbol, offset, ok := process.Variable(addr)
+	if !ok {
+		return ""
+	}
+	if local := strings.Contains(symbol, ")::") || strings.HasSuffix(strings.TrimRight(symbol, "0123456789"), "."); local {
+		if v, ok := process.Static(addr - offset); ok {
+			return v.Name + v.Type.Member(offset, Opaque)
+		}
+	}
+	part, _ := process.DescribeUntil(addr, Opaque)
+	if addr != part.Addr && !Opaque(part.Type) {
+		return fmt.Sprint(part.Name, "+", addr-part.Addr)
+	}
+	return part.Name
+}
+
+// Opaque reports whether a type's fields would mean nothing to its users.
+func Opaque(t *symbols.Type) bool {
+	return hasPrefix(t.Name, []string{"sync.", "sync/atomic.", "pthread_", "atomic<", "std::"}) || hasPrefix(t.Name, ownPackages)
+}
