@@ -79,7 +79,7 @@ func Run(opts Options) error {
 		}
 		return err
 	}
-	defer s.watcher.close()
+	defer s.close()
 	s.started = time.Now()
 	if output == nil {
 		return s.run(ctx)

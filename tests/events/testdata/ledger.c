@@ -62,6 +62,9 @@ static SITE void nested(void)
 		attempt(NESTED);
 		inner(0);
 		inner(1);
+		/* Without a cancel of its own, GCC's libitm may run this irrevocably, and die of the inner one. */
+		if (rounds < 0)
+			__transaction_cancel;
 	}
 	commits[NESTED]++;
 }
