@@ -133,7 +133,7 @@ func TestImports(t *testing.T) {
 	t.Parallel()
 	result := testenv.Run(t, "go", "list", "-deps", "-f", `{{if or (not .Standard) (eq .Name "net")}}{{.ImportPath}}{{end}}`,
 		runtimePackage+"/hashmap", runtimePackage+"/treemap", runtimePackage+"/queue")
-	allowed := regexp.MustCompile(`^golang.org/x/sys/|^` + testenv.Module + `/(asm|htm|internal/statfile|runtime/tm(/.*)?)$`)
+	allowed := regexp.MustCompile(`^golang.org/x/sys/|^` + testenv.Module + `/(asm|htm|internal/(statfile|eventfile)|runtime/tm(/.*)?)$`)
 	for path := range strings.FieldsSeq(result.Stdout) {
 		if !allowed.MatchString(path) {
 			t.Errorf("runtime/tm depends on %s", path)
