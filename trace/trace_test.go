@@ -260,10 +260,10 @@ func TestGopacketDecodesTheLayer(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	var kinds []trace.Kind
+	var kinds []string
 	for packet := range gopacket.NewPacketSource(r, trace.LayerType).Packets() {
 		if kind := packet.Layer(trace.LayerType).(*trace.Layer).Event.Kind; kind != 0 {
-			kinds = append(kinds, kind)
+			kinds = append(kinds, kind.String())
 		}
 	}
 	if got := fmt.Sprint(kinds); got != "[begin suspend resume conflict abort begin abort fallback begin abort commit dropped]" {

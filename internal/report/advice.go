@@ -73,12 +73,16 @@ func adviseOnSharing(sites []trace.Site, contentions []trace.Contention) (all []
 	type key struct {
 		a, b    string
 		sharing trace.Sharing
+		plain   bool // the other side was in no transaction
 	}
 	var order []key
 	pairs := map[key]*trace.Contention{}
 	for _, c := range contentions {
 		a, b := identity(c.First.Own), identity(c.First.Other)
-		k := key{min(a, b), max(a, b), c.First.Sharing}
+		k := key{a: min(a, b), b: max(a, b), sharing: c.First.Sharing}
+		if k.sharing == trace.TrueSharing { // both names are for the same thing
+			k.a, k.b, k.plain = a, "", c.Cause == trace.HardwareCause(htm.ReasonNonTransactionalConflict)
+		}
 		if pairs[k] == nil {
 			pairs[k], order = &c, append(order, k)
 		} else {
@@ -127,7 +131,7 @@ func sharingAdvice(c *trace.Contention) string {
 
 func subject(a trace.Access) string {
 	if a.Variable == "" {
-		return variable(a) + source(a)
+		return a.At.Top().Source() + "'s data at " + variable(a)
 	}
 	return variable(a)
 }
@@ -170,6 +174,9 @@ func (r *Report) adviseOnCause(s trace.Site, f trace.Failure, aborts string) (te
 			return fmt.Sprintf("%v never fits: it passes %s%s (%s). Split it, or go straight to the fallback path.", site, capacity, at, aborts), true
 		}
 		return fmt.Sprintf("%v does not always fit: it passes %s%s (%s). Pack its data, or split it.", site, capacity, at, aborts), true
+	case reason == htm.ReasonExplicit && f.TEXASR.Persistent():
+		return fmt.Sprintf("%v gives up on the hardware%s, with code %#02x (%s). If it can tell beforehand, go straight to the fallback path.",
+			site, at, uint8(f.TEXASR.Cause()), aborts), false
 	case reason == htm.ReasonExplicit:
 		return fmt.Sprintf("%v aborts itself%s with code %#02x (%s). If that means a busy lock, wait for it to be free before each attempt.",
 			site, at, uint8(f.TEXASR.Cause()), aborts), false
