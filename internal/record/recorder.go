@@ -140,7 +140,7 @@ func (r *Recorder) failed(t *thread, event *power.Event) {
 	e.Injected = event.Winner == nil && t.cpu.Injected()
 	if !r.sitesOnly {
 		e.At = r.space(t).place(t, event.PC).stack
-		if event.Winner != nil {
+		if event.Winner != nil && r.kernel.Task(event.Winner.CPU.ID) != nil {
 			c := r.event(t, trace.Conflict)
 			c.Time, c.Cause = e.Time, e.Cause
 			r.queue.addConflict(c, r.newConflict(t, event))

@@ -168,6 +168,7 @@ func TestAKilledRunLeavesATrace(t *testing.T) {
 	t.Parallel()
 	file := filepath.Join(t.TempDir(), "trace.pcapng")
 	cmd := exec.Command(testenv.Command(t, "tmrun"), "--trace", file, testenv.BuildC(t, sites), "hang")
+	cmd.Env = append(os.Environ(), "TMPDIR="+t.TempDir()) // it cannot clear up
 	if err := cmd.Start(); err != nil {
 		t.Fatal(err)
 	}
