@@ -83,6 +83,9 @@ func debugFile(e *elf.File) *elf.File {
 	return e
 }
 
+// hasDebugInfo reports whether the file holds its own DWARF.
+func (f *file) hasDebugInfo() bool { return f.elf.Section(".debug_info") != nil }
+
 // section returns the contents of a section, decompressed, or nil.
 func section(e *elf.File, name string) []byte {
 	if s := e.Section(name); s != nil {

@@ -49,7 +49,7 @@ func (p *Process) Modules() (modules []Module) {
 	for _, m := range p.loaded() {
 		modules = append(modules, Module{
 			Path: m.path, Start: m.low + m.bias, End: m.high + m.bias, Entry: m.elf.Entry + m.bias,
-			DebugInfo: m.elf.Section(".debug_info") != nil, Go: m.goTable() != nil,
+			DebugInfo: m.hasDebugInfo(), Go: m.goTable() != nil,
 		})
 	}
 	return modules

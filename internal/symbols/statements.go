@@ -110,7 +110,7 @@ func (p *Process) FunctionBodies(name string) (bodies []Statement) {
 		bodies = append(bodies, p.Body(fn.Start))
 	}
 	for _, m := range p.loaded() {
-		if m.elf.Section(".debug_info") != nil && m.dwarf() != nil {
+		if m.hasDebugInfo() && m.dwarf() != nil {
 			bodies = append(bodies, p.inlinedBodies(m, p.spellings(name))...)
 		}
 	}
@@ -196,7 +196,7 @@ func (u *unit) fileNames() (names []string) {
 func (p *Process) SourceFiles() []string {
 	names := map[string]bool{}
 	for _, m := range p.loaded() {
-		if m.elf.Section(".debug_info") == nil || m.dwarf() == nil {
+		if !m.hasDebugInfo() || m.dwarf() == nil {
 			continue
 		}
 		for _, u := range m.dwarf().units {
@@ -213,12 +213,20 @@ func (p *Process) SourceFiles() []string {
 // of the file, or empty if no such file is known.
 func (p *Process) Lines(file string, line int) (starts []Statement, path string) {
 	rows, best := map[module][]row{}, 0
-	for _, m := range p.loaded() {
-		rows[m] = m.rowsOfFile(file)
-		for _, r := range rows[m] {
-			if path = r.file; r.line >= line && (best == 0 || r.line < best) {
-				best = r.line
+	// The separate debug files of system libraries are slow to read, and seldom meant.
+	for _, embedded := range []bool{true, false} {
+		for _, m := range p.loaded() {
+			if m.hasDebugInfo() == embedded {
+				rows[m] = m.rowsOfFile(file)
 			}
+			for _, r := range rows[m] {
+				if path = r.file; r.line >= line && (best == 0 || r.line < best) {
+					best = r.line
+				}
+			}
+		}
+		if path != "" {
+			break
 		}
 	}
 	for _, m := range p.loaded() {

@@ -97,9 +97,9 @@ func ArrayOf(t *Type, n uint64) *Type {
 func (p *Process) TypeNamed(name string) (t *Type, ok bool) {
 	defer survive()
 	for _, m := range p.loaded() {
-		if d := m.dwarf(); d != nil && m.elf.Section(".debug_info") != nil {
-			if offset, ok := d.names().types[name]; ok {
-				return d.typeAt(offset, 0), true
+		if m.hasDebugInfo() && m.dwarf() != nil {
+			if offset, ok := m.dwarf().names().types[name]; ok {
+				return m.dwarf().typeAt(offset, 0), true
 			}
 		}
 	}

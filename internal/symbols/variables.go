@@ -155,7 +155,7 @@ func (s Scope) global(m module, name string) (Var, bool) {
 		name = demangled(m.symbols().data[i].name)
 	}
 	// A library's separate debug file is slow to index, and seldom has the answer.
-	if (i >= 0 || m.elf.Section(".debug_info") != nil) && m.dwarf() != nil {
+	if (i >= 0 || m.hasDebugInfo()) && m.dwarf() != nil {
 		if d, ok := m.dwarf().names().variables[name]; ok {
 			v := s.variable(m, d.unit, nil, d.entry)
 			if d.enumeration != 0 {

@@ -267,7 +267,7 @@ func TestSeedGivesTheSameRunAsTmrun(t *testing.T) {
 	seen := map[string]bool{}
 	for seed := range uint64(6) {
 		flags := []string{"--seed", fmt.Sprint(seed), "--cpus", fmt.Sprint(2 + seed%3), "--inject", "any=0.1", fmt.Sprint("--rough=", seed%2 == 1), program}
-		want := testenv.Tmrun(t, flags...)
+		want := testenv.RunCmd(t, oneStream(append([]string{testenv.Command(t, "tmrun")}, flags...)...)) // for the same environment
 		if want.ExitCode != 0 || seen[want.Stdout] {
 			t.Fatalf("seed %d should give a run of its own: %v", seed, want)
 		}

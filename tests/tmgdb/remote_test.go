@@ -19,11 +19,11 @@ func serve(t *testing.T, args ...string) (server *live, address string) {
 
 // gdb runs the real one. It is given no file, so it fetches the program and its libraries.
 func gdb(t *testing.T, address string, commands ...string) string {
-	argv := []string{"sh", "-c", `exec "$@" 2>&1`, "sh", testenv.Tool(t, "gdb-multiarch", "gdb-multiarch"), "-nx", "-batch", "-ex", "target remote " + address}
+	argv := []string{testenv.Tool(t, "gdb-multiarch", "gdb-multiarch"), "-nx", "-batch", "-ex", "target remote " + address}
 	for _, command := range commands {
 		argv = append(argv, "-ex", withLineNumbers(t, command))
 	}
-	return testenv.Run(t, argv...).Stdout
+	return testenv.RunCmd(t, oneStream(argv...)).Stdout
 }
 
 func TestGDBInATransaction(t *testing.T) {

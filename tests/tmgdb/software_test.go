@@ -6,26 +6,27 @@ import (
 	"github.com/powertm/powertm/internal/testenv"
 )
 
-// The other thread's commit may come before or after the restart, so only restarts are caught at first.
+// The other thread's commit may come before or after the restart, which decides the reason.
 const softwareInC = `
 	> catch abort
 	> run
 	... hit Catchpoint 1 (abort), ...main () at soft.c:...
-	The software transaction restarts: reason validate-commit, method ml_wt, nesting 1, attempt 1.
+	The software transaction restarts: reason ...-read, method ml_wt, nesting 1, attempt 1.
 	read rate
 	written balance: 100 -> 101
 	> info tm
 	Method: ml_wt
-	Reason: validate-commit
+	Reason: ...-read
 	Began at: main (soft.c:{soft.c:begin})
 	> catch tbegin thread 1
 	> continue
 	... hit Catchpoint 2 (tbegin), ...
 	[In a software transaction: method ml_wt, nesting 1, attempt 2.]
-	> delete 2
+	> delete
 	> tm commit
-	The software transaction committed: method ml_wt, nesting 1, attempt ...
+	The software transaction committed: method ..., nesting 1, attempt ...
 	written balance: 100 -> 102
+	> catch abort
 	> continue
 	The software transaction is cancelled: reason cancel, method ml_wt, nesting 1, attempt 1.
 	written balance: 102 -> 103

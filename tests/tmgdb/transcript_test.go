@@ -21,11 +21,16 @@ func debug(t *testing.T, args ...string) []string {
 	return append([]string{testenv.Command(t, "tmgdb"), "-q"}, args...)
 }
 
+// oneStream returns a command whose standard error goes to its standard output.
+func oneStream(argv ...string) *exec.Cmd {
+	return exec.Command("sh", append([]string{"-c", `exec "$@" 2>&1`, "sh"}, argv...)...)
+}
+
 // converse types commands at tmgdb, and returns what each printed, on either
 // stream. The first answer is what came before the first prompt.
 func converse(t *testing.T, argv []string, commands []string) []string {
 	t.Helper()
-	cmd := exec.Command("sh", append([]string{"-c", `exec "$@" 2>&1`, "sh"}, argv...)...)
+	cmd := oneStream(argv...)
 	cmd.Stdin = strings.NewReader(strings.Join(commands, "\n") + "\n")
 	result := testenv.RunCmd(t, cmd)
 	answers := strings.Split(result.Stdout, prompt)

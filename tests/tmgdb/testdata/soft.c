@@ -4,6 +4,7 @@
 
 _Alignas(128) long balance = 100;
 _Alignas(128) long rate = 1;
+_Alignas(128) long fee = 1;
 static _Alignas(128) volatile int has_read;
 static _Alignas(128) volatile int has_written;
 
@@ -25,6 +26,7 @@ static void *write_rate(void *unused)
 		;
 	__transaction_atomic {
 		rate = 2;
+		fee = 0;
 		note_write();
 	}
 	return unused;
@@ -39,15 +41,20 @@ __attribute__((transaction_safe, noinline)) static void refuse(void)
 	}
 }
 
+__attribute__((transaction_safe, noinline)) static void add(long amount)
+{
+	balance += amount;
+}
+
 int main(void)
 {
 	pthread_t other;
 
 	pthread_create(&other, NULL, write_rate, NULL);
 	__transaction_atomic { /* begin */
-		long seen = rate;
-		balance += seen;
+		add(rate);
 		wait_for_writer(); /* wait */
+		add(-fee); /* it is locked, or newer than rate was */
 	}
 	pthread_join(other, NULL); /* committed */
 	__transaction_atomic {

@@ -99,6 +99,7 @@ int main(int argc, char **argv)
 	if (!strcmp(mode, "clock"))
 		printf("took %ld ms\n", milliseconds() - started);
 	if (!strcmp(mode, "spin") || !strcmp(mode, "sleep")) {
+		alarm(600); /* in case the test is killed */
 		puts("waiting");
 		fflush(stdout);
 		while (!stop)
