@@ -40,7 +40,7 @@ func TestImportsPointDown(t *testing.T) {
 
 func TestTransactionsAloneLinkLittle(t *testing.T) {
 	for _, arch := range []string{"amd64", "ppc64le"} {
-		for _, pkg := range slices.Concat(imports(t, arch, "runtime/tm"), imports(t, arch, "htm")) {
+		for _, pkg := range imports(t, arch, "runtime/tm/...") {
 			if !within(pkg, "runtime/tm", "htm", "asm", "internal/statfile", "internal/eventfile", "golang.org/x/sys") {
 				t.Errorf("a program that only wants transactions links %s on %s", pkg, arch)
 			}

@@ -6,4 +6,6 @@ require github.com/powertm/powertm v0.0.0
 
 require github.com/anacrolix/stm v0.2.0
 
+require golang.org/x/sys v0.50.0 // indirect
+
 replace github.com/powertm/powertm => ../..

@@ -16,7 +16,6 @@ import (
 
 	"github.com/powertm/powertm/internal/cli"
 	"github.com/powertm/powertm/internal/debug/console"
-	_ "github.com/powertm/powertm/internal/quickstart"
 )
 
 func main() {

@@ -13,7 +13,6 @@ import (
 	"github.com/powertm/powertm/internal/cli"
 	"github.com/powertm/powertm/internal/launch"
 	"github.com/powertm/powertm/internal/program"
-	_ "github.com/powertm/powertm/internal/quickstart"
 )
 
 func main() {

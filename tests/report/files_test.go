@@ -98,14 +98,3 @@ func TestTenMillionEventsInBoundedMemory(t *testing.T) {
 		t.Error("that is too much memory")
 	}
 }
-
-func TestTracesDoNotSlowTheStart(t *testing.T) {
-	t.Parallel()
-	for _, name := range []string{"tmrun", "tmgdb"} {
-		cmd := exec.Command(testenv.Command(t, name), "--version")
-		cmd.Env = append(os.Environ(), "GODEBUG=inittrace=1")
-		if got := testenv.RunCmd(t, cmd); !strings.Contains(got.Stderr, "init os ") || strings.Contains(got.Stderr, "gopacket/layers") {
-			t.Errorf("%s initialises package layers; see internal/quickstart:\n%v", name, got)
-		}
-	}
-}

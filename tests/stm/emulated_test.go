@@ -8,7 +8,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 
@@ -125,21 +124,5 @@ func TestMethodFromEnvironment(t *testing.T) {
 	s := tmrun(t, "--method", "serial", bank, "-transfers=10")
 	if want := map[string]int{"serial": transactions, "serialirr": 4}; !maps.Equal(s.Software.Commits, want) {
 		t.Errorf("tmrun counted %v, want %v", s.Software.Commits, want)
-	}
-}
-
-// TestImports keeps the emulator, net/http and the rest out of users' programs.
-func TestImports(t *testing.T) {
-	t.Parallel()
-	result := testenv.Run(t, "go", "list", "-deps", "-f", `{{if or (not .Standard) (eq .Name "net")}}{{.ImportPath}}{{end}}`,
-		runtimePackage+"/hashmap", runtimePackage+"/treemap", runtimePackage+"/queue")
-	allowed := regexp.MustCompile(`^golang.org/x/sys/|^` + testenv.Module + `/(asm|htm|internal/(statfile|eventfile)|runtime/tm(/.*)?)$`)
-	for path := range strings.FieldsSeq(result.Stdout) {
-		if !allowed.MatchString(path) {
-			t.Errorf("runtime/tm depends on %s", path)
-		}
-	}
-	if result.ExitCode != 0 {
-		t.Error(result)
 	}
 }
