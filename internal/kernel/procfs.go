@@ -92,7 +92,7 @@ func (t *Task) procFile(name string) (string, bool) {
 		return t.stat(), true
 	case "statm":
 		pages := func(size uint64) uint64 { return size >> memory.PageShift }
-		return fmt.Sprintln(pages(t.mm.mappedSize()), pages(t.mm.Resident()), 0, 0, 0, 0, 0), true
+		return fmt.Sprintln(pages(t.mm.Mapped()), pages(t.mm.Resident()), 0, 0, 0, 0, 0), true
 	case "status":
 		return t.status(), true
 	}
@@ -137,7 +137,7 @@ func (t *Task) stat() string {
 	fields := [53]uint64{
 		4: uint64(p.parentID()), 5: uint64(p.group), 6: uint64(p.session),
 		14: inClockTicks(p.totalUsage().cpuTime), 16: inClockTicks(p.childUsage.cpuTime), 18: 20,
-		20: uint64(len(p.tasks)), 23: t.mm.mappedSize(), 24: t.mm.Resident() >> memory.PageShift,
+		20: uint64(len(p.tasks)), 23: t.mm.Mapped(), 24: t.mm.Resident() >> memory.PageShift,
 		28: t.mm.stackStart, 38: uint64(p.exitSignal), 39: uint64(t.cpu.Processor), 47: t.mm.heapStart,
 	}
 	return fmt.Sprintf("%d (%s) %s %s\n", t.tid, t.name, t.state()[:1], strings.Trim(fmt.Sprint(fields[4:]), "[]"))
@@ -155,6 +155,6 @@ func (t *Task) status() string {
 	}
 	return fmt.Sprintf("Name:\t%s\nState:\t%s\nTgid:\t%d\nPid:\t%d\nPPid:\t%d\nVmSize:\t%8d kB\nVmRSS:\t%8d kB\nThreads:\t%d\n"+
 		"SigPnd:\t%016x\nShdPnd:\t%016x\nSigBlk:\t%016x\nSigIgn:\t%016x\nSigCgt:\t%016x\nCpus_allowed:\t%x\n",
-		t.name, t.state(), p.pid, t.tid, p.parentID(), t.mm.mappedSize()>>10, t.mm.Resident()>>10, len(p.tasks),
+		t.name, t.state(), p.pid, t.tid, p.parentID(), t.mm.Mapped()>>10, t.mm.Resident()>>10, len(p.tasks),
 		t.signals.pending.set, p.pending.set, t.signals.blocked, ignored, caught, t.affinity)
 }

@@ -89,14 +89,7 @@ func mappingError(err error) error {
 // mayGrow checks more mapped bytes against RLIMIT_AS.
 func (t *Task) mayGrow(size uint64) bool {
 	limit := t.Rlimit(unix.RLIMIT_AS)
-	return limit == unix.RLIM_INFINITY || t.mm.mappedSize()+size <= limit
-}
-
-func (mm *addressSpace) mappedSize() (size uint64) {
-	for _, r := range mm.Regions() {
-		size += r.End - r.Start
-	}
-	return size
+	return limit == unix.RLIM_INFINITY || t.mm.Mapped()+size <= limit
 }
 
 func sysBrk(t *Task, a abi.Args) (uint64, error) {

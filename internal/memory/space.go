@@ -1,9 +1,6 @@
 package memory
 
-import (
-	"slices"
-	"sort"
-)
+import "sort"
 
 // MaxRegions limits the mappings of one space, as vm.max_map_count does.
 const MaxRegions = 65530
@@ -49,7 +46,10 @@ func (r *Region) releaseBacking() {
 // ranges, except those that copy bytes.
 type Space struct {
 	pool    *Pool
-	regions []Region          // in order, without overlap
+	regions []Region // in order, without overlap
+	storage []Region // holds regions, with room at both ends; see regions.go
+	search  searchHint
+	mapped  uint64            // the size of all the regions
 	pages   map[uint64]*Frame // by address; only pages that have been touched
 	recent  [recentPages]translation
 }
@@ -61,6 +61,9 @@ func (p *Pool) NewSpace() *Space {
 
 // Regions returns the mappings in order. The caller must not change or keep them.
 func (s *Space) Regions() []Region { return s.regions }
+
+// Mapped returns the number of bytes in all the mappings.
+func (s *Space) Mapped() uint64 { return s.mapped }
 
 // Resident returns the number of bytes that have frames.
 func (s *Space) Resident() uint64 { return uint64(len(s.pages)) << PageShift }
@@ -100,6 +103,10 @@ func (s *Space) IsMapped(start, end uint64) bool {
 
 // FindFree returns the highest free range of the given size between low and high.
 func (s *Space) FindFree(size, low, high uint64) (start uint64, ok bool) {
+	top := high
+	if hint := s.search; hint.top == top && hint.size <= size {
+		high = hint.below
+	}
 	for i := min(s.firstAbove(high), len(s.regions)-1); i >= 0; i-- {
 		r := &s.regions[i]
 		if r.End <= high && high-r.End >= size {
@@ -107,6 +114,7 @@ func (s *Space) FindFree(size, low, high uint64) (start uint64, ok bool) {
 		}
 		high = min(high, r.Start)
 	}
+	s.search = searchHint{top: top, below: high, size: size}
 	return high - size, high >= low && high-low >= size
 }
 
@@ -117,7 +125,8 @@ func (s *Space) Map(r Region) error {
 	}
 	r.retainBacking()
 	i := s.remove(r.Start, r.End)
-	s.regions = slices.Insert(s.regions, i, r)
+	s.insert(i, r)
+	s.mapped += r.End - r.Start
 	s.merge(i, i+1)
 	return nil
 }
@@ -140,8 +149,10 @@ func (s *Space) remove(start, end uint64) int {
 	s.Discard(start, end)
 	for k := i; k < j; k++ {
 		s.regions[k].releaseBacking()
+		s.mapped -= s.regions[k].End - s.regions[k].Start
 	}
-	s.regions = slices.Delete(s.regions, i, j)
+	s.delete(i, j)
+	s.search = searchHint{}
 	return i
 }
 
@@ -211,7 +222,7 @@ func (s *Space) split(addr uint64) int {
 	upper.Start = addr
 	upper.retainBacking()
 	s.regions[i].End = addr
-	s.regions = slices.Insert(s.regions, i+1, upper)
+	s.insert(i+1, upper)
 	return i + 1
 }
 
@@ -221,7 +232,7 @@ func (s *Space) merge(i, j int) {
 		if lower, upper := &s.regions[k-1], &s.regions[k]; lower.continuedBy(upper) {
 			lower.End = upper.End
 			upper.releaseBacking()
-			s.regions = slices.Delete(s.regions, k, k+1)
+			s.delete(k, k+1)
 		}
 	}
 }
@@ -230,7 +241,8 @@ func (s *Space) merge(i, j int) {
 // writes them.
 func (s *Space) Fork() *Space {
 	child := s.pool.NewSpace()
-	child.regions = slices.Clone(s.regions)
+	child.store(s.regions, 0)
+	child.mapped = s.mapped
 	for i := range child.regions {
 		child.regions[i].retainBacking()
 		child.regions[i].Pager = nil

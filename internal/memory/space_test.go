@@ -46,6 +46,9 @@ func (m modelSpace) check(t *rapid.T) {
 			t.Fatalf("page %#x: read %d, %v; want %+v", addr, got[0], err, page)
 		}
 	}
+	if m.Mapped() != uint64(len(m.want))*PageSize {
+		t.Fatalf("%d bytes mapped, want %d pages", m.Mapped(), len(m.want))
+	}
 	for i, r := range m.Regions() {
 		if i > 0 && (m.regions[i-1].End > r.Start || m.regions[i-1].continuedBy(&r)) {
 			t.Fatalf("regions overlap or should have merged: %+v", m.Regions())
@@ -186,4 +189,33 @@ func TestLimits(t *testing.T) {
 	if err := space.Unmap(PageSize, 2*PageSize); !errors.Is(err, ErrTooManyRegions) {
 		t.Errorf("splitting a region at the limit: %v", err)
 	}
+}
+
+// FindFree remembers where it looked last, which must never change its answer.
+func TestRepeatedSearches(t *testing.T) {
+	const top = 64 * PageSize
+	rapid.Check(t, func(t *rapid.T) {
+		space := NewPool(0).NewSpace()
+		for range 100 {
+			size := rapid.Uint64Range(1, 4).Draw(t, "pages") * PageSize
+			want := top - size
+			for want > 0 && !space.IsFree(want, want+size) {
+				want -= PageSize
+			}
+			got, ok := space.FindFree(size, PageSize, top)
+			if ok != (want > 0) || ok && got != want {
+				t.Fatalf("FindFree = %#x, %v; want %#x", got, ok, want)
+			}
+			var err error
+			if ok && rapid.Bool().Draw(t, "map") {
+				err = space.Map(Region{Start: got, End: got + size, Access: Access(rapid.IntRange(0, 1).Draw(t, "access"))})
+			} else {
+				start := rapid.Uint64Range(0, 63).Draw(t, "page") * PageSize
+				err = space.Unmap(start, start+PageSize)
+			}
+			if err != nil {
+				t.Fatal(err)
+			}
+		}
+	})
 }
