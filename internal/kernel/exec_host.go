@@ -15,12 +15,18 @@ import (
 // umaskMu guards the host's umask, which a new program can only inherit.
 var umaskMu sync.Mutex
 
+// maxHostPrograms stays clear of Go's limit on threads: waiting for each takes one.
+const maxHostPrograms = 4096
+
 // execHost lets the host run a program that is not for POWER. The guest process
 // stands in for it: it passes signals on, and ends as the program does.
 func (t *Task) execHost(file executable, start *loader.Start) error {
 	k, p := t.kernel, t.process
 	if t.hasTracer() {
 		return unix.EPERM // a guest cannot trace what the host runs
+	}
+	if k.outside.hostPrograms >= maxHostPrograms {
+		return unix.EAGAIN
 	}
 	dir, err := t.fs.Dir()
 	if err != nil {
@@ -46,6 +52,11 @@ func (t *Task) execHost(file executable, start *loader.Start) error {
 	program, _ := os.FindProcess(pid) // cannot fail on Linux
 
 	t.leaveProgram(k.newAddressSpace(k.pool.NewSpace()), start.ExecName)
+	if t.killed() { // while it waited for its other threads
+		_ = program.Kill() // it may just have ended
+		go program.Wait()  //nolint:errcheck // only to reap it
+		return nil
+	}
 	t.mm.executable = file.Name()
 	// Or a pipe would stay open after the program has closed it.
 	t.files.Release()

@@ -68,6 +68,27 @@ func TestEndlessMappingsMeetENOMEM(t *testing.T) {
 	}
 }
 
+func TestPollMergedAnswersEachQuestion(t *testing.T) {
+	r, w, err := os.Pipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer r.Close()
+	defer w.Close()
+	in, out := int32(r.Fd()), int32(w.Fd())
+	want := []unix.PollFd{
+		{Fd: out, Events: unix.POLLOUT, Revents: unix.POLLOUT}, {Fd: in, Events: unix.POLLIN},
+		{Fd: out, Events: unix.POLLIN}, {Fd: out, Events: unix.POLLOUT, Revents: unix.POLLOUT},
+	}
+	got := slices.Clone(want)
+	for i := range got {
+		got[i].Revents = ^got[i].Revents
+	}
+	if n, err := pollMerged(got, nil); n != 1 || err != nil || !slices.Equal(got, want) {
+		t.Errorf("%d, %v, %v; want %v", n, err, got, want)
+	}
+}
+
 func TestStrace(t *testing.T) {
 	code := Join(call("access", Base+1, 0), Syscall(499), Tbegin, If(Equal.Not(), call("getpid")), call("exit_group", 3))
 	var trace strings.Builder

@@ -3,6 +3,7 @@ package kernel
 import (
 	"cmp"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -117,10 +118,32 @@ func (o *outside) hostPoll(timeout time.Duration) bool {
 		if timeout != abi.Forever {
 			limit = new(unix.NsecToTimespec(int64(timeout)))
 		}
-		if n, err := unix.Ppoll(o.fds, limit, nil); err != unix.EINTR || timeout == abi.Forever { //nolint:errorlint // a bare errno
+		n, err := unix.Ppoll(o.fds, limit, nil)
+		if errors.Is(err, unix.EINVAL) {
+			n, err = pollMerged(o.fds, limit)
+		}
+		if !errors.Is(err, unix.EINTR) || timeout == abi.Forever {
 			return n > 0
 		}
 	}
+}
+
+// pollMerged asks about each descriptor once. The host refuses a list that is
+// longer than RLIMIT_NOFILE, which many tasks on one pipe can make.
+func pollMerged(fds []unix.PollFd, limit *unix.Timespec) (int, error) {
+	var merged []unix.PollFd
+	places := map[int32]int{}
+	for _, fd := range fds {
+		if _, ok := places[fd.Fd]; !ok {
+			places[fd.Fd], merged = len(merged), append(merged, unix.PollFd{Fd: fd.Fd})
+		}
+		merged[places[fd.Fd]].Events |= fd.Events
+	}
+	n, err := unix.Ppoll(merged, limit, nil)
+	for i, fd := range fds {
+		fds[i].Revents = merged[places[fd.Fd]].Revents & (fd.Events | unix.POLLERR | unix.POLLHUP | unix.POLLNVAL)
+	}
+	return n, err
 }
 
 // linger holds a repeatable run still for a moment when a task starts to wait

@@ -23,6 +23,7 @@ type Process struct {
 
 	actions    *signalActions
 	pending    signalQueue
+	claim      signalClaim
 	readers    []*signalReader
 	stopped    bool
 	stopSignal signal // what stopped it

@@ -69,6 +69,9 @@ const (
 	saRestart     = 0x10000000
 	saNoDefer     = 0x40000000
 	saResetHand   = 0x80000000
+
+	// saKnown also has SA_EXPOSE_TAGBITS and SA_RESTORER. Programs probe for a flag by reading it back.
+	saKnown = saNoChildStop | saNoChildWait | saSiginfo | saOnStack | saRestart | saNoDefer | saResetHand | 0x800 | 0x04000000
 )
 
 func (a *signalAction) catches() bool { return a.Handler > sigIgnore }
@@ -150,7 +153,7 @@ const maxQueuedSignals = 8192
 
 func (q *signalQueue) push(info signalInfo) error {
 	if q.set.has(info.Signal) {
-		if info.Signal < firstRealtimeSignal {
+		if info.Signal < firstRealtimeSignal && info.Code != siTimer { // each timer has a place of its own
 			return nil
 		}
 		if len(q.infos) >= maxQueuedSignals {

@@ -10,6 +10,7 @@ import (
 // handleSignals is the last thing that a task does before it returns to user code.
 func (t *Task) handleSignals() {
 	p := t.process
+	t.releaseClaim()
 	for t.hasWork() {
 		switch {
 		case t.killed():
@@ -21,7 +22,7 @@ func (t *Task) handleSignals() {
 		case t.mustStop():
 			_ = t.block(wait{stopped: true, killable: true}, abi.Forever) // the loop looks again
 		default:
-			info, _ := t.dequeue(^t.signals.blocked)
+			info, _ := t.dequeue(t.deliverable())
 			t.deliverTraced(&info)
 		}
 	}

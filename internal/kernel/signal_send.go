@@ -47,11 +47,48 @@ func (p *Process) wakeFor(signals sigset) {
 			break
 		}
 		if takes := signals & t.wanted(); takes != 0 && !t.killed() && !t.waiting.killable {
+			t.claim(takes)
 			t.interrupt()
 			signals &^= takes
 		}
 	}
 	p.signalReaders(signals)
+}
+
+// A signalClaim keeps a process's signals for the task that was chosen to handle
+// them. If another took them first, the chosen one's call would not be
+// interrupted, and programs count on that for their first thread.
+type signalClaim struct {
+	task    *Task
+	signals sigset
+}
+
+func (t *Task) claim(signals sigset) {
+	p := t.process
+	if p.claim.task != nil && p.claim.task != t {
+		return
+	}
+	for sig := signal(1); sig <= lastSignal; sig++ {
+		// One that kills or stops the process must not wait for anybody.
+		if signals.has(sig) && p.action(sig).catches() {
+			p.claim = signalClaim{t, p.claim.signals | sig.set()}
+		}
+	}
+}
+
+func (t *Task) releaseClaim() {
+	if t.process.claim.task == t {
+		t.process.claim = signalClaim{}
+	}
+}
+
+// deliverable returns the pending signals that the task is to act on.
+func (t *Task) deliverable() sigset {
+	shared := t.process.pending.set
+	if claim := &t.process.claim; claim.task != t {
+		shared &^= claim.signals
+	}
+	return (t.signals.pending.set | shared) &^ t.signals.blocked
 }
 
 // redirectSignals finds other takers, after a task has exited or blocked some.
@@ -132,7 +169,7 @@ func (t *Task) pendingSignals() sigset { return t.signals.pending.set | t.proces
 
 // signalPending reports whether the task has a signal, a stop or death to attend to.
 func (t *Task) signalPending() bool {
-	return t.pendingSignals()&^t.signals.blocked != 0 || t.killed() || t.mustStop()
+	return t.deliverable() != 0 || t.killed() || t.mustStop()
 }
 
 func (t *Task) dequeue(wanted sigset) (signalInfo, bool) {
@@ -148,6 +185,7 @@ func (t *Task) dequeue(wanted sigset) (signalInfo, bool) {
 
 func (t *Task) setBlocked(set sigset) {
 	t.signals.blocked = set &^ unblockable
+	t.releaseClaim()
 	if t.process.pending.set&set != 0 {
 		t.process.redirectSignals()
 	}

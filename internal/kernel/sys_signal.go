@@ -69,6 +69,7 @@ func sysSigaction(t *Task, a abi.Args) (uint64, error) {
 			return 0, err
 		}
 		action.Mask &^= unblockable
+		action.Flags &= saKnown
 		*t.process.action(sig) = action
 		if action.ignores(sig) {
 			t.process.discard(sig.set())
@@ -174,7 +175,9 @@ func (t *Task) signalProcess(pid int, info signalInfo) error {
 	switch {
 	case pid <= 0:
 		return unix.ESRCH
-	case err != nil && pid < firstGuestID:
+	case pid == 1 && t.kernel.config.Repeatable:
+		return nil // the parent that such a run makes up, and not the host's init
+	case err != nil && pid < firstGuestID && pid != t.kernel.first.pid:
 		return unix.Kill(pid, unix.Signal(info.Signal)) // a host process
 	case err != nil || info.Signal == 0:
 		return err

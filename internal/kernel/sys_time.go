@@ -90,7 +90,7 @@ func sysClockNanosleep(t *Task, a abi.Args) (uint64, error) {
 	if err != nil {
 		return 0, err
 	}
-	if err := t.block(wait{}, deadline); errors.Is(err, unix.ETIMEDOUT) {
+	if err := t.block(wait{forSignal: deadline == abi.Forever}, deadline); errors.Is(err, unix.ETIMEDOUT) {
 		return 0, nil
 	}
 	if !absolute {

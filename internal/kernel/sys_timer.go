@@ -148,7 +148,7 @@ func sysTimerCreate(t *Task, a abi.Args) (uint64, error) {
 	if p.posixTimers == nil {
 		p.posixTimers = map[int]*intervalTimer{}
 	}
-	p.posixTimers[id] = timer
+	p.posixTimers[id], p.nextTimer = timer, (id+1)%math.MaxInt32
 	return 0, nil
 }
 

@@ -37,6 +37,7 @@ func (t *Task) block(w wait, deadline time.Duration) error {
 	if deadline != abi.Forever && deadline <= k.now() {
 		return unix.ETIMEDOUT
 	}
+	t.releaseClaim()
 	t.blocked, t.waiting = true, w
 	t.timeout = k.timers.add(deadline, func() { t.wake(unix.ETIMEDOUT) })
 	if len(w.fds) > 0 {

@@ -125,7 +125,7 @@ func (t *Task) exec(dirfd int, name string, flags int, args, env []string) error
 		start.ExecName = path.Join(fmt.Sprint("/dev/fd/", dirfd), name)
 	}
 	shown := start.ExecName
-	for range maxInterpreters {
+	for range maxInterpreters + 1 {
 		file, err := t.openExecutable(dirfd, name, flags)
 		if err != nil {
 			return err
@@ -214,6 +214,7 @@ func (t *Task) leaveProgram(mm *addressSpace, name string) {
 		}
 	}
 	p.deletePOSIXTimers()
+	p.settings.dumpable, p.settings.keepCapabilities = true, false
 	p.hasExeced, p.lastFault, p.exitSignal = true, nil, signal(unix.SIGCHLD)
 }
 

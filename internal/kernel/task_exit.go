@@ -63,6 +63,7 @@ func (t *Task) exit(status unix.WaitStatus) {
 	t.releaseResources()
 
 	t.exited = true
+	t.releaseClaim()
 	delete(k.tasks, t.tid)
 	i := slices.Index(p.tasks, t)
 	p.tasks = slices.Delete(p.tasks, i, i+1)
@@ -136,7 +137,8 @@ func (p *Process) announceEnd() {
 
 // notifyParent signals a change of state, and wakes those who wait for one.
 func (p *Process) notifyParent(parent *Process, sig signal, status unix.WaitStatus) {
-	if sig.valid() {
+	ignored := sig == signal(unix.SIGCHLD) && parent.action(sig).Handler == sigIgnore // even if it is blocked
+	if sig.valid() && !ignored {
 		_ = parent.send(childSignal(sig, p.pid, status)) // only a full queue refuses
 	}
 	parent.wakeWaiters()

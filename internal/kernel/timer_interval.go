@@ -53,9 +53,23 @@ func (it *intervalTimer) fire() {
 		missed, next = late/it.interval, abi.After(it.due+late-late%it.interval, it.interval)
 	}
 	it.schedule(next)
+	if !it.signal(int(missed)) && it.interval < idleInterval && next != 0 && !it.clock.cpu {
+		k := it.process.kernel
+		k.timers.cancel(it.pending)
+		it.pending = k.timers.add(abi.After(k.now(), idleInterval), it.fire)
+	}
+}
 
-	sig, queue := it.info.Signal, &it.process.pending
-	target := it.target
+// idleInterval is the least time between the firings of a timer that nobody
+// hears, which would otherwise keep an idle machine busy. Overruns still add up.
+const idleInterval = time.Millisecond
+
+// signal sends the timer's signal, and reports whether that made one pending.
+func (it *intervalTimer) signal(missed int) bool {
+	sig, queue, target := it.info.Signal, &it.process.pending, it.target
+	if sig == 0 || target != nil && target.exited {
+		return false
+	}
 	if current := it.process.kernel.sched.current; target == nil && it.clock.cpu && current.process == it.process && current.wanted().has(sig) {
 		target = current // a profiler wants the thread that used the time
 	}
@@ -63,14 +77,15 @@ func (it *intervalTimer) fire() {
 		queue = &target.signals.pending
 	}
 	switch {
-	case sig == 0 || target != nil && target.exited:
 	case it.queued && queue.set.has(sig):
-		it.overrun = min(it.overrun+int(missed)+1, math.MaxInt32)
+		it.overrun = min(it.overrun+missed+1, math.MaxInt32)
+		return false
 	case target != nil:
-		it.queued, it.overrun = target.send(it.info) == nil, min(int(missed), math.MaxInt32)
+		it.queued, it.overrun = target.send(it.info) == nil, min(missed, math.MaxInt32)
 	default:
-		it.queued, it.overrun = it.process.send(it.info) == nil, min(int(missed), math.MaxInt32)
+		it.queued, it.overrun = it.process.send(it.info) == nil, min(missed, math.MaxInt32)
 	}
+	return queue.set.has(sig)
 }
 
 // timerSignalTaken fills in how often the timer fired while its signal waited.

@@ -1,6 +1,7 @@
 package syscalls_test
 
 import (
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -25,5 +26,15 @@ func TestSyscalls(t *testing.T) {
 			t.Parallel()
 			testenv.RunChecks(t, source, testenv.Command(t, "tmrun"), "--engine", "emulate", testenv.BuildC(t, source, "-O0"))
 		})
+	}
+}
+
+// The first process has tmrun's own ID, which outlives it.
+func TestAnOrphanCannotSignalTmrun(t *testing.T) {
+	t.Parallel()
+	program := testenv.BuildC(t, "testdata/orphan.c", "-O0")
+	result := testenv.RunCmd(t, exec.Command(testenv.Command(t, "tmrun"), "--engine", "emulate", program))
+	if result.Stdout != "gone\n" {
+		t.Error(result)
 	}
 }

@@ -225,3 +225,78 @@ TEST(clocks_agree) {
 	CHECK(milliseconds() - start >= 3);
 	FAILS(clock_gettime(99, &after), EINVAL);
 }
+
+static timer_t start_timer(clockid_t clock, int notify, int sig, long interval) {
+	timer_t timer;
+	OK(timer_create(clock, &(struct sigevent){.sigev_notify = notify, .sigev_signo = sig}, &timer));
+	OK(timer_settime(timer, 0, &(struct itimerspec){{0, interval}, {0, 1000}}, NULL));
+	return timer;
+}
+
+TEST(a_silent_timer_runs_on_cpu_time) {
+	start_timer(CLOCK_PROCESS_CPUTIME_ID, SIGEV_NONE, 0, 0);
+	for (clock_t start = clock(); clock() - start < 2000;) {}
+}
+
+TEST(a_tiny_interval_counts_its_overruns) {
+	mask(SIG_BLOCK, SIGRTMIN);
+	start_timer(CLOCK_MONOTONIC, SIGEV_SIGNAL, SIGRTMIN, 1000);
+	usleep(20000);
+	CHECK(take(SIGRTMIN).si_overrun >= 10000);
+	take(SIGRTMIN);
+}
+
+TEST(timers_do_not_merge_their_signals) {
+	mask(SIG_BLOCK, SIGUSR1);
+	for (int i = 0; i < 2; i++) start_timer(CLOCK_MONOTONIC, SIGEV_SIGNAL, SIGUSR1, 0);
+	nap();
+	int first = take(SIGUSR1).si_timerid;
+	CHECK(take(SIGUSR1).si_timerid != first);
+}
+
+TEST(a_deleted_timer_stays_invalid) {
+	timer_t old = start_timer(CLOCK_MONOTONIC, SIGEV_NONE, 0, 0);
+	OK(timer_delete(old));
+	start_timer(CLOCK_MONOTONIC, SIGEV_NONE, 0, 0);
+	FAILS(timer_delete(old), EINVAL);
+}
+
+TEST(unknown_flags_are_not_kept) {
+	const int unsupported = 0x400;
+	struct sigaction action;
+	catch(SIGUSR1, SA_RESTART | unsupported);
+	OK(sigaction(SIGUSR1, NULL, &action));
+	EQ(action.sa_flags & (SA_RESTART | unsupported), SA_RESTART);
+}
+
+TEST(an_ignored_sigchld_is_not_even_pending) {
+	signal(SIGCHLD, SIG_IGN);
+	mask(SIG_BLOCK, SIGCHLD);
+	CHILD();
+	FAILS(wait(NULL), ECHILD);
+	sigset_t set;
+	OK(sigpending(&set));
+	CHECK(!sigismember(&set, SIGCHLD));
+}
+
+static void note_thread(int sig) { (void)sig, signals = gettid(); }
+
+static void *spin(void *unused) {
+	for (signals = 1;;) {}
+	return unused;
+}
+
+TEST(a_busy_thread_leaves_the_signal_to_the_sleeping_first_one) {
+	pthread_t thread;
+	EQ(pthread_create(&thread, NULL, spin, NULL), 0);
+	OK(sigaction(SIGALRM, &(struct sigaction){.sa_handler = note_thread}, NULL));
+	while (!signals) nap();
+	int stolen = 0;
+	for (int i = 0; i < 20; i++) {
+		signals = 0;
+		OK(setitimer(ITIMER_REAL, &(struct itimerval){.it_value = {0, 2000}}, NULL));
+		while (!signals) usleep(100000);
+		stolen += signals != getpid();
+	}
+	CHECK(stolen <= 2); // Linux prefers the first thread, but makes no promise
+}

@@ -23,6 +23,7 @@ __attribute__((constructor)) static void after_exec(void) {
 	EQ(getpid(), atoi(getenv("AFTER_EXEC")));
 	EQ(gettid(), getpid());
 	CHECK(signal(SIGUSR1, SIG_DFL) == SIG_DFL && signal(SIGUSR2, SIG_DFL) == SIG_IGN);
+	EQ(prctl(PR_GET_DUMPABLE), 1);
 	FAILS(close(20), EBADF);
 	OK(close(21));
 	_exit(42);
@@ -36,6 +37,7 @@ static void *exec_self(void *unused) {
 TEST(exec_from_a_thread_takes_over_the_process) {
 	catch(SIGUSR1, 0);
 	signal(SIGUSR2, SIG_IGN);
+	OK(prctl(PR_SET_DUMPABLE, 0));
 	OK(dup3(1, 20, O_CLOEXEC) | dup2(1, 21));
 	EQ(status_of(CHILD(start(exec_self, NULL); pause())), 42 << 8);
 }
@@ -64,6 +66,13 @@ TEST(scripts_and_host_programs_run) {
 	EQ(status_of(child), 9 << 8);
 	STREQ(get(ends[0]), "./script one two 0027\nhere");
 	EQ(system("kill -TERM $$"), SIGTERM);
+}
+
+TEST(scripts_nest_five_deep) {
+	OK(close(create("1", "#!/bin/true\n")) | chmod("1", 0755));
+	for (int i = 2; i <= 6; i++) OK(close(create(format("%ld", i), format("#!%ld\n", i - 1))) | chmod(format("%ld", i), 0755));
+	join(CHILD(_exit(exec_error("5"))));
+	EQ(status_of(CHILD(_exit(exec_error("6")))), ELOOP << 8);
 }
 
 TEST(a_host_program_can_be_killed) {
