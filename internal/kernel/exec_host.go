@@ -15,18 +15,12 @@ import (
 // umaskMu guards the host's umask, which a new program can only inherit.
 var umaskMu sync.Mutex
 
-// maxHostPrograms stays clear of Go's limit on threads: waiting for each takes one.
-const maxHostPrograms = 4096
-
 // execHost lets the host run a program that is not for POWER. The guest process
 // stands in for it: it passes signals on, and ends as the program does.
 func (t *Task) execHost(file executable, start *loader.Start) error {
 	k, p := t.kernel, t.process
 	if t.hasTracer() {
 		return unix.EPERM // a guest cannot trace what the host runs
-	}
-	if k.outside.hostPrograms >= maxHostPrograms {
-		return unix.EAGAIN
 	}
 	dir, err := t.fs.Dir()
 	if err != nil {

@@ -50,6 +50,14 @@ func TestEndlessThreadsMeetEAGAIN(t *testing.T) {
 	}
 }
 
+func TestEndlessForksMeetEAGAIN(t *testing.T) {
+	code := untilItFails(call("fork"), Cmpdi(R3, 0), If(Equal, call("pause")))
+	k := boot(t, Config{}, code)
+	if status, err := k.Run(); err != nil || status.ExitStatus() != int(unix.EAGAIN) || k.nextID-firstGuestID != maxProcesses {
+		t.Errorf("status %#x, %v, after %d processes", status, err, k.nextID-firstGuestID)
+	}
+}
+
 func TestEndlessMemoryKillsTheProcess(t *testing.T) {
 	code := untilItFails(call("mmap", 0, 1, unix.PROT_WRITE, mapPrivate|mapAnonymous, 0, 0), Std(R3, 0, R3))
 	var said string

@@ -50,12 +50,16 @@ func (a cloneArgs) check() error {
 	return nil
 }
 
+// maxProcesses limits the live ones. Each soon has a few 64 KiB pages of its own,
+// and waiting for a host program takes one of the 10,000 threads that Go allows.
+const maxProcesses = 8192
+
 func (t *Task) clone(args cloneArgs) (uint64, error) {
 	k := t.kernel
 	if err := args.check(); err != nil {
 		return 0, err
 	}
-	if k.population() >= MaxTasks {
+	if k.population() >= MaxTasks || !args.has(unix.CLONE_THREAD) && len(k.processes)-k.zombies >= maxProcesses {
 		return 0, unix.EAGAIN
 	}
 	// Linux copies the TM state by switching the parent out and in again, so
