@@ -101,14 +101,7 @@ func (t *Task) Name() string { return t.name }
 func (t *Task) Image() (path string, auxv []byte) { return t.mm.executable, t.mm.auxv }
 
 // Mappings returns the files and other named regions in the task's address space.
-func (t *Task) Mappings() (mappings []symbols.Mapping) {
-	for _, r := range t.mm.Regions() {
-		if r.Name != "" {
-			mappings = append(mappings, symbols.Mapping{Start: r.Start, End: r.End, Offset: r.Offset, Path: r.Name})
-		}
-	}
-	return mappings
-}
+func (t *Task) Mappings() []symbols.Mapping { return t.mm.mappings() }
 
 // PeekRegisters returns registers of the task, which are its CPU's or those of its
 // checkpoint, as ptrace would but without disturbing a transaction.

@@ -142,14 +142,18 @@ func places(resolver *symbols.Process, regs *regset.Registers, stack io.ReaderAt
 	return found[0], found[1]
 }
 
-// symbols returns the names of what is mapped now.
-func (mm *addressSpace) symbols() *symbols.Process {
-	var mappings []symbols.Mapping
+func (mm *addressSpace) mappings() (mappings []symbols.Mapping) {
 	for _, r := range mm.Regions() {
-		if r.Backing != nil {
+		if r.Name != "" {
 			mappings = append(mappings, symbols.Mapping{Start: r.Start, End: r.End, Offset: r.Offset, Path: r.Name})
 		}
 	}
+	return mappings
+}
+
+// symbols returns the names of what is mapped now.
+func (mm *addressSpace) symbols() *symbols.Process {
+	mappings := mm.mappings()
 	if mm.resolver == nil {
 		mm.resolver = symbols.NewProcess(mappings)
 	} else {
