@@ -35,7 +35,11 @@ func (c *CPU) reachLine(addr, size uint64, access memory.Access) []byte {
 	}
 	// Translated code could not recover from a host fault, so it must never meet one.
 	if !c.watched(addr, size, access) && !frame.MayFault && !touched {
-		c.tlb.fill(addr, frame, access == memory.Write && frame.Code == nil)
+		writable := access == memory.Write && frame.Code == nil
+		c.tlb.fill(addr, frame, writable)
+		if pages := c.machine.views[0].pages; c.tlb != pages && c.machine.debugger == nil {
+			pages.fill(addr, frame, writable) // where the journal looks
+		}
 	}
 	return frame.Data[offset : offset+size]
 }

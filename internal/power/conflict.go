@@ -19,9 +19,8 @@ func (c *CPU) arbitrate(p physicalLine, access *Access) {
 // track adds a transactional access to the footprint.
 func (c *CPU) track(p physicalLine, access *Access) {
 	m, tx := c.machine, c.tx
-	line := tx.find(p)
-	untracked := access.Kind == memory.Read && c.TEXASR&htm.TEXASRRollbackOnly != 0
-	if line == nil && !untracked {
+	tracked := c.tracks(access)
+	if tracked && tx.find(p) == nil {
 		if tx.injected && len(tx.lines) >= tx.injection.AfterLines {
 			c.inject()
 		}
@@ -32,20 +31,14 @@ func (c *CPU) track(p physicalLine, access *Access) {
 	if len(m.live) > 1 {
 		m.resolveConflicts(p, access)
 	}
-	if untracked {
-		return
+	if tracked {
+		tx.note(p, access, p.bytes())
 	}
-	if line == nil {
-		line = tx.add(p, access.Addr)
-	}
-	switch {
-	case line.Written():
-	case access.Kind == memory.Write:
-		line.Old = *p.bytes()
-		line.Store = *access
-	case line.Load.Size == 0:
-		line.Load = *access
-	}
+}
+
+// tracks reports false for a load in a rollback-only transaction.
+func (c *CPU) tracks(access *Access) bool {
+	return access.Kind != memory.Read || c.TEXASR&htm.TEXASRRollbackOnly == 0
 }
 
 // resolveConflicts fails every transaction that an access collides with.
@@ -97,6 +90,9 @@ func (m *Machine) failUsersOf(space *memory.Space, frame *memory.Frame) {
 func (c *CPU) Footprint() []Line {
 	if c.tx == nil {
 		return nil
+	}
+	if c.running != nil {
+		c.readJournal(c.tlb)
 	}
 	return c.tx.lines
 }

@@ -104,9 +104,9 @@ func (c *CPU) Force(reason htm.Reason, code htm.Cause) {
 	if !c.MSR.TS().Active() {
 		return
 	}
-	bits := reason.TEXASR()
+	f := failureFor(reason)
 	if code != 0 {
-		bits = bits.WithCause(code)
+		f.bits = f.bits.WithCause(code)
 	}
-	c.fail(failure{bits: bits, byKernel: bits&htm.TEXASRAbort != 0 && reason != htm.ReasonExplicit, exact: true})
+	c.fail(f)
 }

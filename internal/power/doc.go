@@ -28,7 +28,8 @@
 //
 // Loads and stores go through a TLB for each address space (tlb.go). While no
 // transaction is live it maps pages, and transactions cost nothing. Otherwise
-// it maps lines, and a hit means that the line needs no more checking.
+// it maps lines, and a hit means that the line needs no more checking. A lone
+// transaction's translated code fills it by itself (native_journal_amd64.go).
 //
 // The kernel sees what Linux sees: traps, the MSR, the TM registers, and
 // [CPU.Abort], [CPU.Reclaim] and [CPU.Recheckpoint].

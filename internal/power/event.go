@@ -52,10 +52,12 @@ type Injection struct {
 	AfterLines int
 }
 
-func (c *CPU) announce(event Event) {
+func (c *CPU) announce(kind EventKind) { c.announceConflict(kind, nil, nil) }
+
+func (c *CPU) announceConflict(kind EventKind, winner *Access, line *Line) {
 	if m := c.machine; m.Observe != nil {
-		m.event = event
-		m.event.CPU, m.event.PC = c, c.instructionAddr()
-		m.Observe(&m.event)
+		e := &m.event
+		e.Kind, e.CPU, e.PC, e.Winner, e.Line = kind, c, c.instructionAddr(), winner, line
+		m.Observe(e)
 	}
 }

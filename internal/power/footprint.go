@@ -62,6 +62,22 @@ func (f *footprint) add(p physicalLine, addr uint64) *Line {
 	return line
 }
 
+// note adds an access to a line that held old just before.
+func (f *footprint) note(p physicalLine, access *Access, old *[LineSize]byte) {
+	line := f.find(p)
+	if line == nil {
+		line = f.add(p, access.Addr)
+	}
+	switch {
+	case line.Written():
+	case access.Kind == memory.Write:
+		line.Old = *old
+		line.Store = *access
+	case line.Load.Size == 0:
+		line.Load = *access
+	}
+}
+
 func (f *footprint) uses(frame *memory.Frame) bool {
 	for i := range f.lines {
 		if f.lines[i].physical.frame == frame {

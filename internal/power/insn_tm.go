@@ -90,14 +90,14 @@ func tsr(c *CPU, in *insn) {
 		if c.tx.doomed {
 			c.Limit(0)
 		} else {
-			c.announce(Event{Kind: Resumed})
+			c.announce(Resumed)
 		}
 	case resume || state != htm.Transactional:
 	case c.machine.Model.TM == NoSuspendTM:
 		c.failHere(htm.ReasonImplementationSpecific.TEXASR())
 	default:
 		c.setState(htm.Suspended)
-		c.announce(Event{Kind: Suspended})
+		c.announce(Suspended)
 	}
 }
 

@@ -2,6 +2,7 @@ package power
 
 import (
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/memory"
 	"github.com/powertm/powertm/internal/power/ieee"
 	"github.com/powertm/powertm/internal/power/x86"
 )
@@ -53,6 +54,11 @@ type site struct {
 	needs conditions
 	index uint8 // of the instruction that the interpreter is to execute
 	link  bool
+
+	mayCommit bool // it is a tend.
+	// For the journal, if the instruction reaches memory.
+	access memory.Access
+	size   x86.Size
 }
 
 // lookupSite is the way out for code that has set PC itself.
@@ -77,10 +83,13 @@ func (c *CPU) runTranslated(b *block, arrived bool) bool {
 
 	for next, generation := t.entry, c.machine.blocks.generation; ; {
 		id := c.enter(cache, next)
+		s := &cache.sites[id]
+		if !s.mayCommit {
+			c.readJournal(tlb)
+		}
 		if id == lookupSite {
 			return true
 		}
-		s := &cache.sites[id]
 		if s.link {
 			c.PC = s.addr
 			cache.link(s, tlb)
@@ -89,6 +98,7 @@ func (c *CPU) runTranslated(b *block, arrived bool) bool {
 		c.startBlock(s.block.insns, s.addr)
 		following := int(s.index) + 1
 		c.interpretRange(following-1, following)
+		c.readJournal(tlb)
 		branched := c.PC != s.addr+4*uint64(len(c.running))
 		if branched || c.remaining == 0 || c.tlb != tlb || c.machine.blocks.generation != generation || s.needs&c.lacking() != 0 {
 			c.interpretRange(following, len(c.running))
@@ -102,6 +112,7 @@ func (c *CPU) enter(cache *codeCache, at x86.Label) (site uint32) {
 	n, so := &c.native, uint32(c.XER.SO)
 	n.less, n.greater, n.equal = uint32(LT)|so, uint32(GT)|so, uint32(EQ)|so
 	n.lacking = c.lacking()
+	c.openJournal()
 	site = callNative(cache.address(cache.gate), cache.address(at), c, c.tlb)
 	if n.float.sites != [floatKinds]uint32{} {
 		c.replayFloat(cache)

@@ -41,6 +41,7 @@ type codeCache struct {
 	start         x86.Label // of the blocks' code
 	coldHere      x86.Label // in the upper half, which holds the code that seldom runs
 
+	misses    map[miss]x86.Label
 	epoch     uint32 // counts fresh starts
 	sites     []site
 	constants map[Vector]x86.Label
@@ -119,6 +120,7 @@ func (cc *codeCache) open() bool {
 	cc.Buffer, cc.Here = buffer, constantsSize
 	cc.sites, cc.constants, cc.spare = make([]site, lookupSite+1), map[Vector]x86.Label{}, &CPU{}
 	cc.emitGates()
+	cc.emitMisses()
 	cc.start, cc.coldHere = cc.Here, x86.Label(cc.size/2)
 	return true
 }

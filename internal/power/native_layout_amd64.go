@@ -60,14 +60,21 @@ const (
 	jumpTagToCode = int(unsafe.Offsetof(jumpEntry{}.code) - unsafe.Offsetof(jumpEntry{}.tag))
 )
 
+// tlbLayout is to a tlb what layout is to a CPU.
+var tlbLayout tlb
+
+// tlbField returns the operand for a field of tlbLayout, in the TLB in use.
+func tlbField[T any](p *T) x86.Mem {
+	return x86.Mem{Base: tlbReg, Disp: int32(uintptr(unsafe.Pointer(p)) - uintptr(unsafe.Pointer(&tlbLayout)))}
+}
+
 // shortcutFields returns the stack's shortcut for tlbRead or tlbWrite.
 func shortcutFields(right int32) (unit, limit, host x86.Mem) {
-	start := x86.Mem{Base: tlbReg, Disp: int32(unsafe.Offsetof(tlb{}.stackRead))}
+	s := &tlbLayout.stackRead
 	if right == tlbWrite {
-		start.Disp = int32(unsafe.Offsetof(tlb{}.stackWrite))
+		s = &tlbLayout.stackWrite
 	}
-	var s shortcut
-	return start.Plus(int(unsafe.Offsetof(s.unit))), start.Plus(int(unsafe.Offsetof(s.limit))), start.Plus(int(unsafe.Offsetof(s.host)))
+	return tlbField(&s.unit), tlbField(&s.limit), tlbField(&s.host)
 }
 
 // emitGates writes the ways into translated code and out of it.

@@ -28,6 +28,7 @@ type tlb struct {
 
 	// Translated code copies here the entries that it last used for the stack.
 	stackRead, stackWrite shortcut
+	journal               journal
 
 	read, write [tlbEntries]uint64
 	host        [tlbEntries]uintptr
@@ -72,14 +73,19 @@ func (t *tlb) flush() {
 	t.filled = t.filled[:0]
 }
 
+// willClear puts an entry on flush's list.
+func (t *tlb) willClear(i uint64) {
+	if len(t.filled) == 2*tlbEntries { // forget leaves its entries on the list
+		t.flush()
+	}
+	t.filled = append(t.filled, uint16(i))
+}
+
 // fill maps the unit that holds addr for reading, and perhaps for writing.
 func (t *tlb) fill(addr uint64, frame *memory.Frame, writable bool) {
 	i, unit := t.index(addr), addr&-t.size
 	if t.host[i] == 0 {
-		if len(t.filled) == 2*tlbEntries { // forget leaves its entries on the list
-			t.flush()
-		}
-		t.filled = append(t.filled, uint16(i))
+		t.willClear(i)
 	}
 	t.read[i], t.host[i] = unit, uintptr(unsafe.Pointer(&frame.Data[memory.PageOffset(unit)]))
 	if writable {

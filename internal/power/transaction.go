@@ -53,7 +53,7 @@ func (c *CPU) begin(rollbackOnly bool) {
 	m.live = append(m.live, c)
 	c.setState(htm.Transactional)
 	m.Stats.Begins++
-	c.announce(Event{Kind: Began})
+	c.announce(Began)
 
 	if m.Model.TM == SyntheticTM {
 		c.failHere(htm.ReasonImplementationSpecific.TEXASR())
@@ -67,7 +67,7 @@ func (c *CPU) commit() {
 		c.inject()
 	}
 	c.machine.Stats.Commits++
-	c.announce(Event{Kind: Committed})
+	c.announce(Committed)
 	c.retire()
 	c.TEXASR = c.TEXASR.WithLevel(0)
 	c.setState(htm.NonTransactional)
@@ -90,6 +90,12 @@ type failure struct {
 	line     *Line
 }
 
+// failureFor returns the failure that a reason really comes from.
+func failureFor(reason htm.Reason) failure {
+	bits := reason.TEXASR()
+	return failure{bits: bits, byKernel: bits&htm.TEXASRAbort != 0 && reason != htm.ReasonExplicit, exact: true}
+}
+
 // fail dooms the transaction: it records why, unless an earlier failure has,
 // and undoes the stores. The registers stay as they are until rollBack.
 func (c *CPU) fail(f failure) {
@@ -103,7 +109,7 @@ func (c *CPU) fail(f failure) {
 		m.Stats.Aborts = map[htm.Reason]uint64{}
 	}
 	m.Stats.Aborts[c.TEXASR.Reason()]++
-	c.announce(Event{Kind: Failed, Winner: f.winner, Line: f.line})
+	c.announceConflict(Failed, f.winner, f.line)
 	c.tx.undo()
 	c.retire()
 	m.retarget()
@@ -144,9 +150,9 @@ func (c *CPU) failNow(bits htm.TEXASR) {
 // the current instruction.
 func (c *CPU) inject() {
 	reason := c.tx.injection.Reason
-	bits := reason.TEXASR()
-	byKernel := bits&htm.TEXASRAbort != 0 && reason != htm.ReasonExplicit
-	c.fail(failure{bits: bits, byKernel: byKernel, exact: bits.Persistent() || reason == htm.ReasonExplicit})
+	f := failureFor(reason)
+	f.exact = f.bits.Persistent() || reason == htm.ReasonExplicit
+	c.fail(f)
 	c.stopIfFailed()
 }
 

@@ -93,13 +93,18 @@ func (t *translator) emitAddress(in *insn, mode addressing) {
 }
 
 // hostMemory looks up the address in RAX as load and store do, with tlbRead or
-// tlbWrite. The operand uses RAX and RCX. A miss goes to the interpreter.
+// tlbWrite. The operand uses RAX and RCX, and RDX and x5 are lost. A miss goes
+// to the interpreter.
 func (t *translator) hostMemory(right int32, size x86.Size) x86.Mem {
 	const stackPointer = 1
-	if t.block.insns[t.index].a == stackPointer && size <= vectorSize && t.tlb.shift != lineShift {
+	switch {
+	case t.tlb.shift == lineShift:
+		t.lookUpLine(right, size)
+		t.Move(x86.Qword, rcx, tlbEntry(tlbHost))
+	case t.block.insns[t.index].a == stackPointer && size <= vectorSize:
 		t.lookUpStack(right, size)
-	} else {
-		t.lookUp(right, size)
+	default:
+		t.lookUp(t.tlb.shift, right, size)
 		t.interpretIf(x86.Above)
 		t.Move(x86.Qword, rcx, tlbEntry(tlbHost))
 	}
@@ -109,13 +114,13 @@ func (t *translator) hostMemory(right int32, size x86.Size) x86.Mem {
 func tlbEntry(array int32) x86.Mem { return x86.Mem{Base: tlbReg, Index: rcx, Scale: 8, Disp: array} }
 
 // lookUp leaves the index in RCX and the offset in RAX. The flags say Above for a miss.
-func (t *translator) lookUp(right int32, size x86.Size) {
-	t.RotateRight(x86.Qword, rcx, rax, uint8(t.tlb.shift))
-	t.RotateRight(x86.Qword, rdx, rax, tlbFold)
-	t.Do(x86.Add, x86.Dword, rcx, rdx)
-	t.DoImm(x86.And, x86.Dword, rcx, tlbEntries-1)
-	t.Do(x86.Sub, x86.Qword, rax, tlbEntry(right))
-	t.DoImm(x86.Cmp, x86.Qword, rax, int32(t.tlb.size)-int32(size))
+func (cc *codeCache) lookUp(shift uint64, right int32, size x86.Size) {
+	cc.RotateRight(x86.Qword, rcx, rax, uint8(shift))
+	cc.RotateRight(x86.Qword, rdx, rax, tlbFold)
+	cc.Do(x86.Add, x86.Dword, rcx, rdx)
+	cc.DoImm(x86.And, x86.Dword, rcx, tlbEntries-1)
+	cc.Do(x86.Sub, x86.Qword, rax, tlbEntry(right))
+	cc.DoImm(x86.Cmp, x86.Qword, rax, 1<<shift-int32(size))
 }
 
 // lookUpStack tries a shortcut first, since the stack seldom changes its page.
@@ -130,7 +135,7 @@ func (t *translator) lookUpStack(right int32, size x86.Size) {
 	t.later(func() {
 		t.Land(elsewhere)
 		t.Do(x86.Add, x86.Qword, rax, unit)
-		t.lookUp(right, size)
+		t.lookUp(t.tlb.shift, right, size)
 		missed := t.JumpIf(x86.Above)
 		t.Move(x86.Qword, rdx, tlbEntry(right))
 		t.Move(x86.Qword, rcx, tlbEntry(tlbHost))

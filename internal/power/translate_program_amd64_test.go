@@ -52,7 +52,7 @@ func (g generator) program() (words []uint32) {
 				encode("tbegin.", g.Uint32N(2), 0, 0), encode("tbegin.", 0, 0, 0), encode("tend.", 0, 0, 0), encode("tend.", 0, 0, 0),
 				encode("tsr.", g.Uint32N(2), 0, 0), encode("tabortwc.", 4, 3, 4), withSPR(encode("mfspr", 3, 0, 0), sprTB)))
 		case 8, 9, 10:
-			words = append(words, encode(pick(g, "ld", "std", "lwz", "stb", "lfd", "stfd"), register(), dataReg, 0)|8*g.Uint32N(windowSize/8))
+			words = append(words, encode(pick(g, "ld", "std", "lwz", "stb", "lfd", "stfd"), register(), dataReg, 0)|4*g.Uint32N(windowSize/4-1))
 		case 11:
 			words = append(words, pick(g,
 				encode("ldarx", 3, 0, dataReg), encode("stdcx.", 4, 0, dataReg), encode("mffs", 3, 0, 0),
@@ -96,8 +96,13 @@ func newPlayback(r *rig, name string, program []uint32) *playback {
 		p.cpus = append(p.cpus, c)
 	}
 	r.machine.Timebase = func() uint64 { return r.machine.current.Retired() }
+	r.machine.Model.FootprintLines = pick(g, 1, 2, 64, 64)
+	readsFootprints := g.oneIn(2) // which is more work for a commit
 	r.machine.Observe = func(e *Event) {
 		fmt.Fprintf(&p.events, "event %d of CPU %d at %#x, after %d\n", e.Kind, e.CPU.ID, e.PC, r.machine.current.Retired())
+		if readsFootprints {
+			p.noteFootprint(e.CPU)
+		}
 		if e.Kind == Began {
 			e.CPU.Limit(g.IntN(200))
 		}
@@ -109,6 +114,16 @@ func newPlayback(r *rig, name string, program []uint32) *playback {
 		}
 	}
 	return p
+}
+
+func (p *playback) noteFootprint(c *CPU) {
+	for _, line := range c.Footprint() {
+		line.Load.CPU, line.Store.CPU = nil, nil
+		if !line.Written() {
+			clear(line.Old[:])
+		}
+		fmt.Fprintf(&p.events, "line %#x: %v %v %x\n", line.Addr, line.Load, line.Store, line.Old)
+	}
 }
 
 // disturb does something that a kernel might, which makes a cache stale.
@@ -149,6 +164,7 @@ func (p *playback) turn(cpu, budget int, turnOff htm.MSR) *outcome {
 	c := p.cpus[cpu]
 	c.MSR &^= turnOff
 	trap := c.Run(budget)
+	p.noteFootprint(c)
 	o := &outcome{c.Registers, c.PC, c.Retired(), c.TFIAR, trap.PC, trap.Addr, c.MSR, c.TEXASR, trap.Kind, [windowSize]byte{}}
 	p.must(c.Space.Peek(windowAddr, o.Memory[:]))
 	if c.MSR |= trap.Facility; trap.Kind != NoTrap && trap.Kind != Unavailable {

@@ -14,6 +14,11 @@ func systemEmitters() map[string]emitter {
 			t.Move(r.size, r.home, rax)
 		}),
 
+		"tend.": func(t *translator, _ *insn) {
+			t.interpret()
+			t.sites[t.site].mayCommit = true
+		},
+
 		// A store to code leaves translated code at once, so even isync has nothing to do.
 		"isync": emitNothing, "sync": emitNothing, "eieio": emitNothing, "dcbt": emitNothing, "dcbtst": emitNothing,
 		"hashst": emitNothing, "hashchk": emitNothing,

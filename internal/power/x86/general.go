@@ -95,7 +95,7 @@ func (a *Assembler) SignExtend(size Size, dst Reg, src Operand) {
 }
 
 // Address is LEA.
-func (a *Assembler) Address(dst Reg, m Mem) { a.general(Qword, 0x8d, dst, m, 0) }
+func (a *Assembler) Address(dst Reg, of Operand) { a.general(Qword, 0x8d, dst, of, 0) }
 
 // MoveIf is CMOVcc.
 func (a *Assembler) MoveIf(c Cond, size Size, dst Reg, src Operand) {
