@@ -80,18 +80,20 @@ func (s *goSource) build(native bool) (string, error) {
 	defer unlock()
 	defer time.AfterFunc(2*time.Second, s.sayBuilding).Stop()
 
-	// Stamping the version would run git, and relink after every commit.
-	cmd := exec.Command(goTool, append([]string{"build", "-buildvcs=false", "-o", output}, s.targets...)...)
-	cmd.Dir, cmd.Env = s.dir, append(os.Environ(), env...)
-	if abs, err := filepath.Abs(s.dir); err == nil {
-		cmd.Env = append(cmd.Env, "PWD="+abs)
-	}
-	if messages, err := cmd.CombinedOutput(); err != nil {
-		return "", &Error{
-			Name:    s.name,
-			Problem: "go build failed:\n" + cmp.Or(string(bytes.TrimSpace(messages)), err.Error()),
-			Missing: !exists(s.name) && !bytes.Contains(messages, []byte("# ")),
+	dir, targets := s.dir, s.targets
+	if path, _, versioned := strings.Cut(s.name, "@"); versioned && !exists(s.name) {
+		// Only "go install" takes a version, and it cannot be told where to put another machine's program.
+		dir, targets, env = output+".module", []string{path}, append(env, "GOWORK=off")
+		if err := makeEmptyModule(dir); err != nil {
+			return "", fmt.Errorf("cannot keep the build of %s: %w", Quote(s.name), err)
 		}
+		if err := s.runGo(goTool, dir, env, "get", s.name); err != nil {
+			return "", err
+		}
+	}
+	// Stamping the version would run git, and relink after every commit.
+	if err := s.runGo(goTool, dir, env, append([]string{"build", "-buildvcs=false", "-o", output}, targets...)...); err != nil {
+		return "", err
 	}
 	// For any other package, go build writes an archive.
 	if unix.Access(output, unix.X_OK) != nil {
@@ -99,6 +101,31 @@ func (s *goSource) build(native bool) (string, error) {
 		return "", cannotRun(s.name, "not a main package; to run its tests, use GOARCH=ppc64le go test -exec tmrun")
 	}
 	return output, nil
+}
+
+func (s *goSource) runGo(goTool, dir string, env []string, args ...string) error {
+	cmd := exec.Command(goTool, args...)
+	cmd.Dir, cmd.Env = dir, append(os.Environ(), env...)
+	if abs, err := filepath.Abs(dir); err == nil {
+		cmd.Env = append(cmd.Env, "PWD="+abs)
+	}
+	messages, err := cmd.CombinedOutput()
+	if err == nil {
+		return nil
+	}
+	missing := !exists(s.name) && !bytes.Contains(messages, []byte("# "))
+	if missing && isImportPath(s.name) && bytes.Contains(messages, []byte("go.mod file not found")) {
+		return notFound(s.name, "outside a module, an import path needs a version; add @latest")
+	}
+	problem := "go " + args[0] + " failed:\n" + cmp.Or(string(bytes.TrimSpace(messages)), err.Error())
+	return &Error{Name: s.name, Problem: problem, Missing: missing}
+}
+
+func makeEmptyModule(dir string) error {
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return err
+	}
+	return os.WriteFile(filepath.Join(dir, "go.mod"), []byte("module tmrun.invalid/build\n"), 0o644)
 }
 
 // sayBuilding tells a person why nothing is happening. The first build for an
@@ -141,8 +168,8 @@ func (s *goSource) lockOutput(env []string) (output string, unlock func(), err e
 	}
 	_ = unix.Flock(int(lock.Fd()), unix.LOCK_EX) // some network file systems have no locks
 
-	name := strings.TrimSuffix(filepath.Base(filepath.Join(dir, s.targets[0])), ".go")
-	return filepath.Join(entry, name), func() { lock.Close() }, nil
+	name, _, _ := strings.Cut(strings.TrimSuffix(filepath.Base(filepath.Join(dir, s.targets[0])), ".go"), "@")
+	return filepath.Join(entry, cmp.Or(name, "program")), func() { lock.Close() }, nil
 }
 
 // removeUnused keeps the cache from growing without end. Five days is what Go's

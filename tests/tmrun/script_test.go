@@ -2,6 +2,7 @@
 package tmrun_test
 
 import (
+	"archive/zip"
 	"errors"
 	"os"
 	"os/exec"
@@ -29,7 +30,7 @@ func TestScripts(t *testing.T) {
 			env.Values["t"] = env.T()
 			return nil
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"fails": fails, "needs": needs},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"fails": fails, "needs": needs, "publish": publish},
 	})
 }
 
@@ -54,4 +55,30 @@ func needs(ts *testscript.TestScript, _ bool, args []string) {
 		}
 		ts.Value("t").(testscript.T).Skip(why)
 	}
+}
+
+// publish DIR MODULE VERSION makes the script's GOPROXY a directory with that one module.
+func publish(ts *testscript.TestScript, _ bool, args []string) {
+	dir, module, version := args[0], args[1], args[2]
+	versions := ts.MkAbs(filepath.Join("proxy", module, "@v"))
+	ts.Check(os.MkdirAll(versions, 0o755))
+	var archive strings.Builder
+	files := zip.NewWriter(&archive)
+	for _, name := range []string{"go.mod", "main.go", "show.go"} {
+		w, err := files.Create(module + "@" + version + "/" + name)
+		ts.Check(err)
+		_, err = w.Write([]byte(ts.ReadFile(filepath.Join(dir, name))))
+		ts.Check(err)
+	}
+	ts.Check(files.Close())
+	for name, text := range map[string]string{
+		"list": version, version + ".info": `{"Version": "` + version + `"}`,
+		version + ".mod": ts.ReadFile(filepath.Join(dir, "go.mod")), version + ".zip": archive.String(),
+	} {
+		ts.Check(os.WriteFile(filepath.Join(versions, name), []byte(text), 0o644))
+	}
+	ts.Setenv("GOPROXY", "file://"+ts.MkAbs("proxy"))
+	ts.Setenv("GOSUMDB", "off")
+	ts.Setenv("GOMODCACHE", ts.MkAbs("modules"))
+	ts.Setenv("GOFLAGS", "-modcacherw")
 }
