@@ -71,13 +71,10 @@ func New(config Config) (*Kernel, error) {
 	k.machine.Engine = engine
 	k.vdso = vdso.Build(uint64(k.clock.epoch / time.Second))
 	k.sched.processors = make([]*Task, config.CPUs)
-	k.sched.interleaver.init(config.Seed, config.Rough)
+	k.sched.interleaver.init(k.machine, &k.sched, config.Seed, config.Rough)
 	k.pool.SetObserver(mmu{k})
 	k.machine.Timebase = func() uint64 { return ticks(k.now()) }
 	k.machine.Observe = k.observe
-	if config.Rough {
-		k.machine.Locked = func(cpu *power.CPU) { k.sched.interleaver.disturb(cpu, k.sched.instructions()) }
-	}
 	k.machine.Inject = injector(config.Inject, config.Seed)
 	if err := k.outside.open(); err != nil {
 		return nil, err
@@ -144,8 +141,12 @@ func (k *Kernel) finished() bool {
 }
 
 // Work counts the instructions executed so far. A trap or a tbegin. counts for
-// hundreds, which is about what it costs to emulate.
-func (k *Kernel) Work() uint64 { return k.sched.executed + kernelEntryCost*k.machine.Stats.Begins }
+// hundreds, which is about what it costs to emulate. Waiting for a processor
+// that the interleaver holds is not the program's fault, and does not count.
+func (k *Kernel) Work() uint64 {
+	s := &k.sched
+	return s.executed - s.interleaver.holder.waited(s.executed) + kernelEntryCost*k.machine.Stats.Begins
+}
 
 // Stats returns the counts of transactions so far.
 func (k *Kernel) Stats() power.Stats { return k.machine.Stats }

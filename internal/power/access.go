@@ -25,6 +25,7 @@ func (c *CPU) reach(addr, size uint64, access memory.Access) (first, second []by
 func (c *CPU) reachLine(addr, size uint64, access memory.Access) []byte {
 	frame := c.translate(addr, access)
 	c.risky.addr, c.risky.access = addr, access
+	c.awaitRace(addr, access)
 	touched := c.machine.Touch != nil && c.touch(addr, size, access)
 	if len(c.machine.live) > 0 {
 		c.arbitrate(lineAt(frame, addr), &Access{CPU: c, PC: c.instructionAddr(), Addr: addr, Size: size, Kind: access})
@@ -34,7 +35,7 @@ func (c *CPU) reachLine(addr, size uint64, access memory.Access) []byte {
 		frame.Code.Overwriting(offset, size)
 	}
 	// Translated code could not recover from a host fault, so it must never meet one.
-	if !c.watched(addr, size, access) && !frame.MayFault && !touched {
+	if !c.watched(addr, size, access) && !frame.MayFault && !touched && !c.racy(addr, access) {
 		writable := access == memory.Write && frame.Code == nil
 		c.tlb.fill(addr, frame, writable)
 		if pages := c.machine.views[0].pages; c.tlb != pages && c.machine.debugger == nil {

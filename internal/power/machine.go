@@ -31,6 +31,7 @@ type Machine struct {
 
 	live  []*CPU // those in a transaction that has not failed
 	event Event
+	races races
 
 	debugger Debugger
 }
@@ -63,7 +64,7 @@ func (m *Machine) Switch(c *CPU) {
 // retarget forgets which lines were checked, and gives the current CPU the
 // translation cache that suits the live transactions.
 func (m *Machine) retarget() {
-	if len(m.live) == 0 && !m.current.followed {
+	if len(m.live) == 0 && !m.current.followed && len(m.races.written) == 0 {
 		m.current.tlb = m.views[0].pages
 	} else {
 		m.current.tlb = m.views[0].checkedLines()

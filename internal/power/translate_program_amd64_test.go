@@ -113,6 +113,12 @@ func newPlayback(r *rig, name string, program []uint32) *playback {
 			c.Limit(g.IntN(4))
 		}
 	}
+	if g.oneIn(4) {
+		r.machine.WatchRaces(func(c *CPU, access memory.Access) bool {
+			fmt.Fprintf(&p.events, "CPU %d races with %v after %d\n", c.ID, access, c.Retired())
+			return g.oneIn(4)
+		})
+	}
 	return p
 }
 

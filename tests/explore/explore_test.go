@@ -36,6 +36,7 @@ func TestBugsThatQEMUHides(t *testing.T) {
 	for name, symptom := range map[string]string{
 		"unread-lock":       `the balance is \d+, and should be 150`,
 		"suspended-effect":  `60 entries took \d+ tickets`,
+		"unseen-reader":     `[1-9]\d* reads were torn`,
 		"late-subscription": `SIGSEGV`,
 		"endless-retry":     `has had \d+ transactions fail in a row, the last with 0x[0-9a-f]+ \(.*persistent`,
 	} {
@@ -103,6 +104,14 @@ func TestFindingsDoNotDependOnTheNumberOfJobs(t *testing.T) {
 	program := testenv.BuildC(t, "../../examples/bugs/unread-lock.c")
 	if one, many := testenv.Tmrun(t, "explore", "--jobs=1", program), testenv.Tmrun(t, "explore", "--jobs=7", program); one != many || one.ExitCode != 1 {
 		t.Errorf("one job: %v\nseven: %v", one, many)
+	}
+}
+
+func TestThreadsThatNeverMeetByChance(t *testing.T) {
+	t.Parallel()
+	got := testenv.Tmrun(t, "explore", testenv.BuildC(t, "testdata/lost-wakeup.c", "-static"))
+	if got.ExitCode != 1 || !strings.Contains(got.Stderr, "deadlocked") || !strings.Contains(got.Stderr, "wait_late (lost-wakeup.c:") {
+		t.Error(got)
 	}
 }
 
