@@ -2,15 +2,20 @@ package callsite
 
 import (
 	"fmt"
+	"path"
 	"strings"
 
 	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/varname"
 )
 
 // Variable names the part of a global or static variable that holds addr, as in
 // "accounts[3].balance". It returns "" for other memory.
 func Variable(process *symbols.Process, addr uint64) string {
 	symbol, offset, ok := process.Variable(addr)
+	if strings.HasPrefix(symbol, module+"runtime/tm.") || strings.HasPrefix(path.Base(process.Locate(addr).Module), "libitm.so") {
+		return varname.Runtime
+	}
 	if !ok {
 		return ""
 	}

@@ -91,7 +91,7 @@ func adviseOnSharing(sites []trace.Site, contentions []trace.Contention) (all []
 	}
 	for _, k := range order {
 		if c := pairs[k]; c.Count >= attempts[c.Site]/noise && k.sharing != trace.UnknownSharing {
-			all = append(all, suggestion{sharingAdvice(c), c.Count, k.sharing == trace.FalseSharing})
+			all = append(all, suggestion{sharingAdvice(c), c.Count, k.sharing == trace.FalseSharing && k.a != varname.Runtime})
 		}
 	}
 	return all
@@ -106,6 +106,8 @@ func sharingAdvice(c *trace.Contention) string {
 	own, other, aborts := c.First.Own, c.First.Other, plural(c.Count, "abort")
 	reason, _ := c.Cause.Hardware()
 	switch {
+	case own.Variable == varname.Runtime:
+		return fmt.Sprintf("Transactions that leave the hardware abort those still in it, through the runtime's own state (%s). Remove the other causes, and these go too.", aborts)
 	case reason == htm.ReasonSelfInducedConflict:
 		return fmt.Sprintf("Keep what %s stores while suspended off the 128-byte line of %s, which its own transaction uses (%s).",
 			other.At.Top().Source(), variable(own), aborts)

@@ -3,6 +3,10 @@ package varname
 
 import "strings"
 
+// Runtime stands for every variable of a transactional runtime's own, whose
+// names would mean nothing to its users.
+const Runtime = "(the runtime's state)"
+
 // Array drops the indexes and the offset from a name, so that all the elements
 // of an array have the same: "a[3].b" becomes "a[].b", and "a+24" becomes "a".
 func Array(name string) string {

@@ -146,6 +146,8 @@ func TestASiteIsTheProgramsOwnCall(t *testing.T) {
 			if fits.Commits["htm"] == 0 || fits.Commits["htm"]+fits.Fallbacks != 20 || big.Commits["htm"] != 0 || big.Fallbacks < 19 || big.Fallbacks > 20 {
 				t.Errorf("%s: %#v and %#v", libitm, fits, big)
 			}
+			file, _ = record(t, "--libitm", libitm, "--method", "htm", program, "threads")
+			wantAll(t, strings.Join(readBack(t, file).Advice, "\n"), "abort those still in it, through the runtime's own state")
 		}
 	})
 	t.Run("Go", func(t *testing.T) {
