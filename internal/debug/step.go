@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/callsite"
 	"github.com/powertm/powertm/internal/debug/disasm"
 	"github.com/powertm/powertm/internal/debug/expr"
 	"github.com/powertm/powertm/internal/symbols"
@@ -153,14 +154,13 @@ func (s *Session) callsIn(pc uint64) (calls []uint64) {
 // stub and the dynamic loader. If the callee is worth entering, it runs to its body.
 func (s *Session) enterCall(ctx context.Context, caller symbols.Frame) (r *Report, entered bool, err error) {
 	const longestStub, longestLookup = 32, 50_000
-	loader := s.Symbols.Locate(s.loaderHook).Module
 	var callee symbols.Location
 	for inStub, steps := 0, 0; inStub < longestStub && steps < longestLookup; steps++ {
 		if r, err = s.stepInstruction(ctx); err != nil || !r.Planned() {
 			return r, false, err
 		}
 		stack := s.Symbols.Expand(r.PC)
-		if callee = stack[len(stack)-1]; loader != "" && callee.Module == loader {
+		if callee = stack[len(stack)-1]; callsite.Loader(callee) && !callsite.Loader(caller.Location) {
 			inStub = 0
 		} else if callee.Line > 0 || callee.Function != "" && !isStub(callee.Function) {
 			break
@@ -168,8 +168,7 @@ func (s *Session) enterCall(ctx context.Context, caller symbols.Frame) (r *Repor
 			inStub++
 		}
 	}
-	inGoRuntime := func(l symbols.Location) bool { return strings.HasPrefix(l.Function, "runtime.") }
-	if callee.Line == 0 || !s.hasOwnSymbols(callee.Module) || inGoRuntime(callee) && !inGoRuntime(caller.Location) {
+	if callee.Line == 0 || !s.hasOwnSymbols(callee.Module) || calledByCompiler(callee) && !calledByCompiler(caller.Location) {
 		return r, false, nil
 	}
 	body := s.Symbols.Body(r.PC)
@@ -184,6 +183,11 @@ func (s *Session) enterCall(ctx context.Context, caller symbols.Frame) (r *Repor
 		r, err = s.stepLine(ctx, 0, true)
 	}
 	return r, true, err
+}
+
+// calledByCompiler reports whether l is in Go's runtime or the libitm ABI, whose calls the source does not show.
+func calledByCompiler(l symbols.Location) bool {
+	return strings.HasPrefix(l.Function, "runtime.") || strings.HasPrefix(l.Function, "_ITM_")
 }
 
 func isStub(name string) bool {

@@ -225,7 +225,7 @@ func TestCommandsOnTheEmulator(t *testing.T) {
 }
 
 func TestCPlusPlus(t *testing.T) {
-	check(t, debug(t, testenv.BuildC(t, "testdata/shapes.cc", "-O0")), `
+	check(t, debug(t, testenv.BuildC(t, "testdata/shapes.cc", "-O0", "-static")), `
 		> break Square::area
 		> break doubled
 		Breakpoint 2 at 0x...: doubled. (2 locations)
@@ -235,8 +235,10 @@ func TestCPlusPlus(t *testing.T) {
 		$1 = {{sides = 4}, length = 5}
 		> print this->sides + *scale + geometry::drawn
 		$2 = 9
-		> continue
-		Breakpoint 2, geometry::doubled<...> (x=...) at shapes.cc:...`)
+		> delete
+		> finish
+		> step
+		geometry::doubled<...> (x=...) at shapes.cc:...`)
 }
 
 func TestCommandLine(t *testing.T) {

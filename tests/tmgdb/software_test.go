@@ -26,6 +26,10 @@ const softwareInC = `
 	> tm commit
 	The software transaction committed: method ..., nesting 1, attempt ...
 	written balance: 100 -> 102
+	> advance soft.c:{soft.c:increment}
+	> step
+	! _ITM_...
+	... refuse();
 	> catch abort
 	> continue
 	The software transaction is cancelled: reason cancel, method ml_wt, nesting 1, attempt 1.

@@ -141,13 +141,6 @@ func (w Word) Target(addr uint64) uint64 {
 	return 0
 }
 
-// BranchesOnEqual reports whether w is a direct beq or bne on CR0, and which.
-func (w Word) BranchesOnEqual() (ifEqual, ok bool) {
-	const equalBit, ignoresCondition, ifSet, keepsCounter = 2, 16, 8, 4
-	options := w.field(0)
-	return options&ifSet != 0, w.primary() == opBranchIf && w.field(1) == equalBit && options&(ignoresCondition|keepsCounter) == keepsCounter
-}
-
 func (w Word) decode(addr uint64) Instruction {
 	in := Instruction{Addr: addr, Bytes: binary.LittleEndian.AppendUint32(nil, uint32(w)), Target: w.Target(addr)}
 	in.Call = w.IsBranch() && w&1 != 0 && in.Target != in.Next() // a call of the next address only reads the PC

@@ -90,21 +90,14 @@ func (t *target) maps() string {
 	return ""
 }
 
-func (t *target) Mappings() (mappings []symbols.Mapping) {
-	for line := range strings.Lines(t.maps()) {
-		var m symbols.Mapping
-		var rights string
-		slash := strings.IndexByte(line, '/')
-		if _, err := fmt.Sscanf(line, "%x-%x %s %x", &m.Start, &m.End, &rights, &m.Offset); err != nil || slash < 0 {
-			continue
+func (t *target) Mappings() []symbols.Mapping {
+	mappings := symbols.ParseMaps(t.maps())
+	// A program that has been rebuilt since it started is still open here.
+	exe := fmt.Sprintf("/proc/%d/exe", t.process.PID())
+	for i, m := range mappings {
+		if strings.HasSuffix(m.Path, " (deleted)") && readlink(exe) == m.Path {
+			mappings[i].Path = exe
 		}
-		// A program that has been rebuilt since it started is still open here.
-		if m.Path = strings.TrimSuffix(line[slash:], "\n"); strings.HasSuffix(m.Path, " (deleted)") {
-			if exe := fmt.Sprintf("/proc/%d/exe", t.process.PID()); readlink(exe) == m.Path {
-				m.Path = exe
-			}
-		}
-		mappings = append(mappings, m)
 	}
 	return mappings
 }

@@ -58,7 +58,7 @@ int main(void)
 	}
 	pthread_join(other, NULL); /* committed */
 	__transaction_atomic {
-		balance++;
+		balance++; /* increment */
 		refuse();
 		if (rate)
 			__transaction_cancel; /* cancel */
