@@ -86,6 +86,16 @@ func (a *Arch) Named(name string) (*Register, State, bool) {
 	return r, Checkpoint, ok && checkpointed && r.Checkpointed
 }
 
+// widerThan finds the register of x86-64 whose low half is eax, r8d or the like.
+func (a *Arch) widerThan(name string) (*Register, bool) {
+	whole, isHalf := strings.CutSuffix(name, "d")
+	if rest, ok := strings.CutPrefix(name, "e"); ok {
+		whole, isHalf = "r"+rest, true
+	}
+	r, ok := a.Register(whole)
+	return r, ok && isHalf && a.Machine == elf.EM_X86_64 && whole[0] == 'r'
+}
+
 func (a *Arch) get(regs *Registers, name string) uint64 {
 	r, _ := a.Register(name)
 	return r.Get(regs).Lo

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -108,14 +109,29 @@ func (e *Env) Locals(parameters bool) (locals []Local) {
 	return locals
 }
 
-// Symbol implements expr.Env.
+// Symbol implements expr.Env. In a method of C++, the members of this go without saying.
 func (e *Env) Symbol(name string) (expr.Value, bool) {
-	v, ok := e.scope().Lookup(name)
+	locals := e.scope().Locals()
+	if i := slices.IndexFunc(locals, func(v symbols.Var) bool { return v.Name == name }); i >= 0 {
+		return e.valueOf(locals[i]), true
+	}
+	if i := slices.IndexFunc(locals, func(v symbols.Var) bool { return v.Name == "this" }); i >= 0 && strings.Contains(e.frame.Function, "::") {
+		this := e.valueOf(locals[i])
+		object := expr.At(this.Type.Elem(), 0)
+		object.Addr, object.Err = this.Uint(e)
+		if member, err := object.Member(name, e); err == nil {
+			return member, true
+		}
+	}
+	v, ok := e.scope().Global(name)
 	if !ok {
 		return expr.Value{}, false
 	}
 	return e.valueOf(v), true
 }
+
+// Style implements expr.Env.
+func (e *Env) Style() expr.Style { return e.session.Style }
 
 func (e *Env) valueOf(v symbols.Var) expr.Value {
 	value := expr.Value{Type: v.Type, Err: v.Err, InMemory: v.Bytes == nil, Addr: v.Addr, Bytes: v.Bytes}
@@ -160,6 +176,10 @@ func (e *Env) Dollar(name string) (expr.Value, error) {
 	s := e.session
 	if r, state, ok := s.arch.Named(name); ok {
 		return e.Register(r, max(state, e.state))
+	}
+	if r, ok := s.arch.widerThan(name); ok {
+		whole, err := e.Register(r, e.state)
+		return whole.Part(expr.Int, 0), err
 	}
 	back, relative := strings.CutPrefix(name, "$")
 	n, err := strconv.Atoi(back)

@@ -191,7 +191,9 @@ func (s *Session) hit(b *Breakpoint, r *Report, g goal) (Hit, bool) {
 	if i < 0 {
 		return Hit{}, false
 	}
-	s.standAt(r.Thread, b.Sites[i])
+	if b.Place.Function != "" || b.Place.File != "" { // an address may be anywhere in its line
+		s.standAt(r.Thread, b.Sites[i])
+	}
 	return Hit{Breakpoint: b}, s.triggers(b)
 }
 

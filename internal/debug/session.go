@@ -17,6 +17,8 @@ type Session struct {
 	Symbols *symbols.Process
 	// View is how expressions see memory.
 	View View
+	// Style is how values are printed.
+	Style expr.Style
 	// Signals says what becomes of each signal.
 	Signals SignalTable
 	// Notify gets the remarks that come while the program runs.
@@ -46,7 +48,7 @@ type Session struct {
 // NewSession returns a session with no program.
 func NewSession(notify func(string)) *Session {
 	return &Session{
-		Symbols: symbols.NewProcess(nil), Signals: defaultSignals(), Notify: notify,
+		Symbols: symbols.NewProcess(nil), Style: expr.DefaultStyle, Signals: defaultSignals(), Notify: notify,
 		arch: Power(), variables: map[string]expr.Value{},
 	}
 }

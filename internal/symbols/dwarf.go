@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"debug/dwarf"
 	"debug/elf"
+	"iter"
 	"slices"
 	"sort"
-	"strings"
 )
 
 // maxNesting bounds scopes, inlined calls and chains of references, which a
@@ -20,10 +20,11 @@ type debugInfo struct {
 	units []*unit
 	spans []unitSpan // by address
 
-	names    func() nameIndex
-	statics  func() map[uint64]dwarf.Offset
-	types    map[dwarf.Offset]*Type
-	sections map[string][]byte
+	names     func() nameIndex
+	statics   func() map[uint64]dwarf.Offset
+	types     map[dwarf.Offset]*Type
+	spellings map[dwarf.Offset]spelling
+	sections  map[string][]byte
 }
 
 type unitSpan struct {
@@ -37,6 +38,18 @@ type unit struct {
 	entry *dwarf.Entry
 	lines func() lineTable
 	root  func() *scope
+	// enclosing gives the "net::Socket::" of what C++ declares in a namespace or class.
+	enclosing func() map[dwarf.Offset]string
+}
+
+func (u *unit) isC() bool {
+	const c89, c, c99, c11, c17 = 1, 2, 0xc, 0x1d, 0x2c
+	return slices.Contains([]uint64{c89, c, c99, c11, c17}, number(u.entry, dwarf.AttrLanguage))
+}
+
+func (u *unit) isCPlusPlus() bool {
+	const cxx, cxx03, cxx11, cxx14, cxx17, cxx20 = 4, 0x19, 0x1a, 0x21, 0x2a, 0x2b
+	return slices.Contains([]uint64{cxx, cxx03, cxx11, cxx14, cxx17, cxx20}, number(u.entry, dwarf.AttrLanguage))
 }
 
 func readDebugInfo(e *elf.File) *debugInfo {
@@ -47,7 +60,7 @@ func readDebugInfo(e *elf.File) *debugInfo {
 	if err != nil {
 		return nil
 	}
-	info := &debugInfo{Data: data, elf: e, types: map[dwarf.Offset]*Type{}, sections: map[string][]byte{}}
+	info := &debugInfo{Data: data, elf: e, types: map[dwarf.Offset]*Type{}, spellings: map[dwarf.Offset]spelling{}, sections: map[string][]byte{}}
 	info.names, info.statics = lazy(info.readNames), lazy(info.readStatics)
 	for r := data.Reader(); ; r.SkipChildren() {
 		entry, err := r.Next()
@@ -55,7 +68,7 @@ func readDebugInfo(e *elf.File) *debugInfo {
 			break
 		}
 		u := &unit{info: info, entry: entry}
-		u.lines, u.root = lazy(u.readLines), lazy(u.readScopes)
+		u.lines, u.root, u.enclosing = lazy(u.readLines), lazy(u.readScopes), lazy(u.readEnclosing)
 		info.units = append(info.units, u)
 		ranges, _ := data.Ranges(entry)
 		for _, span := range ranges {
@@ -79,6 +92,29 @@ func (d *debugInfo) unitAt(pc uint64) *unit {
 	return d.spans[i-1].unit
 }
 
+func (d *debugInfo) unitOf(offset dwarf.Offset) *unit {
+	i := sort.Search(len(d.units), func(i int) bool { return d.units[i].entry.Offset > offset })
+	return d.units[max(i-1, 0)]
+}
+
+// children yields the entries directly inside parent.
+func (d *debugInfo) children(parent *dwarf.Entry) iter.Seq[*dwarf.Entry] {
+	return func(yield func(*dwarf.Entry) bool) {
+		r := d.Reader()
+		r.Seek(parent.Offset)
+		if first, _ := r.Next(); first == nil || !first.Children {
+			return
+		}
+		for previous := parent.Offset; ; r.SkipChildren() {
+			entry, err := r.Next()
+			if err != nil || entry == nil || entry.Tag == 0 || entry.Offset <= previous || !yield(entry) {
+				return
+			}
+			previous = entry.Offset
+		}
+	}
+}
+
 func (d *debugInfo) entryAt(offset dwarf.Offset) *dwarf.Entry {
 	r := d.Reader()
 	r.Seek(offset)
@@ -86,28 +122,27 @@ func (d *debugInfo) entryAt(offset dwarf.Offset) *dwarf.Entry {
 	return entry
 }
 
-// attribute returns an attribute of entry, or of the declaration that it completes.
-func attribute[T any](d *debugInfo, entry *dwarf.Entry, attr dwarf.Attr) (value T, ok bool) {
-	for depth := 0; entry != nil && depth < maxNesting; depth++ {
-		if value, ok = entry.Val(attr).(T); ok {
-			break
+// declarations yields entry, and then each declaration that it completes.
+func (d *debugInfo) declarations(entry *dwarf.Entry) iter.Seq[*dwarf.Entry] {
+	return func(yield func(*dwarf.Entry) bool) {
+		for depth := 0; entry != nil && depth < maxNesting && yield(entry); depth++ {
+			origin, found := cmp.Or(entry.Val(dwarf.AttrAbstractOrigin), entry.Val(dwarf.AttrSpecification)).(dwarf.Offset)
+			if !found {
+				return
+			}
+			entry = d.entryAt(origin)
 		}
-		origin, found := cmp.Or(entry.Val(dwarf.AttrAbstractOrigin), entry.Val(dwarf.AttrSpecification)).(dwarf.Offset)
-		if !found {
-			break
-		}
-		entry = d.entryAt(origin)
 	}
-	return value, ok
 }
 
-// nameOf returns the name of a function or variable, qualified if it is C++.
-func (d *debugInfo) nameOf(entry *dwarf.Entry) string {
-	if linkage, _ := attribute[string](d, entry, dwarf.AttrLinkageName); strings.HasPrefix(linkage, "_Z") {
-		return demangled(linkage)
+// attribute returns an attribute of entry, or of the declaration that it completes.
+func attribute[T any](d *debugInfo, entry *dwarf.Entry, attr dwarf.Attr) (value T, ok bool) {
+	for declaration := range d.declarations(entry) {
+		if value, ok = declaration.Val(attr).(T); ok {
+			break
+		}
 	}
-	name, _ := attribute[string](d, entry, dwarf.AttrName)
-	return demangled(name)
+	return value, ok
 }
 
 // A scope is a unit, a function, an inlined call or a block.

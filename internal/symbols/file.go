@@ -17,6 +17,7 @@ type file struct {
 	low, high uint64 // what the loadable segments span
 
 	symbols    func() symbolTables
+	exports    func() map[string]uint64
 	dwarf      func() *debugInfo
 	goTable    func() *goTable
 	callFrames func() frame.FrameDescriptionEntries
@@ -40,6 +41,7 @@ func openFile(path string) *file {
 	}
 	debug := lazy(func() *elf.File { return debugFile(e) })
 	f.symbols = lazy(func() symbolTables { return readSymbols(e, debug()) })
+	f.exports = lazy(func() map[string]uint64 { return readExports(e) })
 	f.dwarf = lazy(func() *debugInfo { return readDebugInfo(debug()) })
 	f.goTable = lazy(func() *goTable { return readGoTable(e) })
 	f.callFrames = lazy(func() frame.FrameDescriptionEntries { return readCallFrames(e, debug()) })

@@ -3,9 +3,7 @@ package symbols
 import (
 	"cmp"
 	"debug/dwarf"
-	"debug/elf"
 	"encoding/binary"
-	"errors"
 	"strings"
 
 	"github.com/go-delve/delve/pkg/dwarf/godwarf"
@@ -22,6 +20,10 @@ func resized(b []byte, size uint64) []byte {
 	return out
 }
 
+func (s Scope) evaluator(m module) evaluator {
+	return evaluator{regs: s.frame.Registers, memory: s.memory, bias: m.bias, cfa: s.frame.CFA}
+}
+
 // variable locates entry, which belongs to the given function unless it is global.
 func (s Scope) variable(m module, u *unit, function *scope, entry *dwarf.Entry) (v Var) {
 	v = Var{Name: u.info.nameOf(entry), Type: u.info.typeOf(entry, 0), Err: ErrOptimizedOut}
@@ -36,14 +38,24 @@ func (s Scope) variable(m module, u *unit, function *scope, entry *dwarf.Entry) 
 		return v
 	}
 	pc := s.frame.lookup - m.bias
-	e := evaluator{regs: s.frame.Registers, memory: s.memory, bias: m.bias, cfa: s.frame.CFA}
+	e := s.evaluator(m)
 	if function != nil {
 		base, pieces, _ := e.run(u.expression(function.entry.AttrField(dwarf.AttrFrameBase), pc))
 		if e.frameBase = base; len(pieces) == 1 {
 			e.frameBase, _ = e.regs.Get(int(pieces[0].Val))
 		}
 	}
+	if offset, ok := attribute[dwarf.Offset](u.info, entry, dwarf.AttrType); ok && v.Type.Kind == Array && v.Type.Size == 0 && function != nil {
+		if array := u.info.entryAt(offset); array.Tag == dwarf.TagArrayType {
+			v.Type = u.info.readArray(array, 0, func(bound *dwarf.Field) (uint64, bool) { return e.bound(m, u, bound, pc) })
+		}
+	}
 	v.Err = v.locate(e, m, u.expression(entry.AttrField(dwarf.AttrLocation), pc))
+	if external, _ := attribute[bool](u.info, entry, dwarf.AttrExternal); external {
+		if addr, copied := s.process.interposed(m, v.Name); copied {
+			v.Addr = addr
+		}
+	}
 	if name, escaped := strings.CutPrefix(v.Name, "&"); escaped { // Go moved it to the heap
 		if v.Bytes == nil {
 			v.Addr, _ = readWord(s.memory, v.Addr)
@@ -53,6 +65,25 @@ func (s Scope) variable(m module, u *unit, function *scope, entry *dwarf.Entry) 
 		v.Name, v.Type, v.Bytes, v.InRegister = name, v.Type.Elem(), nil, false
 	}
 	return v
+}
+
+// bound returns a bound of a variable-length array, which an expression or a hidden variable holds.
+func (e evaluator) bound(m module, u *unit, field *dwarf.Field, pc uint64) (uint64, bool) {
+	switch value := field.Val.(type) {
+	case []byte:
+		n, _, err := e.run(value)
+		return n, err == nil
+	case dwarf.Offset:
+		holder := u.info.entryAt(value)
+		v := Var{Type: guessedType(8)}
+		if v.locate(e, m, u.expression(holder.AttrField(dwarf.AttrLocation), pc)) != nil {
+			return 0, false
+		} else if v.Bytes != nil {
+			return le.Uint64(v.Bytes), true
+		}
+		return readWord(e.memory, v.Addr)
+	}
+	return constantBound(field)
 }
 
 func (v *Var) locate(e evaluator, m module, expression []byte) (err error) {
@@ -88,47 +119,6 @@ func (v *Var) locate(e evaluator, m module, expression []byte) (err error) {
 	}
 	v.Bytes = resized(v.Bytes, v.Type.Size)
 	return nil
-}
-
-var errThreadLocal = errors.New("cannot find this thread's copy of the variable")
-
-// threadLocal returns the address of an offset in the module's thread-local block.
-func (m module) threadLocal(e evaluator, offset uint64) (uint64, error) {
-	const powerBias = 0x7000
-	power := m.elf.Machine == elf.EM_PPC64
-	pointer, known := e.regs.Get(amd64ThreadPointer)
-	relocation := uint32(elf.R_X86_64_TPOFF64)
-	if power {
-		pointer, known = e.regs.Get(powerThreadPointer)
-		relocation = uint32(elf.R_PPC64_TPREL64)
-	}
-	if !known || pointer == 0 {
-		return 0, errThreadLocal
-	}
-	// Where the loader put a library's block shows in a slot that it relocated.
-	const entrySize = 24 // of a relocation, and of a symbol
-	for rest := section(m.elf, ".rela.dyn"); len(rest) >= entrySize; rest = rest[entrySize:] {
-		if le.Uint32(rest[8:]) != relocation {
-			continue
-		}
-		index := le.Uint32(rest[12:])
-		symbol := section(m.elf, ".dynsym")[index*entrySize:]
-		isOwn := index == 0 || elf.SectionIndex(le.Uint16(symbol[6:])) != elf.SHN_UNDEF
-		if slot, ok := readWord(e.memory, le.Uint64(rest)+m.bias); ok && isOwn {
-			return pointer + slot - le.Uint64(symbol[8:]) - le.Uint64(rest[16:]) + offset, nil
-		}
-	}
-	isProgram := m.elf.Type == elf.ET_EXEC || m.elf.Section(".interp") != nil
-	for _, s := range m.elf.Progs {
-		switch align := max(s.Align, 1); {
-		case s.Type != elf.PT_TLS || !isProgram:
-		case power:
-			return pointer - powerBias + offset, nil
-		default:
-			return pointer - (s.Memsz+align-1)/align*align + offset, nil
-		}
-	}
-	return 0, errThreadLocal
 }
 
 func (d *debugInfo) section(name string) []byte {

@@ -69,3 +69,16 @@ func Printable(text string) string {
 	}
 	return safe.String()
 }
+
+// PrintableText is like Printable, but keeps tabs and the ends of lines.
+func PrintableText(text string) string {
+	var safe strings.Builder
+	for {
+		end := strings.IndexAny(text, "\t\n")
+		if end < 0 {
+			return safe.String() + Printable(text)
+		}
+		safe.WriteString(Printable(text[:end]) + text[end:end+1])
+		text = text[end+1:]
+	}
+}

@@ -1,6 +1,9 @@
 package symbols
 
-import "debug/dwarf"
+import (
+	"debug/dwarf"
+	"fmt"
+)
 
 // Member names what lies at an offset in a value of type t, as in "[3].balance".
 // It does not look inside a part whose type is whole.
@@ -40,4 +43,34 @@ func (d *debugInfo) readStatics() map[uint64]dwarf.Offset {
 			statics[le.Uint64(at[1:])] = entry.Offset
 		}
 	}
+}
+
+// path names the part of a value of type t that holds the byte at offset, as
+// in "[3].balance". It returns that part's type, and where in it the byte lies.
+func (t *Type) path(offset uint64, whole func(*Type) bool) (path string, part *Type, rest uint64) {
+	for depth := 0; depth < maxNesting && !whole(t); depth++ {
+		inner := t
+		switch t.Kind {
+		case Array:
+			if size := t.Elem().Size; size > 0 && offset < t.Size {
+				path += fmt.Sprintf("[%d]", offset/size)
+				inner, offset = t.Elem(), offset%size
+			}
+		case Struct:
+			for _, f := range t.Fields {
+				if offset-f.Offset < f.Type.Size && f.Bits == 0 && f.OffsetSlot == 0 {
+					if f.Name != "" {
+						path += "." + f.Name
+					}
+					inner, offset = f.Type, offset-f.Offset
+					break
+				}
+			}
+		}
+		if inner == t {
+			break
+		}
+		t = inner
+	}
+	return path, t, offset
 }

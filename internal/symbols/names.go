@@ -1,7 +1,6 @@
 package symbols
 
 import (
-	"debug/dwarf"
 	"debug/elf"
 	"maps"
 	"os"
@@ -139,11 +138,13 @@ func (p *Process) FunctionAt(pc uint64) (Function, bool) {
 
 // Functions returns the functions that a person may mean by name, which need
 // not be qualified. There may be several: overloads, instances and clones.
+// In C++ a list of parameters, as in "scale(double)", chooses among them.
 func (p *Process) Functions(name string) (found []Function) {
+	name, parameters := cutParameters(name)
 	for _, spelling := range p.spellings(name) {
 		for _, m := range p.loaded() {
 			for _, s := range m.code() {
-				if fn := s.addr + m.bias; mayBeCalled(s.name, spelling) && isCalled(demangled(s.name), spelling) &&
+				if fn := s.addr + m.bias; mayBeCalled(s.name, spelling) && isCalled(demangled(s.name), spelling) && takes(s.name, parameters) &&
 					!slices.ContainsFunc(found, func(f Function) bool { return f.Start == fn }) {
 					found = append(found, m.function(s))
 				}
@@ -154,6 +155,38 @@ func (p *Process) Functions(name string) (found []Function) {
 		}
 	}
 	return found
+}
+
+// cutParameters cuts a list in brackets off the end of a name.
+func cutParameters(text string) (name, parameters string) {
+	name = strings.TrimRight(strings.TrimSuffix(text, "const"), " ")
+	if !strings.HasSuffix(name, ")") || strings.HasSuffix(name, "operator()") {
+		return text, ""
+	}
+	for i, depth := len(name)-1, 0; i > 0; i-- {
+		switch name[i] {
+		case ')':
+			depth++
+		case '(':
+			depth--
+		}
+		if depth == 0 {
+			return strings.TrimSpace(name[:i]), name[i:]
+		}
+	}
+	return text, ""
+}
+
+// People and the demangler put const in different places.
+var bareParameters = strings.NewReplacer("const", "", " ", "", "(void)", "()").Replace
+
+// takes reports whether a symbol's parameters are the given ones, if both say.
+func takes(symbol, parameters string) bool {
+	if parameters == "" || !strings.HasPrefix(symbol, "_Z") {
+		return true
+	}
+	_, own := cutParameters(demangledWith(symbol))
+	return bareParameters(own) == bareParameters(parameters)
 }
 
 // spellings returns the names to try in turn. In Go, package main goes without saying.
@@ -217,53 +250,4 @@ func (p *Process) Names(prefix string, onlyFunctions bool) []string {
 		}
 	}
 	return slices.Sorted(maps.Keys(names))
-}
-
-// A nameIndex lists what is declared at the top level of a file's units.
-type nameIndex struct {
-	variables map[string]declaration // constants and enumerators too
-	types     map[string]dwarf.Offset
-	inlined   []string // functions that may have no symbol
-}
-
-type declaration struct {
-	unit        *unit
-	entry       *dwarf.Entry
-	enumeration dwarf.Offset // the type of an enumerator
-}
-
-func (d *debugInfo) readNames() nameIndex {
-	index := nameIndex{variables: map[string]declaration{}, types: map[string]dwarf.Offset{}}
-	for _, u := range d.units {
-		index.add(u, u.entry, 0)
-	}
-	return index
-}
-
-func (index *nameIndex) add(u *unit, parent *dwarf.Entry, depth int) {
-	for entry := range u.info.children(parent) {
-		name, _ := entry.Val(dwarf.AttrName).(string)
-		if entry.Val(dwarf.AttrDeclaration) != nil && entry.Tag != dwarf.TagSubprogram {
-			continue
-		}
-		switch entry.Tag {
-		case dwarf.TagVariable, dwarf.TagConstant:
-			index.variables[u.info.nameOf(entry)] = declaration{unit: u, entry: entry}
-		case dwarf.TagEnumerator:
-			index.variables[name] = declaration{u, entry, parent.Offset}
-		case dwarf.TagSubprogram:
-			if entry.Val(dwarf.AttrInline) != nil {
-				index.inlined = append(index.inlined, u.info.nameOf(entry))
-			}
-		case dwarf.TagNamespace, dwarf.TagEnumerationType:
-			if depth < maxNesting {
-				index.add(u, entry, depth+1)
-			}
-			fallthrough
-		default:
-			if name != "" && entry.Tag != dwarf.TagNamespace {
-				index.types[u.keyword(entry.Tag)+name] = entry.Offset
-			}
-		}
-	}
 }

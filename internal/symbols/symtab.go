@@ -20,7 +20,10 @@ type symbol struct {
 // one that a programmer is likeliest to know comes last.
 type symbolTable []symbol
 
-type symbolTables struct{ code, data symbolTable }
+type symbolTables struct {
+	code, data  symbolTable
+	threadLocal symbolTable // whose addresses are offsets in the file's block
+}
 
 func readSymbols(e, debug *elf.File) (tables symbolTables) {
 	all, err := debug.Symbols()
@@ -35,6 +38,8 @@ func readSymbols(e, debug *elf.File) (tables symbolTables) {
 		entry := symbol{name: name, addr: s.Value, size: s.Size}
 		home := debug.Sections[s.Section]
 		switch kind := elf.ST_TYPE(s.Info); {
+		case kind == elf.STT_TLS:
+			tables.threadLocal = append(tables.threadLocal, entry)
 		case kind == elf.STT_OBJECT:
 			entry.size = max(entry.size, 1)
 			tables.data = append(tables.data, entry)
@@ -51,6 +56,18 @@ func readSymbols(e, debug *elf.File) (tables symbolTables) {
 	tables.code.sort()
 	tables.data.sort()
 	return tables
+}
+
+// readExports returns the variables that a file offers the dynamic loader, by name.
+func readExports(e *elf.File) map[string]uint64 {
+	exports := map[string]uint64{}
+	all, _ := e.DynamicSymbols()
+	for _, s := range all {
+		if s.Section != elf.SHN_UNDEF && elf.ST_TYPE(s.Info) == elf.STT_OBJECT {
+			exports[demangled(s.Name)] = s.Value
+		}
+	}
+	return exports
 }
 
 func (t symbolTable) sort() {
@@ -77,7 +94,9 @@ func (t symbolTable) at(addr uint64) (symbol, bool) {
 
 // demangled returns a C++ name without its parameters, and any other as it is.
 // GCC's transactional clone of a function goes by the function's own name.
-func demangled(name string) (plain string) {
+func demangled(name string) string { return demangledWith(name, demangle.NoParams) }
+
+func demangledWith(name string, options ...demangle.Option) (plain string) {
 	const longest = 1 << 12
 	if !strings.HasPrefix(name, "_Z") || len(name) > longest {
 		return name
@@ -87,5 +106,5 @@ func demangled(name string) (plain string) {
 	if original, ok := strings.CutPrefix(name, "_ZGTt"); ok {
 		name = "_Z" + original
 	}
-	return demangle.Filter(name, demangle.NoParams, demangle.MaxLength(12))
+	return demangle.Filter(name, append(options, demangle.MaxLength(12))...)
 }

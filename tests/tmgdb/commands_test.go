@@ -21,7 +21,7 @@ var commonTranscripts = map[string]string{
 		> p colour == GREEN && flag
 		$3 = 1
 		> p greeting
-		$4 = 0x... "hi\x1b[2J"
+		$4 = 0x... "hi\033[2J"
 		> p name
 		$5 = "teller"
 		> p grid
@@ -55,6 +55,69 @@ var commonTranscripts = map[string]string{
 		0x... <name>: "teller"
 		> info symbol &grid[1][2]
 		grid[1][2] in ...values`,
+	"types": `
+		> break twice
+		> run
+		> print entry
+		$1 = {tag = 97 'a', step = 0x..., names = {0x... "x", 0x... "y"}, {id = -256, mac = "\000\377a"}}
+		> ptype/o record
+		/* offset | size */ type = struct {
+		/* 0 | 1 */ char tag;
+		/* XXX 7-byte hole */
+		/* 8 | 8 */ long (*step)(long);
+		/* 16 | 16 */ const char * const names[2];
+		/* 32 | 4 */ union {
+		/* 32 | 3 */ unsigned char mac[3];
+		/* XXX 4-byte padding */
+		> ptype &head
+		type = struct node {
+		unsigned int low : 3;
+		} *
+		> ptype colour
+		type = enum colour {RED, GREEN = 5}
+		> whatis &grid
+		type = int (*)[2][3]
+		> print halve
+		$2 = {float (float)} 0x... <halve>
+		> print precise
+		$3 = -1.25
+		> printf "%g %g %d %d %d\n", wave.real, factor, errno, squares::rounds, 'values.c'::tail.value
+		1.5 2 9 31 2
+		> up
+		> print factor
+		$4 = 2
+		> set print pretty
+		> set print elements 3
+		> print tail
+		$5 = {
+		value = 2,
+		> print name
+		$6 = "tel"...`,
+	"loops": `
+		> tbreak values.c:{values.c:square}
+		> run
+		> until
+		{values.c:for} for ...
+		> until
+		{values.c:after for} rounds++; ...
+		> print table
+		$1 = {0, 1, 4}
+		> info frame
+		Stack level 0, frame at 0x...:
+		saved ... = 0x... <main+...>
+		> info line
+		Line {values.c:after for} of "values.c" is at address 0x... <squares+...>.
+		> jump main
+		That is in another function, ...
+		> tbreak values.c:{values.c:last square}
+		> jump values.c:{values.c:last square}
+		Temporary breakpoint 2, squares (n=3) ...
+		> print rounds
+		$2 = 30
+		> tbreak factorial
+		> continue
+		> until values.c:{values.c:multiply}
+		factorial (n=4) at values.c:{values.c:multiply}`,
 	"stepping": `
 		> break values.c:{values.c:call}
 		> run
@@ -226,19 +289,34 @@ func TestCommandsOnTheEmulator(t *testing.T) {
 
 func TestCPlusPlus(t *testing.T) {
 	check(t, debug(t, testenv.BuildC(t, "testdata/shapes.cc", "-O0", "-static")), `
-		> break Square::area
+		> break Square::area(const long &)
+		Breakpoint 1 at 0x...: file shapes.cc, line {shapes.cc:area}.
+		> break area(double)
+		Breakpoint 2 at 0x...: file shapes.cc, line {shapes.cc:rough area}.
 		> break doubled
-		Breakpoint 2 at 0x...: doubled. (2 locations)
+		Breakpoint 3 at 0x...: doubled. (2 locations)
 		> run
-		Breakpoint 1, geometry::Square::area (this=0x..., scale=0x...) at shapes.cc:{shapes.cc:area}
+		Breakpoint 1, geometry::Square::area (this=0x..., scale=@0x...: 2) at shapes.cc:{shapes.cc:area}
 		> print *this
-		$1 = {{sides = 4}, length = 5}
-		> print this->sides + *scale + geometry::drawn
-		$2 = 9
+		$1 = {<geometry::Shape> = {sides = 4}, _vptr.Square = 0x..., length = 5, fill = geometry::Fill::solid}
+		> print sides + length * scale
+		$2 = 14
+		> printf "%g %d %g\n", drawn, ::drawn, geometry::drawn
+		2.5 1 2.5
+		> print fill == Fill::solid ? this->most : 0
+		$3 = 12
+		> print (geometry::Edge) 5
+		$4 = (geometry::top | geometry::right)
+		> whatis this
+		type = const geometry::Square * const
+		> whatis (Square *) this
+		type = geometry::Square *
 		> delete
 		> finish
+		> print drawn
+		$6 = 1
 		> step
-		geometry::doubled<...> (x=...) at shapes.cc:...`)
+		geometry::doubled<long> (x=52) at shapes.cc:...`)
 }
 
 func TestCommandLine(t *testing.T) {
@@ -251,7 +329,7 @@ func TestCommandLine(t *testing.T) {
 		}
 		return path
 	}
-	script := write("script", "\ufeff# a comment\r\nbreak factorial\r\ncommands\r\n print n\r\n continue\r\nend\rrun\r\n")
+	script := write("script", "\ufeff# a comment\r\nbreak factorial\r\ncommands\r\n silent\r\n print n\r\n continue\r\nend\rrun\r\n")
 	broken := write("broken", "echo one\\n\nnonsense\necho two\\n\n")
 	endless := write("endless", "source "+filepath.Join(dir, "endless"))
 	for _, c := range []struct {
@@ -259,7 +337,7 @@ func TestCommandLine(t *testing.T) {
 		code int
 		want []string
 	}{
-		{[]string{"-batch", "-x", script, program}, 0, []string{"$1 = 4", "$4 = 1", "result 50, ..."}},
+		{[]string{"-batch", "-x", script, program}, 0, []string{"! Breakpoint 1, ...", "$1 = 4", "$4 = 1", "result 50, ..."}},
 		{[]string{program, "--batch", "-nx", "-ex", "echo -ex\\n", "--ex=print 1"}, 0, []string{"-ex", "$1 = 1"}},
 		{[]string{"--batch", "-ex", "run", "--args", program, "-ex", "--seed"}, 0, []string{"... 3 arguments, last --seed"}},
 		{[]string{"--batch", "-ex", "nonsense", "-ex", "print 1"}, 0, []string{"$1 = 1"}},

@@ -61,6 +61,8 @@ const softwareInGo = `
 	written main.many[0]: now "set"
 	written main.many[999]: now "set"
 	and 100 more, ...
+	> print many[7].value == "set" && len(many[7].value) == 3
+	$1 = 1
 	> continue
 	103 refused`
 

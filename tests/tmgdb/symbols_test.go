@@ -3,7 +3,7 @@ package tmgdb_test
 import (
 	"bytes"
 	"debug/elf"
-	"flag"
+	"encoding/binary"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -14,6 +14,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/powertm/powertm/internal/debug/expr"
 	"github.com/powertm/powertm/internal/symbols"
 	"github.com/powertm/powertm/internal/testenv"
 	"github.com/powertm/powertm/ptrace/regset"
@@ -54,9 +55,14 @@ func TestInlinedStacksAreThoseOfAddr2line(t *testing.T) {
 	}
 }
 
-var corruptions = flag.Int("corruptions", 300, "how many corrupt programs to read")
+// A corruptible is a program, with the parts of it that a debugger reads.
+type corruptible struct {
+	original []byte
+	spans    [][2]uint64 // offsets and sizes
+	path     string
+}
 
-func TestCorruptFilesOnlyCostAnswers(t *testing.T) {
+func newCorruptible(t testing.TB) *corruptible {
 	original, err := os.ReadFile(testenv.BuildC(t, "testdata/shapes.cc"))
 	must(t, err)
 	file, err := elf.NewFile(bytes.NewReader(original))
@@ -67,19 +73,44 @@ func TestCorruptFilesOnlyCostAnswers(t *testing.T) {
 			spans = append(spans, [2]uint64{s.Offset, s.Size})
 		}
 	}
-	path, answered := filepath.Join(t.TempDir(), "corrupt"), 0
-	for seed := range uint64(*corruptions) {
-		random, corrupt := rand.New(rand.NewPCG(seed, 0)), slices.Clone(original)
-		span := spans[random.IntN(len(spans))]
-		for range 1 << random.IntN(6) {
-			corrupt[span[0]+random.Uint64N(span[1])] = []byte{0, 0xff, byte(random.Uint32())}[random.IntN(3)]
+	return &corruptible{original, spans, filepath.Join(t.TempDir(), "corrupt")}
+}
+
+// ask cuts bytes off the end, and counts the answers that are left. Each four
+// bytes of edits give a part, two bytes of offset and a new value.
+func (c *corruptible) ask(t *testing.T, cut uint16, edits []byte) int {
+	corrupt := slices.Clone(c.original)
+	for ; len(edits) >= 4; edits = edits[4:] {
+		span := c.spans[int(edits[0])%len(c.spans)]
+		corrupt[span[0]+uint64(binary.LittleEndian.Uint16(edits[1:]))%span[1]] = edits[3]
+	}
+	corrupt = corrupt[:max(0, len(corrupt)-int(cut))]
+	must(t, os.WriteFile(c.path, corrupt, 0o666))
+	return askEverything(symbols.NewProcess(symbols.FileMappings(c.path)), bytes.NewReader(corrupt))
+}
+
+func TestCorruptFilesOnlyCostAnswers(t *testing.T) {
+	program, random, answered := newCorruptible(t), rand.NewChaCha8([32]byte{}), 0
+	for i := range 300 {
+		edits := make([]byte, 4<<(i%6))
+		_, _ = random.Read(edits) // it cannot fail
+		answered += program.ask(t, 0, edits)
+		if i%30 == 0 {
+			program.ask(t, uint16(i*i+1), nil)
 		}
-		must(t, os.WriteFile(path, corrupt, 0o666))
-		answered += askEverything(symbols.NewProcess(symbols.FileMappings(path)), bytes.NewReader(corrupt))
 	}
 	if answered == 0 {
 		t.Error("no file gave any answer")
 	}
+}
+
+// The fuzzer varies the damage and not the file, which is too large for it to get anywhere.
+func FuzzSymbols(f *testing.F) {
+	program := newCorruptible(f)
+	for part := range program.spans {
+		f.Add(uint16(0), []byte{byte(part), 20, 0, 0xff, byte(part), 90, 0, 0})
+	}
+	f.Fuzz(func(t *testing.T, cut uint16, edits []byte) { program.ask(t, cut, edits) })
 }
 
 func askEverything(p *symbols.Process, memory io.ReaderAt) (answers int) {
@@ -87,18 +118,23 @@ func askEverything(p *symbols.Process, memory io.ReaderAt) (answers int) {
 	p.Names("", false)
 	p.SourceFiles()
 	p.CodeRanges()
-	p.TypeNamed("Square")
+	if square, ok := p.TypeNamed("Square"); ok {
+		expr.Definition(square, true)
+	}
 	for _, global := range p.Globals() {
 		p.Describe(global.Addr)
 	}
-	lines, _ := p.Lines("shapes.cc", 18)
+	lines, _ := p.Lines("shapes.cc", 26)
 	for _, at := range append(lines, p.FunctionBodies("main")...) {
 		regs := &regset.Registers{NIP: at.Addr, LR: at.Addr + 8}
 		answers += len(p.Backtrace(regs, memory, 8))
 		for _, f := range at.At(p.Frames(symbols.PowerRegisters(regs), memory, 8)) {
 			p.OtherLines(f, true)
 			p.ResultType(f)
-			p.Scope(f, memory).Lookup("drawn")
+			p.Scope(f, memory).Locals()
+			for _, name := range []string{"drawn", "area", "Fill::solid", "main::missing"} {
+				p.Scope(f, memory).Global(name)
+			}
 			p.ReadFiles(make([]byte, 16), f.PC)
 		}
 	}

@@ -257,7 +257,7 @@ func (c *Console) showQualifiers(b *debug.Breakpoint) {
 		c.printf("\tignore next %s\n", plural(b.Ignore, "hit"))
 	}
 	for _, action := range c.actions[b] {
-		c.printf("        %s\n", printableLine(action))
+		c.printf("        %s\n", symbols.PrintableText(action))
 	}
 }
 

@@ -94,7 +94,7 @@ func valueNames(c *Console, word string) (names []string) {
 		names[i] = before + names[i]
 	}
 	// Members. Nothing that assigns is evaluated.
-	if end := max(strings.LastIndex(word, ".")+1, strings.LastIndex(word, "->")+2); end > 1 && !strings.Contains(word, "=") {
+	if end := max(strings.LastIndex(word, ".")+1, strings.LastIndex(word, "->")+2); end > 1 && !assigns(word) {
 		if v, err := env.Eval(strings.TrimRight(word[:end], ".->")); err == nil {
 			for _, f := range append(slices.Clone(v.Type.Fields), v.Type.Elem().Fields...) {
 				names = append(names, word[:end]+f.Name)

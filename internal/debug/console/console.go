@@ -109,28 +109,15 @@ func sentence(err error) string {
 	if errors.Is(err, context.Canceled) {
 		return "Quit"
 	}
-	lines := strings.Split(err.Error(), "\n")
-	for i := range lines {
-		lines[i] = printableLine(lines[i])
-	}
-	text := strings.Join(lines, "\n")
+	text := symbols.PrintableText(err.Error())
 	firstWord, _, _ := strings.Cut(text, " ")
 	if first, size := utf8.DecodeRuneInString(text); !strings.ContainsAny(firstWord, "/.:_") {
 		text = string(unicode.ToUpper(first)) + text[size:]
 	}
-	if !strings.HasSuffix(text, ".") && !strings.HasSuffix(text, "?") && len(lines) == 1 {
+	if !strings.HasSuffix(text, ".") && !strings.HasSuffix(text, "?") && !strings.Contains(text, "\n") {
 		text += "."
 	}
 	return text
-}
-
-// printableLine is symbols.Printable, but keeps tabs.
-func printableLine(line string) string {
-	parts := strings.Split(line, "\t")
-	for i := range parts {
-		parts[i] = symbols.Printable(parts[i])
-	}
-	return strings.Join(parts, "\t")
 }
 
 // execute runs a line, and then the actions of any breakpoint that it runs into.

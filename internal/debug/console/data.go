@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/powertm/powertm/internal/debug"
@@ -29,20 +27,43 @@ func printFormat(flags string) (letter byte, err error) {
 	return (flags + "\x00")[0], nil
 }
 
-func printValue(c *Console, args string) error {
+// evaluate reads "/x total". It also returns the value as it is now.
+func evaluate(args string, env *debug.Env) (v, kept expr.Value, letter byte, err error) {
 	flags, text := cutFlags(args)
-	letter, err := printFormat(flags)
-	if err != nil {
-		return err
+	if letter, err = printFormat(flags); err != nil {
+		return v, kept, 0, err
 	}
+	if v, err = env.Eval(cmp.Or(text, "$")); err != nil {
+		return v, kept, 0, err
+	}
+	if kept = v.Snapshot(env); !errors.Is(kept.Err, symbols.ErrOptimizedOut) {
+		err = kept.Err
+	}
+	return v, kept, letter, err
+}
+
+func output(c *Console, args string) error {
 	env := c.session.Env()
-	v, err := env.Eval(cmp.Or(text, "$"))
+	v, _, letter, err := evaluate(args, env)
+	if err == nil {
+		c.printf("%s", expr.Format(v, letter, env))
+	}
+	return err
+}
+
+func printFormatted(c *Console, args string) error {
+	text, err := expr.Printf(args, c.session.Env())
+	if err == nil {
+		c.printf("%s", text)
+	}
+	return err
+}
+
+func printValue(c *Console, args string) error {
+	env := c.session.Env()
+	v, kept, letter, err := evaluate(args, env)
 	if err != nil {
 		return err
-	}
-	kept := v.Snapshot(env)
-	if kept.Err != nil && !errors.Is(kept.Err, symbols.ErrOptimizedOut) {
-		return kept.Err
 	}
 	shown := expr.Format(v, letter, env)
 	c.printf("$%d = %s\n", c.session.Remember(kept), shown)
@@ -58,99 +79,49 @@ func printValue(c *Console, args string) error {
 	return nil
 }
 
+func assigns(expression string) bool {
+	return strings.Contains(expression, "=") || strings.Contains(expression, "++") || strings.Contains(expression, "--")
+}
+
 func setValue(c *Console, args string) error {
-	if !strings.Contains(args, "=") {
+	if !assigns(args) {
 		return errors.New(`that assigns nothing; write it as in "set variable total = 7"`)
 	}
 	_, err := c.session.Env().Eval(args)
 	return err
 }
 
-func showType(members bool) func(*Console, string) error {
-	return func(c *Console, args string) error {
-		t, isType := expr.ParseType(args, c.session.Env())
-		if !isType {
-			v, err := c.session.Env().Eval(args)
-			if err != nil {
-				return err
-			}
-			t = v.Type
-		}
-		c.printf("type = %s\n", symbols.Printable(t.Name))
-		for depth := 0; depth < 8 && t.Elem() != symbols.Void; depth++ {
-			t = t.Elem()
-		}
-		for i := 0; members && i < len(t.Fields); i++ {
-			c.printf("    %s %s;\n", symbols.Printable(t.Fields[i].Type.Name), symbols.Printable(t.Fields[i].Name))
-		}
-		for i := 0; members && i < len(t.Enumerators); i++ {
-			c.printf("    %s = %d\n", symbols.Printable(t.Enumerators[i].Name), t.Enumerators[i].Value)
-		}
-		return nil
+// typeOf reads the name of a type, or else an expression.
+func (c *Console) typeOf(text string) (t *symbols.Type, named bool, err error) {
+	if t, named = expr.ParseType(text, c.session.Env()); named {
+		return t, true, nil
 	}
+	v, err := c.session.Env().Eval(text)
+	return v.Type, false, err
 }
 
-// A display is an expression to show at every stop.
-type display struct {
-	number      int
-	flags, text string
-}
-
-func addDisplay(c *Console, args string) error {
-	if args == "" {
-		c.showDisplays()
-		return nil
-	}
-	d := display{number: c.lastDisplay + 1}
-	d.flags, d.text = cutFlags(args)
-	if _, err := expr.Parse(d.text, c.session.Env()); err != nil {
-		return err
-	}
-	if _, running := c.session.Traits(); running {
-		if err := c.showDisplay(d); err != nil {
-			return err
-		}
-	}
-	c.displays, c.lastDisplay = append(c.displays, d), d.number
-	return nil
-}
-
-func (c *Console) showDisplay(d display) error {
-	env := c.session.Env()
-	v, err := env.Eval(d.text)
+func whatIs(c *Console, args string) error {
+	t, named, err := c.typeOf(args)
 	if err != nil {
 		return err
 	}
-	if strings.ContainsAny(d.flags, "ibhwg0123456789") {
-		c.printf("%d: x/%s %s\n", d.number, d.flags, symbols.Printable(d.text))
-		defer func(repeat string) { c.repeat = repeat }(c.repeat)
-		return examine(c, "/"+d.flags+" "+d.text)
+	if named && t.Target != nil {
+		t = t.Target
 	}
-	letter, err := printFormat(d.flags)
+	c.printf("type = %s\n", symbols.Printable(t.String()))
+	return nil
+}
+
+func printType(c *Console, args string) error {
+	flags, text := cutFlags(args)
+	if flags != "" && flags != "o" {
+		return errors.New("the only flag is /o, for offsets and sizes")
+	}
+	t, _, err := c.typeOf(text)
 	if err == nil {
-		c.printf("%d: %s = %s\n", d.number, symbols.Printable(d.text), expr.Format(v, letter, env))
+		c.printf("%s\n", expr.Definition(t, flags == "o"))
 	}
 	return err
-}
-
-func (c *Console) showDisplays() {
-	for _, d := range c.displays {
-		_ = c.showDisplay(d) // it is out of scope here
-	}
-}
-
-func removeDisplays(c *Console, args string) error {
-	if args == "" {
-		c.displays = nil
-	}
-	for word := range strings.FieldsSeq(args) {
-		i := slices.IndexFunc(c.displays, func(d display) bool { return strconv.Itoa(d.number) == word })
-		if i < 0 {
-			return fmt.Errorf("no display number %.40s", word)
-		}
-		c.displays = slices.Delete(c.displays, i, i+1)
-	}
-	return nil
 }
 
 func infoSymbol(c *Console, args string) error {
@@ -178,5 +149,10 @@ func infoLibraries(c *Console, _ string) error {
 		rows = append(rows, []string{fmt.Sprintf("0x%016x", m.Start), fmt.Sprintf("0x%016x", m.End), has, symbols.Printable(m.Path)})
 	}
 	c.showTable(rows)
+	return nil
+}
+
+func echo(c *Console, text string) error {
+	c.printf("%s", expr.Unescape(text))
 	return nil
 }

@@ -96,7 +96,7 @@ func descend(line string) (n *node, rest string) {
 }
 
 func continuesExpression(text string) bool {
-	return strings.HasPrefix(strings.TrimLeft(text, "-+*/%&|^<>"), "=") || strings.HasPrefix(text, "->") || strings.IndexAny(text, "[.") == 0
+	return strings.HasPrefix(strings.TrimLeft(text, "-+*/%&|^<>"), "=") || strings.HasPrefix(text, "->") || text == "++" || text == "--" || strings.IndexAny(text, "[.") == 0
 }
 
 // lookup returns the command that a line starts with, and its arguments.
@@ -107,7 +107,7 @@ func lookup(line string) (*command, string, error) {
 	switch candidates := n.words(word); {
 	case n.command != nil:
 		return n.command, rest, nil
-	case n.path == "set" && strings.Contains(rest, "="):
+	case n.path == "set" && assigns(rest):
 		return n.children["variable"].command, rest, nil
 	case rest == "":
 		return nil, "", fmt.Errorf("%q must be followed by one of: %s", n.path, strings.Join(candidates, ", "))

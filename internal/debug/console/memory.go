@@ -99,7 +99,7 @@ func (c *Console) examineRow(env *debug.Env, count int) (int, error) {
 		e.next = in.Next()
 		return 1, nil
 	case 's':
-		text, size := expr.ReadCString(env, e.next)
+		text, size := expr.CString(env, e.next)
 		if size == 0 {
 			return 0, expr.AccessError{Addr: e.next}
 		}

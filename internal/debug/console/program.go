@@ -241,36 +241,3 @@ func quit(c *Console, args string) error {
 	}
 	return Quit{int(uint8(code))}
 }
-
-func setArguments(c *Console, args string) error {
-	words, redirects, err := splitArguments(args)
-	if err == nil {
-		c.program.args, c.program.redirects = words, redirects
-	}
-	return err
-}
-
-func setEnvironment(_ *Console, args string) error {
-	end := strings.IndexAny(args+" ", " \t=")
-	value := strings.TrimPrefix(strings.TrimSpace(args[end:]), "=")
-	if os.Setenv(args[:end], strings.TrimSpace(value)) != nil {
-		return errors.New("give NAME=VALUE")
-	}
-	return nil
-}
-
-func setSwitch(field func(*Console) *bool) func(*Console, string) error {
-	return func(c *Console, args string) error {
-		on, known := map[string]bool{"on": true, "1": true, "yes": true, "off": false, "0": false, "no": false, "auto": false}[strings.ToLower(args)]
-		if !known {
-			return errors.New(`"on" or "off" expected`)
-		}
-		*field(c) = on
-		return nil
-	}
-}
-
-func echo(c *Console, text string) error {
-	c.printf("%s", strings.NewReplacer(`\n`, "\n", `\t`, "\t", `\\`, `\`, `\"`, `"`, `\ `, " ").Replace(text))
-	return nil
-}

@@ -74,6 +74,14 @@ func meaningOf(r *debug.Register, v expr.Value, env *debug.Env) string {
 		return inBrackets(htm.MSR(bits))
 	case r.Name == "texasr":
 		return inWords(htm.TEXASR(bits))
+	case r.Name == "eflags":
+		words := []string{"["}
+		for i, name := range []string{0: "CF", 2: "PF", 4: "AF", 6: "ZF", "SF", "TF", "IF", "DF", "OF"} {
+			if bits>>i&1 != 0 && name != "" {
+				words = append(words, name)
+			}
+		}
+		return strings.Join(words, " ") + " ]"
 	case r.Class == debug.Vector || r.Class == debug.Flags:
 		return ""
 	}

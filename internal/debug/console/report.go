@@ -26,6 +26,9 @@ func (c *Console) show(r *debug.Report, err error) error {
 		c.showExit(r)
 		return nil
 	}
+	if c.queueActions(r.Hits) && !r.RolledBack {
+		return nil
+	}
 	s := c.session
 	thread := s.Thread(s.Current())
 	if s.Threaded() && c.announced.thread != thread.ID && (c.announced.thread != 0 || thread.Number != 1) {
@@ -62,6 +65,21 @@ func (c *Console) show(r *debug.Report, err error) error {
 	return nil
 }
 
+// queueActions notes the commands of the breakpoints that were hit, and reports whether all are silent.
+func (c *Console) queueActions(hits []debug.Hit) (silent bool) {
+	silent = len(hits) > 0
+	for _, hit := range hits {
+		actions := c.actions[hit.Breakpoint]
+		if len(actions) > 0 && actions[0] == "silent" {
+			actions = actions[1:]
+		} else {
+			silent = false
+		}
+		c.queued, c.announced.breakpoint = append(c.queued, actions...), hit.Breakpoint
+	}
+	return silent
+}
+
 func (c *Console) showExit(r *debug.Report) {
 	c.announced = announcement{}
 	switch status := r.Status; {
@@ -85,8 +103,6 @@ func (c *Console) showHits(r *debug.Report, who string) {
 	}
 	var heading string
 	for _, hit := range r.Hits {
-		c.queued = append(c.queued, c.actions[hit.Breakpoint]...)
-		c.announced.breakpoint = hit.Breakpoint
 		switch env := c.session.Env(); {
 		case hit.Watch == nil && heading == "":
 			heading = fmt.Sprintf("\n%s%s, ", hitBy, title(hit.Breakpoint))

@@ -88,9 +88,9 @@ func (c *Console) repeatStep(args string, each bool, step func() (*debug.Report,
 	}
 }
 
-func stepLines(into bool) func(*Console, string) error {
+func stepLines(how debug.Stepping) func(*Console, string) error {
 	return func(c *Console, args string) error {
-		return c.repeatStep(args, true, func() (*debug.Report, error) { return c.session.StepLine(c.ctx, into) })
+		return c.repeatStep(args, true, func() (*debug.Report, error) { return c.session.StepLine(c.ctx, how) })
 	}
 }
 
@@ -115,7 +115,28 @@ func finish(c *Console, _ string) error {
 	return c.showWithFrame(c.session.Finish(c.ctx))
 }
 
-func advance(c *Console, args string) error {
+func (c *Console) runTo(location string, inThisFrame bool) error {
+	if !c.session.Live() {
+		return debug.ErrNotRunning
+	}
+	sites, err := c.sites(location)
+	if err != nil {
+		return err
+	}
+	c.repeat = ""
+	return c.showWithFrame(c.session.Advance(c.ctx, sites, inThisFrame))
+}
+
+func advance(c *Console, args string) error { return c.runTo(args, false) }
+
+func until(c *Console, args string) error {
+	if args != "" {
+		return c.runTo(args, true)
+	}
+	return c.show(c.session.StepLine(c.ctx, debug.Onward))
+}
+
+func jump(c *Console, args string) error {
 	if !c.session.Live() {
 		return debug.ErrNotRunning
 	}
@@ -123,7 +144,7 @@ func advance(c *Console, args string) error {
 	if err != nil {
 		return err
 	}
-	return c.showWithFrame(c.session.Advance(c.ctx, sites))
+	return c.showWithFrame(c.session.Jump(c.ctx, sites))
 }
 
 func parseSignal(text string) (syscall.Signal, error) {

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/powertm/powertm/internal/debug/expr"
 	"github.com/powertm/powertm/internal/symbols"
 )
 
@@ -58,7 +59,7 @@ func (c *Console) sourceLine(l symbols.Location) string {
 	if err != nil || l.Line > len(lines) {
 		return fmt.Sprintf("%d\tin %s", l.Line, symbols.Printable(l.File))
 	}
-	return fmt.Sprintf("%d\t%s", l.Line, printableLine(lines[l.Line-1]))
+	return fmt.Sprintf("%d\t%s", l.Line, symbols.PrintableText(lines[l.Line-1]))
 }
 
 func (c *Console) showSourceLine(l symbols.Location) {
@@ -152,6 +153,19 @@ func (c *Console) listLines(file string, first, last int) error {
 	}
 	c.sources.file, c.sources.first, c.sources.last = file, first, last
 	return nil
+}
+
+func infoLine(c *Console, args string) error {
+	sites, err := c.sites(args)
+	for _, site := range sites {
+		address := expr.Address(c.session.Env(), site.Addr)
+		if site.Line == 0 {
+			c.printf("No line number information available for address %s\n", address)
+		} else {
+			c.printf("Line %d of %q is at address %s.\n", site.Line, filepath.Base(site.File), address)
+		}
+	}
+	return err
 }
 
 func addDirectory(c *Console, dir string) error {

@@ -86,6 +86,22 @@ func (c *Console) showFrame() error {
 	return err
 }
 
+func infoFrame(c *Console, _ string) error {
+	s := c.session
+	f, n, err := s.Frame()
+	if err != nil {
+		return err
+	}
+	pc, _ := s.Arch().Register("pc")
+	c.printf("Stack level %d, frame at %#x:\n %s = %#x in %v\n", n, f.CFA, pc.Name, f.PC, f.Location)
+	if frames, _ := s.Frames(s.Current(), debug.Running, n+2); f.Inlined {
+		c.printf(" inlined into frame %d\n", n+1)
+	} else if len(frames) > n+1 {
+		c.printf(" saved %s = %s\n called by frame at %#x\n", pc.Name, expr.Address(s.Env(), frames[n+1].PC), frames[n+1].CFA)
+	}
+	return nil
+}
+
 func selectFrame(c *Console, args string) error {
 	if args != "" {
 		n, err := strconv.Atoi(args)

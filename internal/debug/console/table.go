@@ -25,7 +25,7 @@ const (
 	aboutValues = `Expressions are C's, with $REGISTER, $N for earlier values, $NAME for variables of
 your own, and VALUE@COUNT for an array. Put c before the name of a register for
 its checkpointed twin, as gdb does: $cr14, $clr, $cf1, $cvs32. FORMAT is one of
-x d u o t z c a f s.`
+x d u o t z c a f s. There are no calls, but len, cap and $_streq(A, B) work.`
 )
 
 func aboutCauses() string {
@@ -73,12 +73,14 @@ func runningCommands() []command {
 		{name: "start", usage: "[ARG...]", run: startProgram, complete: fileNames, summary: "Start the program, and stop in main"},
 		{name: "starti", usage: "[ARG...]", run: startAtFirstInstruction, complete: fileNames, summary: "Start the program, and stop at its first instruction"},
 		{name: "continue", aliases: "c cont fg", usage: "[COUNT]", repeats: true, run: continueProgram, summary: "Go on, passing this breakpoint COUNT-1 more times"},
-		{name: "next", aliases: "n", usage: "[COUNT]", repeats: true, run: stepLines(false), summary: "Run to the next line, over calls"},
-		{name: "step", aliases: "s", usage: "[COUNT]", repeats: true, run: stepLines(true), summary: "Run to the next line, into calls"},
+		{name: "next", aliases: "n", usage: "[COUNT]", repeats: true, run: stepLines(debug.Over), summary: "Run to the next line, over calls"},
+		{name: "step", aliases: "s", usage: "[COUNT]", repeats: true, run: stepLines(debug.Into), summary: "Run to the next line, into calls"},
 		{name: "nexti", aliases: "ni", usage: "[COUNT]", repeats: true, run: stepInstructions(true), summary: "Execute an instruction, or a whole call"},
 		{name: "stepi", aliases: "si", usage: "[COUNT]", repeats: true, run: stepInstructions(false), summary: "Execute an instruction"},
 		{name: "finish", aliases: "fin", repeats: true, run: finish, summary: "Run until the selected frame returns"},
-		{name: "advance", aliases: "until u", usage: "LOCATION", run: advance, complete: placeNames, summary: "Run to a location, or until the selected frame returns", detail: aboutPlaces},
+		{name: "until", aliases: "u", usage: "[LOCATION]", repeats: true, run: until, complete: placeNames, summary: "Run to a later line, and so out of a loop, or to a location in this frame", detail: aboutPlaces},
+		{name: "jump", usage: "LOCATION", run: jump, complete: placeNames, summary: "Go on from another place in this function", detail: aboutPlaces},
+		{name: "advance", usage: "LOCATION", run: advance, complete: placeNames, summary: "Run to a location, or until the selected frame returns", detail: aboutPlaces},
 		{name: "signal", usage: "SIGNAL", run: continueWithSignal, complete: signalNames, summary: "Go on with a signal, or with none for 0"},
 		{name: "handle", usage: "SIGNAL [stop|nostop] [pass|nopass]", run: handle, complete: signalNames, summary: "Say whether a signal stops the program, and whether the program gets it"},
 		{name: "attach", usage: "PID", run: attach, summary: "Debug a running process"},
@@ -90,7 +92,7 @@ func runningCommands() []command {
 func breakpointCommands() []command {
 	const place = "[LOCATION] [thread N] [if EXPR]"
 	return []command{
-		{name: "break", aliases: "b br bre", usage: place, run: breakAt(false), complete: placeNames, summary: "Stop at a location", detail: aboutPlaces},
+		{name: "break", aliases: "b br bre hbreak", usage: place, run: breakAt(false), complete: placeNames, summary: "Stop at a location", detail: aboutPlaces},
 		{name: "tbreak", usage: place, run: breakAt(true), complete: placeNames, summary: "Stop at a location, once", detail: aboutPlaces},
 		{name: "watch", usage: "EXPR [thread N] [if EXPR]", run: watch(false, true), complete: valueNames, summary: "Stop when a value in memory changes",
 			detail: "It watches the memory that EXPR names now. Through ptrace it steps the program, which is slow."},
@@ -103,7 +105,8 @@ func breakpointCommands() []command {
 		{name: "enable", aliases: "en", usage: "[N...]", run: enableBreakpoints(true), summary: "Turn some on, or all"},
 		{name: "condition", usage: "N [EXPR]", run: condition, complete: valueNames, summary: "Stop at breakpoint N only if EXPR is true"},
 		{name: "ignore", usage: "N COUNT", run: ignore, summary: "Pass breakpoint N a number of times"},
-		{name: "commands", usage: "[N]", run: setActions, summary: `Give commands, up to "end", to run at each stop for breakpoint N`},
+		{name: "commands", usage: "[N]", run: setActions, summary: `Give commands, up to "end", to run at each stop for breakpoint N`,
+			detail: `If the first is "silent", the stop is not announced.`},
 	}
 }
 
@@ -113,29 +116,35 @@ func stackCommands() []command {
 		{name: "frame", aliases: "f", usage: "[N]", run: selectFrame, summary: "Select or show a frame"},
 		{name: "up", usage: "[COUNT]", repeats: true, run: moveFrame(1), summary: "Select the caller"},
 		{name: "down", usage: "[COUNT]", repeats: true, run: moveFrame(-1), summary: "Select the callee"},
+		{name: "info frame", aliases: "f", run: infoFrame, summary: "Show the selected frame's address, and where it returns to"},
 		{name: "info threads", run: infoThreads, summary: "List the threads, and say which are in transactions"},
 		{name: "thread", aliases: "t", usage: "[N]", run: selectThread, summary: "Select or show a thread"},
 		{name: "thread apply", usage: "all|N... COMMAND", run: threadApply, summary: "Run a command in several threads"},
 		{name: "list", aliases: "l", usage: "[LOCATION|FIRST,LAST|-]", run: list, complete: placeNames, summary: "Show source lines"},
+		{name: "info line", usage: "[LOCATION]", run: infoLine, complete: placeNames, summary: "Show where a line's code starts, or the line of *ADDRESS"},
 		{name: "directory", usage: "DIR", run: addDirectory, complete: fileNames, summary: "Look for source files in another directory too"},
 	}
 }
 
 func dataCommands() []command {
 	return []command{
-		{name: "print", aliases: "p inspect", usage: "[/FORMAT] [EXPR]", repeats: true, run: printValue, complete: valueNames, summary: "Show a value", detail: aboutValues},
+		{name: "print", aliases: "p pr pri inspect call", usage: "[/FORMAT] [EXPR]", repeats: true, run: printValue, complete: valueNames, summary: "Show a value", detail: aboutValues},
+		{name: "output", usage: "[/FORMAT] [EXPR]", run: output, complete: valueNames, summary: "Show a value, and nothing else"},
+		{name: "printf", usage: `"FORMAT"[, EXPR...]`, run: printFormatted, complete: valueNames, summary: "Show values as C's printf does"},
 		{name: "x", usage: "[/COUNT FORMAT SIZE] [ADDRESS]", run: examine, complete: valueNames, summary: "Show memory",
 			detail: "As in x/4xg $sp. FORMAT is one of x d u o t z c a f s, or i for instructions.\nSIZE is b, h, w or g, for 1, 2, 4 or 8 bytes."},
 		{name: "set variable", aliases: "var", usage: "EXPR = EXPR", run: setValue, complete: valueNames, summary: "Change a variable, memory or a register",
 			detail: "The word variable may be left out.\n" + aboutValues},
 		{name: "display", usage: "[/FORMAT] [EXPR]", run: addDisplay, complete: valueNames, summary: "Show a value at every stop"},
 		{name: "undisplay", usage: "[N...]", run: removeDisplays, summary: "Stop showing some, or all"},
-		{name: "whatis", usage: "EXPR|TYPE", run: showType(false), complete: valueNames, summary: "Name a value's type"},
-		{name: "ptype", usage: "EXPR|TYPE", run: showType(true), complete: valueNames, summary: "Show a type with its members"},
+		{name: "delete display", usage: "[N...]", run: removeDisplays, summary: "Do as undisplay does"},
+		{name: "info display", run: infoDisplays, summary: "List what is shown at every stop"},
+		{name: "whatis", usage: "EXPR|TYPE", run: whatIs, complete: valueNames, summary: "Name a value's type"},
+		{name: "ptype", usage: "[/o] EXPR|TYPE", run: printType, complete: valueNames, summary: "Show a type with its members; /o adds their offsets, sizes and holes"},
 		{name: "disassemble", aliases: "disas", usage: "[/rs] [ADDRESS|START,END|START,+LENGTH]", run: disassemble, complete: placeNames, summary: "Show machine code; /r adds its bytes and /s its source"},
 		{name: "info registers", aliases: "r", usage: "[REGISTER...]", run: infoRegisters, complete: registerNames, summary: "Show the running registers"},
 		{name: "info all-registers", run: func(c *Console, _ string) error { return infoRegisters(c, "all") }, summary: "Show the floating-point and vector registers too"},
-		{name: "info locals", run: infoLocals(false), summary: "Show the frame's local variables"},
+		{name: "info locals", aliases: "l lo", run: infoLocals(false), summary: "Show the frame's local variables"},
 		{name: "info args", run: infoLocals(true), summary: "Show the frame's arguments"},
 		{name: "info symbol", usage: "ADDRESS", run: infoSymbol, complete: valueNames, summary: "Name what is at an address"},
 		{name: "info sharedlibrary", run: infoLibraries, summary: "List the program and its libraries"},
@@ -151,6 +160,8 @@ func supportCommands() []command {
 		{name: "set breakpoint pending", usage: "on|off", run: setSwitch(func(c *Console) *bool { return &c.pendingBreak }), complete: oneOf("on", "off"),
 			summary: "Accept a location that is not found, for a library that dlopen will load"},
 		{name: "set confirm", usage: "on|off", run: setSwitch(func(c *Console) *bool { return &c.confirm }), complete: oneOf("on", "off"), summary: "Ask before ending a process"},
+		{name: "set print pretty", usage: "[on|off]", run: setSwitch(func(c *Console) *bool { return &c.session.Style.Pretty }), complete: oneOf("on", "off"), summary: "Give each member of a struct its own line"},
+		{name: "set print elements", usage: "COUNT|unlimited", run: setElements, complete: oneOf("unlimited"), summary: "Limit what an array or a string shows; at first 200"},
 		{name: "set pagination", aliases: "height width", usage: "VALUE", run: func(*Console, string) error { return nil }, summary: "Do nothing, for gdb's scripts: tmgdb never pages or wraps"},
 		{name: "source", usage: "FILE", run: (*Console).source, complete: fileNames, summary: "Run the commands in a file"},
 		{name: "echo", usage: "[TEXT]", run: echo, summary: `Print text, in which \n ends a line`},

@@ -17,37 +17,46 @@ const Formats = "xduotczafs"
 
 // Limits on what one value prints, as gdb's defaults.
 const (
-	maxElements = 200
-	minRepeats  = 10
-	maxDepth    = 20
+	minRepeats = 10
+	maxDepth   = 20
 )
+
+// A Style is how values are printed.
+type Style struct {
+	Pretty   bool // each member has its own line
+	Elements int  // the most that an array or string shows, from 1 to MaxSize
+}
+
+// DefaultStyle is gdb's.
+var DefaultStyle = Style{Elements: 200}
 
 // Format returns v as print shows it. letter is one of Formats, or 0. The text
 // is safe for a terminal.
 func Format(v Value, letter byte, env Env) string {
 	text := FormatMember(v, letter, env)
 	if v.Type.Kind == symbols.Pointer && letter == 0 && v.Type.Elem().Kind != symbols.Char && !strings.HasPrefix(text, "<") {
-		name := symbols.Printable(v.Type.Name)
-		return "(" + strings.Replace(name, "function *", "void (*)()", 1) + ") " + text
+		return "(" + nameOf(v.Type) + ") " + text
 	}
 	return text
 }
 
 // FormatMember is like Format, but leaves out the type of a pointer.
 func FormatMember(v Value, letter byte, env Env) string {
-	p := printer{env: env, letter: letter, budget: 5 * maxElements}
+	p := printer{Style: env.Style(), env: env, letter: letter, budget: 5 * max(env.Style().Elements, DefaultStyle.Elements)}
 	return p.value(v, 0)
 }
 
 // FormatBriefly is like FormatMember, but elides aggregates, as a backtrace does.
 func FormatBriefly(v Value, env Env) string {
-	if kind := v.Type.Kind; v.Err == nil && (kind == symbols.Struct || kind == symbols.Array || kind == symbols.GoSlice) {
+	if kind := v.referent(env).Type.Kind; v.Err == nil && (kind == symbols.Struct || kind == symbols.Array || kind == symbols.GoSlice) {
 		return "..."
 	}
 	return FormatMember(v, 0, env)
 }
 
 type printer struct {
+	Style
+	indent string
 	env    Env
 	letter byte
 	budget int // of scalars, so that arrays of arrays stay short
@@ -70,9 +79,9 @@ func (p *printer) value(v Value, depth int) string {
 	}
 	switch v.Type.Kind {
 	case symbols.Code:
-		return "{function} " + p.address(v.Addr)
+		return "{" + nameOf(v.Type) + "} " + p.address(v.Addr)
 	case symbols.Array:
-		return p.array(v, depth)
+		return p.array(v, depth, true)
 	case symbols.Struct:
 		return p.members(v, depth)
 	case symbols.GoString, symbols.GoSlice:
@@ -81,19 +90,27 @@ func (p *printer) value(v Value, depth int) string {
 			return describeError(err)
 		}
 		if v.Type.Kind == symbols.GoString {
-			return p.text(elements, false)
+			return p.goString(elements)
 		}
-		return fmt.Sprintf("%s len %d %s", symbols.Printable(v.Type.Name), elements.Type.Len, p.array(elements, depth))
+		return fmt.Sprintf("%s len %d %s", nameOf(v.Type), elements.Type.Len, p.array(elements, depth, false))
 	}
 	b, err := v.Load(p.env)
 	if err != nil {
 		return describeError(err)
+	}
+	if target := v.referent(p.env); v.Type.Reference && depth == 0 {
+		return fmt.Sprintf("@%#x: %s", target.Addr, p.value(target, depth+1))
+	} else if v.Type.Reference {
+		return fmt.Sprintf("@%#x", target.Addr)
 	}
 	return p.scalar(Value{Type: v.Type, Bytes: b})
 }
 
 func (p *printer) members(v Value, depth int) string {
 	var parts []string
+	outer := p.indent
+	p.indent += "  "
+	defer func() { p.indent = outer }()
 	for _, f := range v.Type.Fields {
 		if p.budget < 0 {
 			parts = append(parts, "...")
@@ -103,32 +120,41 @@ func (p *printer) members(v Value, depth int) string {
 			continue
 		}
 		text := p.value(v.field(f, p.env), depth+1)
-		if f.Name != "" {
+		if f.Base {
+			text = "<" + nameOf(f.Type) + "> = " + text
+		} else if f.Name != "" {
 			text = symbols.Printable(f.Name) + " = " + text
 		}
 		parts = append(parts, text)
 	}
+	switch {
+	case len(parts) == 0 && v.Type.Size == 0 && v.Type.Keyword != "" && depth == 0:
+		return "<incomplete type>"
+	case len(parts) > 0 && p.Pretty:
+		return "{\n" + p.indent + strings.Join(parts, ",\n"+p.indent) + "\n" + outer + "}"
+	}
 	return "{" + strings.Join(parts, ", ") + "}"
 }
 
-func (p *printer) array(v Value, depth int) string {
+// array shows the elements. If unbounded, a length of 0 means that it is not known.
+func (p *printer) array(v Value, depth int, unbounded bool) string {
 	element := v.Type.Elem()
 	switch {
-	case v.Type.Len == 0 && v.InMemory && v.Addr != 0 && depth == 0 && v.Type.Kind == symbols.Array && element.Kind == symbols.Char:
-		return p.address(v.Addr) + " " + CString(p.env, v.Addr)
+	case v.Type.Len == 0 && v.InMemory && unbounded:
+		return p.scalar(v.decayed())
 	case element.Kind == symbols.Char && (p.letter == 0 || p.letter == 's'):
-		return p.text(v, true)
+		return p.characters(v)
 	}
 	// Runs of equal elements are found among the bytes that one value may have.
 	known := min(v.Type.Len, MaxSize/max(element.Size, 1))
-	all, err := v.part(symbols.ArrayOf(element, known), 0).Load(p.env)
+	all, err := v.Part(symbols.ArrayOf(element, known), 0).Load(p.env)
 	if err != nil {
 		return describeError(err)
 	}
 	at := func(i uint64) []byte { return all[i*element.Size : (i+1)*element.Size] }
 	var parts []string
 	i := uint64(0)
-	for ; i < known && len(parts) < maxElements && p.budget >= 0; i++ {
+	for ; i < known && len(parts) < p.Elements && p.budget >= 0; i++ {
 		text := p.value(Value{Type: element, Bytes: at(i)}, depth+1)
 		run := uint64(1)
 		for i+run < known && bytes.Equal(at(i), at(i+run)) {
@@ -145,39 +171,29 @@ func (p *printer) array(v Value, depth int) string {
 	return "{" + strings.Join(parts, ", ") + "}"
 }
 
-// text quotes an array of bytes. C pads one with NULs, which are left out.
-func (p *printer) text(v Value, padded bool) string {
-	shown := min(v.Type.Len, maxElements)
-	b, err := v.part(symbols.ArrayOf(v.Type.Elem(), shown), 0).Load(p.env)
+// characters quotes an array of bytes. The NULs that pad a string are left out.
+func (p *printer) characters(v Value) string {
+	known := min(v.Type.Len, MaxSize)
+	b, err := v.Part(symbols.ArrayOf(Char, known), 0).Load(p.env)
 	if err != nil {
 		return describeError(err)
 	}
-	if trimmed := bytes.TrimRight(b, "\x00"); padded && len(trimmed) < len(b) {
-		return strconv.Quote(string(trimmed))
+	if trimmed := bytes.TrimRight(b, "\x00"); known == v.Type.Len && bytes.IndexByte(trimmed, 0) < 0 {
+		b = trimmed
 	}
-	if shown < v.Type.Len {
+	return quote(b, p.Elements, known < v.Type.Len)
+}
+
+func (p *printer) goString(v Value) string {
+	shown := min(v.Type.Len, uint64(p.Elements))
+	b, err := v.Part(symbols.ArrayOf(Char, shown), 0).Load(p.env)
+	switch {
+	case err != nil:
+		return describeError(err)
+	case shown < v.Type.Len:
 		return strconv.Quote(string(b)) + "..."
 	}
 	return strconv.Quote(string(b))
-}
-
-// CString returns the string at addr in quotes, cut short if it is long.
-func CString(env Env, addr uint64) string {
-	text, _ := ReadCString(env, addr)
-	return text
-}
-
-// ReadCString is like CString, and also returns how many bytes that covers.
-func ReadCString(env Env, addr uint64) (quoted string, size uint64) {
-	b := make([]byte, maxElements)
-	n, _ := env.ReadAt(b, int64(addr))
-	if end := bytes.IndexByte(b[:n], 0); end >= 0 {
-		return strconv.Quote(string(b[:end])), uint64(end + 1)
-	}
-	if n == 0 {
-		return describeError(AccessError{addr}), 0
-	}
-	return strconv.Quote(string(b[:n])) + "...", uint64(n)
 }
 
 // Address returns addr in hex, with the symbol that it lies in.
@@ -200,8 +216,12 @@ func (p *printer) scalar(v Value) string {
 	case p.letter == 'c':
 		return character(bits, t.Signed)
 	case t.Kind == symbols.Float && (p.letter == 0 || p.letter == 'f' || p.letter == 's'):
+		if t.Size == 16 {
+			_, text := longDouble(v.Bytes, t.Encoding)
+			return text
+		}
 		if x, err := v.float(p.env); err == nil {
-			return strconv.FormatFloat(x, 'g', -1, int(8*t.Size))
+			return formatFloat(x, t.Size)
 		}
 		return integer(v.Bytes, 'z', false)
 	case p.letter != 0 && p.letter != 's':
@@ -215,18 +235,41 @@ func (p *printer) scalar(v Value) string {
 	case symbols.Char:
 		return character(bits, t.Signed)
 	case symbols.Enum:
-		if i := slices.IndexFunc(t.Enumerators, func(e symbols.Enumerator) bool { return uint64(e.Value) == bits }); i >= 0 {
-			return symbols.Printable(t.Enumerators[i].Name)
+		if names := enumerators(t, bits); len(names) == 1 {
+			return names[0]
+		} else if len(names) > 1 {
+			return "(" + strings.Join(names, " | ") + ")"
 		}
 	case symbols.Pointer:
 		if t.Elem().Kind == symbols.Char && bits != 0 {
-			return p.address(bits) + " " + CString(p.env, bits)
+			text, _ := CString(p.env, bits)
+			return p.address(bits) + " " + text
 		}
 		return p.address(bits)
 	case symbols.Opaque:
 		return integer(v.Bytes, 'z', false)
 	}
 	return integer(v.Bytes, 0, t.Signed)
+}
+
+// enumerators returns the one that has a value, or else those that add up to it if all are flags.
+func enumerators(t *symbols.Type, value uint64) (names []string) {
+	if i := slices.IndexFunc(t.Enumerators, func(e symbols.Enumerator) bool { return uint64(e.Value) == value }); i >= 0 {
+		return []string{symbols.Printable(t.Enumerators[i].Name)}
+	}
+	for _, e := range t.Enumerators {
+		flag := uint64(e.Value)
+		if flag&(flag-1) != 0 {
+			return nil
+		}
+		if value&flag != 0 {
+			names, value = append(names, symbols.Printable(e.Name)), value&^flag
+		}
+	}
+	if value != 0 {
+		return nil
+	}
+	return names
 }
 
 func character(bits uint64, signed bool) string {

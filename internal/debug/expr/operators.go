@@ -42,6 +42,12 @@ func operate(op string, a, b Value, env Env) (Value, error) {
 		}
 		return At(symbols.ArrayOf(a.Type, n), a.Addr), err
 	}
+	if a.Type.Kind == symbols.GoString || b.Type.Kind == symbols.GoString {
+		return compareStrings(op, a, b, env)
+	}
+	if a.isLiteral() || b.isLiteral() {
+		return Value{}, errors.New("to compare strings of C, use $_streq(A, B)")
+	}
 	a, b = a.decayed(), b.decayed()
 	if a.Type.Kind == symbols.Float || b.Type.Kind == symbols.Float {
 		x, errX := a.float(env)
@@ -90,6 +96,33 @@ func promoted(a, b *symbols.Type) *symbols.Type {
 func compare[T cmp.Ordered](op string, x, y T) (result Value, ok bool) {
 	truth, ok := map[string]bool{"==": x == y, "!=": x != y, "<": x < y, ">": x > y, "<=": x <= y, ">=": x >= y}[op]
 	return FromBits(Int, bit(truth)), ok
+}
+
+func compareStrings(op string, a, b Value, env Env) (Value, error) {
+	x, errX := a.text(env)
+	y, errY := b.text(env)
+	result, ok := compare(op, x, y)
+	if !ok {
+		return Value{}, errNotNumber
+	}
+	return result, cmp.Or(errX, errY)
+}
+
+// builtin applies one of the functions that need no call in the program.
+func builtin(name string, args []Value, env Env) (Value, error) {
+	if name == "$_streq" && len(args) == 2 {
+		return compareStrings("==", args[0], args[1], env)
+	}
+	if name == "$_streq" || len(args) != 1 {
+		return Value{}, fmt.Errorf("wrong number of arguments for %s", name)
+	}
+	switch v := args[0]; v.Type.Kind {
+	case symbols.Array:
+		return FromBits(Long, v.Type.Len), nil
+	case symbols.GoSlice, symbols.GoString:
+		return v.Member(name, env)
+	}
+	return Value{}, fmt.Errorf("%s takes an array, a slice or a string", name)
 }
 
 func operateOnFloats(op string, x, y float64) (Value, error) {

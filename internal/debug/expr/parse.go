@@ -42,6 +42,20 @@ func Parse(text string, env Env) (Expr, error) {
 	return e, p.err
 }
 
+// evalList evaluates expressions that commas part.
+func evalList(text string, env Env) ([]Value, error) {
+	p := &parser{env: env, rest: text}
+	p.advance()
+	list := p.list()
+	if p.token != "" {
+		p.fail()
+	}
+	if p.err != nil {
+		return nil, p.err
+	}
+	return list(env)
+}
+
 // A parser keeps its first error, and from then on sees no more tokens.
 type parser struct {
 	env           Env
@@ -52,8 +66,8 @@ type parser struct {
 }
 
 var tokenPattern = sync.OnceValue(func() *regexp.Regexp {
-	return regexp.MustCompile(`^(?s:0[xX]\w*|\d+\.?\d*[eE][-+]\d+|\.?\d[\w.]*|\$\$?\w*|[\pL_](?:[\pL\d_]|::)*|'(?:\\.|[^'\\])*'|` +
-		`->|<<=?|>>=?|&&|\|\||[-+*/%&|^<>=!]=|.)`)
+	return regexp.MustCompile(`^(?s:0[xX]\w*|\d+\.?\d*[eE][-+]\d+|\.?\d[\w.]*|\$\$?\w*|(?:::)?[\pL_](?:[\pL\d_]|::)*|` +
+		`'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|\+\+|--|->|<<=?|>>=?|&&|\|\||[-+*/%&|^<>=!]=|.)`)
 })
 
 func (p *parser) advance() (previous string) {
@@ -111,8 +125,57 @@ func (e Expr) with(other Expr, f func(a, b Value, env Env) (Value, error)) Expr 
 	})
 }
 
+func (p *parser) list() func(Env) ([]Value, error) {
+	items := []Expr{p.assignment()}
+	for p.accept(",") {
+		items = append(items, p.assignment())
+	}
+	return func(env Env) ([]Value, error) {
+		values := make([]Value, len(items))
+		for i, item := range items {
+			var err error
+			if values[i], err = item(env); err != nil {
+				return nil, err
+			}
+		}
+		return values, nil
+	}
+}
+
+func (p *parser) conditional(test Expr) Expr {
+	yes := p.assignment()
+	p.expect(":")
+	no := p.assignment()
+	return test.then(func(v Value, env Env) (Value, error) {
+		if truth, err := v.True(env); err != nil {
+			return Value{}, err
+		} else if truth {
+			return yes(env)
+		}
+		return no(env)
+	})
+}
+
+// stepped applies ++ or --. After its operand, it yields the old value.
+func stepped(operand Expr, op string, after bool) Expr {
+	return operand.then(func(place Value, env Env) (Value, error) {
+		old := place.Snapshot(env)
+		next, err := operate(op[:1], old, FromBits(Int, 1), env)
+		if err == nil {
+			next, err = place.Set(next, env)
+		}
+		if after {
+			return old, err
+		}
+		return next, err
+	})
+}
+
 func (p *parser) assignment() Expr {
 	left := p.binary(1)
+	if p.accept("?") {
+		return p.conditional(left)
+	}
 	op, assigns := strings.CutSuffix(p.token, "=")
 	if !assigns {
 		return left
@@ -164,14 +227,23 @@ func (p *parser) unary() Expr {
 	if slices.Contains([]string{"-", "+", "!", "~", "*", "&", "sizeof"}, p.token) {
 		op := p.advance()
 		if op == "sizeof" {
-			if t := p.bracketedType(); t != nil {
+			if t := p.typeBetween("(", ")"); t != nil {
 				return constant(FromBits(UnsignedLong, t.Size))
 			}
 		}
 		return p.unary().then(func(v Value, env Env) (Value, error) { return unary(op, v, env) })
 	}
-	if t := p.bracketedType(); t != nil {
+	if op := p.token; p.accept("++") || p.accept("--") {
+		return stepped(p.unary(), op, false)
+	}
+	if t := p.typeBetween("(", ")"); t != nil {
 		return p.unary().then(func(v Value, env Env) (Value, error) { return v.Convert(t, env) })
+	}
+	if t := p.typeBetween("{", "}"); t != nil {
+		return p.unary().then(func(v Value, env Env) (Value, error) {
+			addr, err := v.Uint(env)
+			return At(t, addr), err
+		})
 	}
 	return p.postfix(p.primary())
 }
@@ -190,7 +262,9 @@ func (p *parser) postfix(e Expr) Expr {
 			p.expect("]")
 		case p.accept(".") || p.accept("->"):
 			name := p.identifier()
-			e = e.then(func(v Value, env Env) (Value, error) { return v.Member(name, env) })
+			e = e.then(func(v Value, env Env) (Value, error) { return v.memberOrStatic(name, env) })
+		case p.token == "++" || p.token == "--":
+			e = stepped(e, p.advance(), true)
 		case p.token == "(":
 			p.failWith(errors.New("calling the program's functions is not supported"))
 		default:
@@ -200,6 +274,7 @@ func (p *parser) postfix(e Expr) Expr {
 }
 
 func isIdentifier(token string) bool {
+	token = strings.TrimPrefix(token, "::")
 	return token != "" && (token[0] == '_' || token[0] >= 'a' && token[0] <= 'z' || token[0] >= 'A' && token[0] <= 'Z' || token[0] >= 0x80)
 }
 
@@ -215,6 +290,21 @@ func (p *parser) primary() Expr {
 	case p.accept("("):
 		defer p.expect(")")
 		return p.assignment()
+	case slices.Contains([]string{"len", "cap", "$_streq"}, token) && strings.HasPrefix(strings.TrimSpace(p.rest), "("):
+		p.advance()
+		p.expect("(")
+		defer p.expect(")")
+		list := p.list()
+		return func(env Env) (Value, error) {
+			args, err := list(env)
+			if err != nil {
+				return Value{}, err
+			}
+			return builtin(token, args, env)
+		}
+	case len(token) > 1 && token[0] == '"':
+		p.advance()
+		return constant(literal(Unescape(token[1 : len(token)-1])))
 	case isIdentifier(token):
 		parts := []string{p.advance()}
 		for p.accept(".") {
@@ -227,8 +317,10 @@ func (p *parser) primary() Expr {
 	case len(token) > 2 && token[0] == '\'':
 		p.advance()
 		quoted := token[1 : len(token)-1]
-		if r, _, tail, err := strconv.UnquoteChar(strings.Replace(quoted, `\0`, `\x00`, 1), '\''); err == nil && tail == "" {
-			return constant(FromBits(Char, uint64(r)))
+		if strings.HasPrefix(p.token, "::") {
+			quoted += p.advance()
+		} else if char := Unescape(quoted); len(char) == 1 {
+			return constant(FromBits(Char, uint64(char[0])))
 		}
 		return func(env Env) (Value, error) { return dotted([]string{quoted}, env) }
 	case strings.ContainsAny(token, "0123456789"):
@@ -247,9 +339,10 @@ func dotted(parts []string, env Env) (Value, error) {
 	for n := range parts {
 		v, ok := env.Symbol(strings.Join(parts[:n+1], "."))
 		if members := parts[n+1:]; ok && (len(members) == 0 || v.Type.Kind != symbols.Code) {
+			v = v.referent(env)
 			var err error
 			for i := 0; i < len(members) && err == nil; i++ {
-				v, err = v.Member(members[i], env)
+				v, err = v.memberOrStatic(members[i], env)
 			}
 			return v, err
 		}

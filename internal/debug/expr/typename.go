@@ -12,17 +12,20 @@ import (
 
 // ParseType returns the type that text names, if it names one.
 func ParseType(text string, env Env) (*symbols.Type, bool) {
+	if t, ok := env.TypeNamed(text); ok && strings.Contains(text, "<") { // elsewhere a template needs quotes
+		return t, true
+	}
 	p := &parser{env: env, rest: text}
 	p.advance()
 	t := p.typeName()
 	return t, t != nil && p.token == "" && p.err == nil
 }
 
-// bracketedType parses "(type)", or else consumes nothing and returns nil.
-func (p *parser) bracketedType() *symbols.Type {
+// typeBetween parses a type in brackets, or else consumes nothing and returns nil.
+func (p *parser) typeBetween(left, right string) *symbols.Type {
 	trial := *p
-	if trial.accept("(") {
-		if t := trial.typeName(); t != nil && trial.accept(")") {
+	if trial.accept(left) {
+		if t := trial.typeName(); t != nil && trial.accept(right) {
 			*p = trial
 			return t
 		}
@@ -32,8 +35,8 @@ func (p *parser) bracketedType() *symbols.Type {
 
 func (p *parser) typeName() *symbols.Type {
 	var words []string
-	for isIdentifier(p.token) {
-		word := p.advance()
+	for isIdentifier(p.token) || len(p.token) > 2 && p.token[0] == '\'' {
+		word := strings.TrimPrefix(strings.Trim(p.advance(), "'"), "::")
 		for p.accept(".") {
 			word += "." + p.advance()
 		}
@@ -43,7 +46,8 @@ func (p *parser) typeName() *symbols.Type {
 	}
 	t := builtinType(words)
 	if name := strings.Join(words, " "); t == nil && name != "" {
-		if _, isVariable := p.env.Symbol(name); isVariable {
+		// A class shares its name with its constructors.
+		if v, found := p.env.Symbol(name); found && v.Type.Kind != symbols.Code {
 			return nil
 		}
 		if t, _ = p.env.TypeNamed(name); t == nil && len(words) == 2 {
@@ -52,6 +56,16 @@ func (p *parser) typeName() *symbols.Type {
 	}
 	for t != nil && p.accept("*") {
 		t = symbols.PointerTo(t)
+	}
+	var lengths []uint64
+	for t != nil && p.accept("[") {
+		n, err := strconv.ParseUint(p.advance(), 0, 32)
+		if lengths = append(lengths, n); err != nil || !p.accept("]") {
+			return nil
+		}
+	}
+	for _, n := range slices.Backward(lengths) {
+		t = symbols.ArrayOf(t, n)
 	}
 	return t
 }

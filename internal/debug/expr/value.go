@@ -29,6 +29,7 @@ type Env interface {
 	TypeNamed(name string) (*symbols.Type, bool)
 	// Label returns "main+8" for an address within a symbol, and otherwise "".
 	Label(addr uint64) string
+	Style() Style
 }
 
 // A Value is a typed run of bytes. Those in memory are read when they are needed.
@@ -182,8 +183,11 @@ func (v Value) float(memory io.ReaderAt) (float64, error) {
 		return float64(math.Float32frombits(le.Uint32(b))), nil
 	case len(b) == 8:
 		return math.Float64frombits(le.Uint64(b)), nil
+	case len(b) == 16:
+		x, _ := longDouble(b, v.Type.Encoding)
+		return x, nil
 	}
-	return 0, errors.New("only floats and doubles can be read")
+	return 0, fmt.Errorf("a float of %d bytes cannot be read", len(b))
 }
 
 // True reports whether v is other than zero.
@@ -201,15 +205,20 @@ func (v Value) Convert(t *symbols.Type, memory io.ReaderAt) (Value, error) {
 	case t.Kind == symbols.Bool:
 		truth, err := v.True(memory)
 		return FromBits(t, bit(truth)), err
-	case t.Size == v.Type.Size && t.Kind == v.Type.Kind && (t.Size > 8 || t.Name == v.Type.Name):
+	case t.Size == v.Type.Size && t.Kind == v.Type.Kind && (t.Size > 8 || t.Underlying().Name == v.Type.Underlying().Name):
 		v.Type = t
 		return v, nil
+	case v.isLiteral() && t.Kind == symbols.Array && t.Elem().Kind == symbols.Char && v.Type.Size-1 <= t.Size:
+		v.Type = t
+		return v.Snapshot(memory), nil
 	case converted.isInteger() || t.Kind == symbols.Pointer:
 		n, err := v.Uint(memory)
 		return FromBits(t, n), err
 	}
-	return Value{}, fmt.Errorf("cannot convert %s to %s", symbols.Printable(v.Type.Name), symbols.Printable(t.Name))
+	return Value{}, fmt.Errorf("cannot convert %s to %s", nameOf(v.Type), nameOf(t))
 }
+
+func nameOf(t *symbols.Type) string { return symbols.Printable(t.String()) }
 
 func bit(b bool) uint64 {
 	if b {
@@ -242,130 +251,4 @@ func (v Value) Set(source Value, memory Memory) (Value, error) {
 		return Value{}, err
 	}
 	return source, nil
-}
-
-// part returns the value of type t at an offset in v.
-func (v Value) part(t *symbols.Type, offset uint64) Value {
-	switch {
-	case v.Err != nil:
-		return Value{Type: t, Err: v.Err}
-	case v.InMemory:
-		return At(t, v.Addr+offset)
-	case offset > uint64(len(v.Bytes)) || t.Size > uint64(len(v.Bytes))-offset:
-		return Value{Type: t, Err: errors.New("no such element")}
-	}
-	p := Value{Type: t, Bytes: v.Bytes[offset : offset+t.Size]}
-	if v.Assign != nil {
-		p.Assign = func(source Value) error {
-			whole := Value{Type: v.Type, Bytes: append([]byte(nil), v.Bytes...)}
-			copy(whole.Bytes[offset:], source.Bytes)
-			return v.Assign(whole)
-		}
-	}
-	return p
-}
-
-func (v Value) field(f symbols.Field, memory Memory) Value {
-	if f.Bits == 0 {
-		return v.part(f.Type, f.Offset)
-	}
-	holder := v.part(integerType("", min((f.Shift+f.Bits+7)/8, 8), false), f.Offset)
-	word, err := holder.Uint(memory)
-	spare := (64 - f.Bits) % 64
-	bits := word >> f.Shift << spare >> spare
-	if f.Type.Signed {
-		bits = uint64(int64(bits<<spare) >> spare)
-	}
-	field := FromBits(f.Type, bits)
-	field.Err = err
-	field.Assign = func(source Value) error {
-		mask := ^uint64(0) >> spare << f.Shift
-		_, err := holder.Set(FromBits(holder.Type, word&^mask|widen(source.Bytes, false)<<f.Shift&mask), memory)
-		return err
-	}
-	return field
-}
-
-// Member returns a field of a struct, or of the struct that v points to.
-func (v Value) Member(name string, memory Memory) (Value, error) {
-	if v.Type.Kind == symbols.Pointer {
-		var err error
-		if v, err = v.Deref(memory); err != nil {
-			return Value{}, err
-		}
-	}
-	if len(v.Type.Fields) == 0 {
-		return Value{}, errors.New("attempt to extract a component of a value that is not a structure")
-	}
-	if found, ok := v.member(name, memory); ok {
-		return found, nil
-	}
-	return Value{}, fmt.Errorf("there is no member named %s", symbols.Printable(name))
-}
-
-func (v Value) member(name string, memory Memory) (Value, bool) {
-	for _, f := range v.Type.Fields {
-		if f.Name == name {
-			return v.field(f, memory), true
-		}
-	}
-	for _, f := range v.Type.Fields {
-		if f.Name == "" {
-			if found, ok := v.field(f, memory).member(name, memory); ok {
-				return found, true
-			}
-		}
-	}
-	return Value{}, false
-}
-
-// Deref returns what v points to. A number points to a long, as in gdb.
-func (v Value) Deref(memory io.ReaderAt) (Value, error) {
-	v = v.decayed()
-	target := Long
-	if v.Type.Kind == symbols.Pointer {
-		target = v.Type.Elem()
-	} else if !v.isInteger() {
-		return Value{}, errors.New("attempt to take contents of a non-pointer value")
-	}
-	if target.Kind == symbols.Opaque && target.Size == 0 {
-		return Value{}, errors.New("attempt to take contents of a pointer to no known type; cast it first")
-	}
-	addr, err := v.Uint(memory)
-	return At(target, addr), err
-}
-
-// elements returns what a Go string or slice refers to, as an array.
-func (v Value) elements(memory io.ReaderAt) (Value, error) {
-	header, err := v.Load(memory)
-	if err != nil {
-		return Value{}, err
-	}
-	element := v.Type.Elem()
-	if v.Type.Kind == symbols.GoString {
-		element = &symbols.Type{Kind: symbols.Char, Name: "uint8", Size: 1}
-	}
-	return At(symbols.ArrayOf(element, le.Uint64(header[8:])), le.Uint64(header)), nil
-}
-
-// Index returns element i of an array, slice or string, or of those that v points to.
-func (v Value) Index(i uint64, memory io.ReaderAt) (Value, error) {
-	var err error
-	switch v.Type.Kind {
-	case symbols.GoSlice, symbols.GoString:
-		if v, err = v.elements(memory); err == nil && i >= v.Type.Len {
-			err = fmt.Errorf("index %d is out of range: the length is %d", int64(i), v.Type.Len)
-		}
-	case symbols.Pointer:
-		if v, err = v.Deref(memory); err == nil {
-			v = At(symbols.ArrayOf(v.Type, 0), v.Addr)
-		}
-	case symbols.Array:
-	default:
-		err = fmt.Errorf("cannot subscript something of type %s", symbols.Printable(v.Type.Name))
-	}
-	if err != nil {
-		return Value{}, err
-	}
-	return v.part(v.Type.Elem(), i*v.Type.Elem().Size), nil
 }

@@ -1,8 +1,9 @@
 /* A shared library. */
-_Thread_local long calls __attribute__((tls_model("initial-exec"))) = 40;
+_Thread_local long calls = 40;
+double factor = 1; /* the program gets a copy of this on x86-64 */
 
 long twice(long n)
 {
 	calls++; /* twice */
-	return 2 * n;
+	return factor * n;
 }

@@ -1,21 +1,34 @@
 // Names and types of C++.
 #include <cstdio>
 
+int drawn = 1;
+
 namespace geometry {
-int drawn = 3;
+static double drawn = 2.5;
+
+enum class Fill { none, solid };
+enum Edge { top = 1, left = 2, right = 4 };
 
 struct Shape {
-	int sides;
+	static const int most = 12;
+	int sides = 4;
 };
 
-struct Square : Shape {
-	long length;
+struct Square : virtual Shape {
+	long length = 5;
+	Fill fill = Fill::solid;
 	long area(const long &scale) const;
+	long area(double scale) const;
 };
 
 long Square::area(const long &scale) const
 {
-	return length * length * scale; // area
+	return length * length * scale + drawn++; // area
+}
+
+long Square::area(double scale) const
+{
+	return length * length * scale; // rough area
 }
 
 template <typename T> T doubled(T x)
@@ -26,6 +39,7 @@ template <typename T> T doubled(T x)
 
 int main()
 {
-	geometry::Square square{{4}, 5};
-	std::printf("%ld %f\n", geometry::doubled(square.area(2)), geometry::doubled(1.5));
+	geometry::Square square;
+	long area = geometry::doubled(square.area(2L));
+	std::printf("%ld %f %d\n", area, geometry::doubled(1.5), geometry::Edge(drawn));
 }

@@ -30,7 +30,24 @@ atomic_long counter = 7;
 volatile int stop;
 _Thread_local int mine = 11;
 
-long twice(long n); /* in library.c */
+long double precise = -1.25L;
+_Complex float wave = 1.5f;
+
+typedef struct {
+	char tag;
+	long (*step)(long);
+	const char *const names[2];
+	union {
+		short id;
+		unsigned char mac[3];
+	};
+} record;
+
+/* In library.c. */
+long twice(long n);
+extern double factor;
+
+record entry = {'a', twice, {"x", "y"}, {.mac = {0, 255, 'a'}}};
 
 static long factorial(long n)
 {
@@ -38,6 +55,17 @@ static long factorial(long n)
 		return 1; /* base */
 	long rest = factorial(n - 1); /* recurse */
 	return n * rest; /* multiply */
+}
+
+static int squares(int n)
+{
+	static int rounds = 30;
+	int table[n];
+
+	for (int i = 0; i < n; i++) /* for */
+		table[i] = i * i; /* square */
+	rounds++; /* after for */
+	return table[n - 1]; /* last square */
 }
 
 static float halve(float x)
@@ -85,6 +113,8 @@ int main(int argc, char **argv)
 	if (!strcmp(mode, "signal"))
 		signal(SIGUSR1, on_signal);
 	prctl(PR_SET_PTRACER, PR_SET_PTRACER_ANY);
+	factor = squares(3) / 2;
+	close(-1);
 	long result = factorial(4); /* call */
 	result += halve(3); /* after call */
 	result = twice(result); /* library */
