@@ -4,8 +4,10 @@ package ptrace
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"strconv"
+	"strings"
 
 	"golang.org/x/sys/unix"
 )
@@ -18,7 +20,9 @@ func Attach(pid int) (*Process, error) {
 		if err := unix.Tgkill(pid, pid, 0); errors.Is(err, unix.ESRCH) || errors.Is(err, unix.EINVAL) {
 			return unix.ESRCH
 		}
-		if err := p.seize(pid); err != nil {
+		if err := p.seize(pid); err != nil && isZombie(pid) {
+			return fmt.Errorf("its main thread is a zombie: %w", ErrExited)
+		} else if err != nil {
 			return explainRefusal(err)
 		}
 		err := errors.Join(p.seizeOthers(), p.stopAll(), p.end)
@@ -28,6 +32,12 @@ func Attach(pid int) (*Process, error) {
 		return err
 	})
 	return p, failed(err, "attaching to process %d", pid)
+}
+
+// isZombie tells one of the reasons for which Linux says EPERM from the others.
+func isZombie(pid int) bool {
+	status, _ := os.ReadFile("/proc/" + strconv.Itoa(pid) + "/status")
+	return strings.Contains(string(status), "\nState:\tZ")
 }
 
 func (p *Process) seize(tid int) error {

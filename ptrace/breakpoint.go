@@ -5,8 +5,6 @@ package ptrace
 import (
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 )
 
 // An instruction is the bytes that a trap replaces.
@@ -27,18 +25,9 @@ func (p *Process) SetBreakpoint(addr uint64) error {
 }
 
 // ClearBreakpoint removes a breakpoint, and forgets any hits of it that have
-// not been reported.
+// not been reported. It does nothing if there is none at addr.
 func (p *Process) ClearBreakpoint(addr uint64) error {
 	return failed(p.do(func() error { return p.breakpoints.clear(p.memory(), addr) }), "clearing the breakpoint at %#x", addr)
-}
-
-// Breakpoints returns the addresses of the breakpoints, in order.
-func (p *Process) Breakpoints() (addrs []uint64) {
-	_ = p.do(func() error { // a process that is gone has none
-		addrs = slices.Sorted(maps.Keys(p.breakpoints.originals))
-		return nil
-	})
-	return addrs
 }
 
 func (b *breakpoints) has(addr uint64) bool {
@@ -69,7 +58,7 @@ func (b *breakpoints) set(m memory, addr uint64) error {
 
 func (b *breakpoints) clear(m memory, addr uint64) error {
 	if !b.has(addr) {
-		return ErrNoBreakpoint
+		return nil
 	}
 	defer delete(b.originals, addr)
 	return b.lift(m, addr)

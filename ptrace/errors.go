@@ -18,6 +18,4 @@ var (
 	ErrExited = errors.New("the thread or process has exited")
 	// ErrDetached means that the process is no longer traced.
 	ErrDetached = errors.New("the process has been detached")
-	// ErrNoBreakpoint means that there is no breakpoint at an address.
-	ErrNoBreakpoint = errors.New("no breakpoint at this address")
 )

@@ -9,7 +9,6 @@ import (
 	"io"
 	"os"
 	"os/exec"
-	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -28,12 +27,7 @@ func TestBreakpoints(t *testing.T) {
 			t.Fatalf("%v, with PC %#x (%v); want %#x", stop, pc, err, at)
 		}
 	}
-	if got := p.Breakpoints(); !slices.Equal(got, []uint64{at}) {
-		t.Errorf("breakpoints are %#x", got)
-	}
-	if err := p.ClearBreakpoint(at + 4); !errors.Is(err, ptrace.ErrNoBreakpoint) {
-		t.Errorf("clearing what was not set: %v", err)
-	}
+	check(t, p.ClearBreakpoint(at+4))
 	if p.SetBreakpoint(0) == nil {
 		t.Error("set a breakpoint at 0")
 	}
@@ -199,8 +193,8 @@ func TestChildrenInheritNoBreakpoints(t *testing.T) {
 func TestExec(t *testing.T) {
 	p := launch(t, command("exec"), addressOf(leaf))
 	stop := continueTo(t, p, ptrace.Exec)
-	if threads := p.Threads(); len(threads) != 1 || threads[0] != stop.Thread || stop.Thread.ID() != p.PID() || len(p.Breakpoints()) > 0 {
-		t.Fatalf("%v, with %d threads and breakpoints %#x", stop, len(threads), p.Breakpoints())
+	if threads := p.Threads(); len(threads) != 1 || threads[0] != stop.Thread || stop.Thread.ID() != p.PID() || p.CountBreakpoints() > 0 {
+		t.Fatalf("%v, with %d threads and %d breakpoints", stop, len(threads), p.CountBreakpoints())
 	}
 	check(t, p.SetBreakpoint(addressOf(mark)))
 	continueTo(t, p, ptrace.Breakpoint)

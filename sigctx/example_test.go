@@ -3,6 +3,7 @@ package sigctx_test
 import (
 	"fmt"
 	"log"
+	"os"
 
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/sigctx"
@@ -36,4 +37,19 @@ func ExampleContext_Write() {
 	context.Abort()
 	fmt.Println(context.Write(stack), context.State())
 	// Output: <nil> non-transactional
+}
+
+func ExampleCore_Contexts() {
+	file, err := os.Open("core")
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer file.Close()
+	core, err := sigctx.OpenCore(file)
+	if err != nil {
+		log.Fatal(err)
+	}
+	for _, context := range core.Contexts() {
+		fmt.Printf("a handler was running for the instruction at %#x\n", context.FaultAddress())
+	}
 }

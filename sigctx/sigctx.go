@@ -28,9 +28,6 @@ import (
 // Registers is one register state of a thread.
 type Registers = regset.Registers
 
-// A Vector is a 128-bit register.
-type Vector = regset.Vector
-
 // An ABI is a word size and byte order of Linux on POWER.
 type ABI = regset.ABI
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/sigframe"
+	"github.com/powertm/powertm/ptrace/regset"
 	"github.com/powertm/powertm/sigctx"
 )
 
@@ -26,7 +27,7 @@ func sample(base uint64, state htm.State) sigctx.Registers {
 		r.GPR[i] = base + uint64(i)
 	}
 	for i := range r.VSR {
-		r.VSR[i] = sigctx.Vector{Hi: base<<32 + uint64(i), Lo: base<<33 + uint64(i)}
+		r.VSR[i] = regset.Vector{Hi: base<<32 + uint64(i), Lo: base<<33 + uint64(i)}
 	}
 	return r
 }
@@ -178,7 +179,7 @@ func TestVectorsFollowTheMSR(t *testing.T) {
 		want.MSR &^= htm.MSRVEC | htm.MSRVSX
 		f.put(f.Frame.Ucontext, want)
 		for i := range 32 {
-			want.VSR[i].Lo, want.VSR[32+i], want.VSCR = 0, sigctx.Vector{}, 0
+			want.VSR[i].Lo, want.VSR[32+i], want.VSCR = 0, regset.Vector{}, 0
 		}
 		c := f.expect(t, &f.want)
 

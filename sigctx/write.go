@@ -5,6 +5,7 @@ import (
 	"io"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/ptrace/regset"
 )
 
 // Memory is an address space that can be edited. Offsets are addresses.
@@ -103,7 +104,7 @@ func facilitiesUsed(r *Registers) (msr htm.MSR) {
 		if r.VSR[i].Lo != 0 {
 			msr |= htm.MSRVSX
 		}
-		if r.VSR[32+i] != (Vector{}) || r.VSCR != 0 {
+		if r.VSR[32+i] != (regset.Vector{}) || r.VSCR != 0 {
 			msr |= htm.MSRVEC
 		}
 	}

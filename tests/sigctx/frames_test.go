@@ -11,6 +11,7 @@ import (
 
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/testenv"
+	"github.com/powertm/powertm/ptrace/regset"
 	"github.com/powertm/powertm/sigctx"
 )
 
@@ -68,7 +69,7 @@ func checkFrame(t *testing.T, abi sigctx.ABI, cmd *exec.Cmd) {
 	check(t, err)
 
 	r := &context.Registers
-	halves := sigctx.Vector{Hi: 0x1111222233334444, Lo: 0x5555666677778888}
+	halves := regset.Vector{Hi: 0x1111222233334444, Lo: 0x5555666677778888}
 	vsr20 := halves
 	if abi == sigctx.PPC32 {
 		vsr20.Lo = 0
