@@ -43,6 +43,7 @@ func (f *flags) addTo(cmd *cobra.Command) {
 		}
 		return nil
 	})
+	set.StringVarP(&f.core, "core", "c", "", "debug the core `FILE`")
 	set.StringVar(&f.listen, "listen", "", "serve the emulator to gdb at `ADDR`: a port on loopback,\nHOST:PORT, or the path of a Unix socket")
 	cli.AddRunFlags(cmd, &f.launch, "engine", "sysroot", "cpu", "cpus", "seed", "inject", "rough", "max-instructions", "method", "libitm", "strace")
 	for _, name := range []string{"ex", "pid", "listen"} {
@@ -59,7 +60,9 @@ func (f *flags) check(operands []string) error {
 		return errors.New("no program to debug; see `tmgdb --help`")
 	case f.listen == "" && !f.args && len(operands) > 2:
 		return errors.New("too many operands; to give the program arguments, put --args before it")
-	case f.pid != 0 && len(operands) > 1:
+	case f.core != "" && (f.listen != "" || f.args || len(operands) != 1):
+		return errors.New("--core takes one program, and neither --args nor --listen")
+	case f.pid != 0 && (len(operands) > 1 || f.core != ""):
 		return errors.New("-p takes neither a core file nor arguments")
 	case f.pid != 0 && f.launch.NeedsEmulator != "":
 		return errors.New(f.launch.NeedsEmulator + " needs the emulator, which cannot attach; drop it or -p")

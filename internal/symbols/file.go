@@ -1,9 +1,13 @@
 package symbols
 
 import (
+	"cmp"
 	"debug/elf"
 	"encoding/hex"
+	"hash/crc32"
+	"io"
 	"os"
+	"path/filepath"
 	"sync"
 
 	"github.com/go-delve/delve/pkg/dwarf/frame"
@@ -16,6 +20,7 @@ type file struct {
 	elf       *elf.File
 	low, high uint64 // what the loadable segments span
 
+	ownDebug   func() *elf.File
 	symbols    func() symbolTables
 	exports    func() map[string]uint64
 	dwarf      func() *debugInfo
@@ -39,7 +44,8 @@ func openFile(path string) *file {
 	if f.low >= f.high {
 		return nil
 	}
-	debug := lazy(func() *elf.File { return debugFile(e) })
+	f.ownDebug = lazy(func() *elf.File { return ownDebugFile(e, path) })
+	debug := lazy(func() *elf.File { return cmp.Or(f.ownDebug(), systemDebugFile(e), e) })
 	f.symbols = lazy(func() symbolTables { return readSymbols(e, debug()) })
 	f.exports = lazy(func() map[string]uint64 { return readExports(e) })
 	f.dwarf = lazy(func() *debugInfo { return readDebugInfo(debug()) })
@@ -72,21 +78,47 @@ func openELF(path string) (e *elf.File) {
 	return e
 }
 
-// debugFile returns the file with e's DWARF: e itself, or the one that a
-// distribution's debug package installed under its build ID.
-func debugFile(e *elf.File) *elf.File {
-	const noteHeader = 16
-	if note := section(e, ".note.gnu.build-id"); e.Section(".debug_info") == nil && len(note) > noteHeader {
-		id := hex.EncodeToString(note[noteHeader:])
-		if separate := openELF("/usr/lib/debug/.build-id/" + id[:2] + "/" + id[2:] + ".debug"); separate != nil {
+// ownDebugFile returns e if it has DWARF, or else the file beside it that
+// "objcopy --add-gnu-debuglink" named, or nil.
+func ownDebugFile(e *elf.File, path string) *elf.File {
+	if e.Section(".debug_info") != nil {
+		return e
+	}
+	link := section(e, ".gnu_debuglink")
+	if link == nil {
+		return nil
+	}
+	for _, dir := range []string{"", ".debug"} {
+		candidate := filepath.Join(filepath.Dir(path), dir, filepath.Base(cString(link)))
+		if separate := openELF(candidate); separate != nil && checksum(candidate) == le.Uint32(link[len(link)-4:]) {
 			return separate
 		}
 	}
-	return e
+	return nil
 }
 
-// hasDebugInfo reports whether the file holds its own DWARF.
-func (f *file) hasDebugInfo() bool { return f.elf.Section(".debug_info") != nil }
+func checksum(path string) uint32 {
+	sum := crc32.NewIEEE()
+	if file, err := os.Open(path); err == nil {
+		defer file.Close()
+		_, _ = io.Copy(sum, file) // a file that cannot be read does not match
+	}
+	return sum.Sum32()
+}
+
+// systemDebugFile returns the file that a distribution's debug package installed under e's build ID, or nil.
+func systemDebugFile(e *elf.File) *elf.File {
+	const noteHeader = 16
+	note := section(e, ".note.gnu.build-id")
+	if len(note) <= noteHeader {
+		return nil
+	}
+	id := hex.EncodeToString(note[noteHeader:])
+	return openELF("/usr/lib/debug/.build-id/" + id[:2] + "/" + id[2:] + ".debug")
+}
+
+// hasDebugInfo reports whether the file has DWARF that is not a distribution's.
+func (f *file) hasDebugInfo() bool { return f.ownDebug() != nil }
 
 // section returns the contents of a section, decompressed, or nil.
 func section(e *elf.File, name string) []byte {

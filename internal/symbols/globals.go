@@ -218,7 +218,7 @@ func (p *Process) DescribeUntil(addr uint64, whole func(*Type) bool) (part Var, 
 		return part, true
 	}
 	v, found := p.Scope(Frame{}, nil).global(m, name)
-	if (!found || v.guessed || v.Addr != part.Addr) && m.hasDebugInfo() { // a static variable's symbol is not its name
+	if (!found || v.guessed || v.Addr != part.Addr) && m.hasDebugInfo() && m.goTable() == nil { // a static variable's symbol is not its name
 		if static, ok := p.Static(part.Addr); ok {
 			v = static
 		}

@@ -14,6 +14,9 @@ import (
 // maxPieces bounds the size of a value that is put together outside memory.
 const maxPieces = 1 << 12
 
+// opAddr starts the location of a variable with a fixed address.
+const opAddr = 0x03
+
 func resized(b []byte, size uint64) []byte {
 	out := make([]byte, min(size, maxPieces))
 	copy(out, b)
@@ -92,6 +95,9 @@ func (v *Var) locate(e evaluator, m module, expression []byte) (err error) {
 		v.Addr, err = m.threadLocal(e, le.Uint64(expression[1:]))
 		return err
 	}
+	if len(expression) == 9 && expression[0] == opAddr && le.Uint64(expression[1:]) == 0 {
+		return ErrOptimizedOut // the linker discarded it
+	}
 	addr, pieces, err := e.run(expression)
 	if v.Addr = addr; err != nil || pieces == nil {
 		return err
@@ -137,7 +143,7 @@ func (u *unit) expression(field *dwarf.Field, pc uint64) []byte {
 	var offset uint64
 	switch value := field.Val.(type) {
 	case []byte:
-		const opAddr, opAddrx = 0x03, 0xa1
+		const opAddrx = 0xa1
 		if len(value) > 1 && value[0] == opAddrx {
 			index, n := binary.Uvarint(value[1:])
 			addr, _ := addresses.Get(index)

@@ -32,7 +32,6 @@ func (p *Process) Static(addr uint64) (v Var, ok bool) {
 
 // readStatics indexes the variables that have a fixed address, by that.
 func (d *debugInfo) readStatics() map[uint64]dwarf.Offset {
-	const opAddr = 0x03
 	statics := map[uint64]dwarf.Offset{}
 	for r := d.Reader(); ; {
 		entry, err := r.Next()

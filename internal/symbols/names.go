@@ -120,7 +120,7 @@ func (m module) function(s symbol) Function {
 
 // code returns the functions of a file, even of a stripped Go program.
 func (f *file) code() symbolTable {
-	if t := f.goTable(); t != nil && f.elf.Section(".symtab") == nil {
+	if t := f.goTable(); t != nil && f.elf.Section(".symtab") == nil && !f.hasDebugInfo() {
 		return t.symbols()
 	}
 	return f.symbols().code

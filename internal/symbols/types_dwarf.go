@@ -52,7 +52,8 @@ func (d *debugInfo) readType(entry *dwarf.Entry, depth int) *Type {
 	case dwarf.TagEnumerationType:
 		t.Kind, t.Signed = Enum, d.typeOf(entry, depth).Signed
 		for child := range d.children(entry) {
-			t.Enumerators = append(t.Enumerators, Enumerator{d.nameOf(child), int64(number(child, dwarf.AttrConstValue))})
+			value := int64(number(child, dwarf.AttrConstValue))
+			t.Enumerators, t.Signed = append(t.Enumerators, Enumerator{d.nameOf(child), value}), t.Signed || value < 0 && t.Size < 8
 		}
 	case dwarf.TagStructType, dwarf.TagUnionType, dwarf.TagClassType:
 		if entry.Val(dwarf.AttrDeclaration) == nil {

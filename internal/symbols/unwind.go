@@ -228,6 +228,12 @@ func (u unwinder) sameFunction(addr uint64) bool {
 
 // framePointerCaller is the last resort on x86-64.
 func (u unwinder) framePointerCaller() *Registers {
+	if _, mapped := readWord(u.memory, u.regs.PC); !mapped && u.interrupted { // a call through a bad pointer
+		caller := u.regs.preserved()
+		caller.PC, _ = readWord(u.memory, u.regs.SP())
+		caller.Set(amd64SP, u.regs.SP()+8)
+		return &caller
+	}
 	bp, ok := u.regs.Get(amd64BP)
 	if !ok {
 		return nil

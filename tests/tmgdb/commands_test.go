@@ -51,6 +51,8 @@ var commonTranscripts = map[string]string{
 		0x... <grid>: 1 2 3
 		>
 		0x... <grid+12>: 4 5 6
+		> x/-2dw &grid[1]
+		0x... <grid+4>: 2 3
 		> x/s name
 		0x... <name>: "teller"
 		> info symbol &grid[1][2]
@@ -83,6 +85,8 @@ var commonTranscripts = map[string]string{
 		$3 = -1.25
 		> printf "%g %g %d %d %d\n", wave.real, factor, errno, squares::rounds, 'values.c'::tail.value
 		1.5 2 9 31 2
+		> info symbol &squares::rounds
+		rounds in ...values
 		> up
 		> print factor
 		$4 = 2
@@ -158,7 +162,14 @@ var commonTranscripts = map[string]string{
 		#0 factorial (n=2) at values.c:{values.c:test}
 		#1 0x... in factorial (n=3) at values.c:{values.c:recurse}
 		#3 0x... in main (...) at values.c:{values.c:call}
-		> up 2
+		> backtrace -1
+		#3 0x... in main ...
+		> up 9
+		#3 0x... in main ...
+		> list ,{values.c:base}
+		{values.c:base} return 1; ...
+		! ... recurse ...
+		> down
 		#2 0x... in factorial (n=4) at values.c:{values.c:recurse}
 		> finish
 		Value returned is $1 = 24
@@ -170,6 +181,8 @@ var commonTranscripts = map[string]string{
 		breakpoint already hit 1 time
 		! 2 breakpoint ...
 		3 breakpoint keep y 0x... in twice at library.c:{library.c:twice}
+		> info breakpoints 3
+		! 1 breakpoint ...
 		> delete 3
 		> condition 1
 		> ignore 1 2
@@ -214,9 +227,16 @@ var commonTranscripts = map[string]string{
 		> signal 0
 		result 50, counter 7, ...
 		> delete
-		> handle SIGUSR1 nostop
+		> handle SIGUSR2 SIGUSR1 nostop
+		SIGUSR2 No Yes
 		> run
 		result 50, counter 10, ...`,
+	"bad call": `
+		> run null
+		Program received signal SIGSEGV, ...
+		> backtrace
+		#0 0x0000000000000000 in ?? ()
+		#1 0x... in main (...) at values.c:{values.c:null}`,
 	"exec": `
 		> break twice
 		> run exec
@@ -352,6 +372,7 @@ func TestCommandLine(t *testing.T) {
 		{[]string{"--bacth"}, 1, []string{`tmgdb: unknown flag "--bacth"; did you mean --batch?`}},
 		{[]string{"./nosuch"}, 1, []string{"tmgdb: ./nosuch: ..."}},
 		{[]string{program, "100"}, 1, []string{`tmgdb: no core file "100"; to give the program arguments, put --args before it`}},
+		{[]string{"-c", script, program}, 1, []string{"tmgdb: ...script: ..."}},
 		{[]string{"-p", "me"}, 1, []string{`tmgdb: --pid "me": give the number of a process`}},
 		{[]string{"--listen", "99999", program}, 1, []string{`tmgdb: --listen "99999": ...`}},
 	} {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"debug/elf"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -52,6 +53,30 @@ func TestInlinedStacksAreThoseOfAddr2line(t *testing.T) {
 		if got != want || !strings.Contains(got, "move\n") {
 			t.Errorf("%s: got\n%s\nwant\n%s", version, got, want)
 		}
+	}
+}
+
+func TestSeparateDebugFile(t *testing.T) {
+	objcopy := testenv.Tool(t, testenv.CrossPrefix+"objcopy", "binutils-powerpc64le-linux-gnu")
+	program := testenv.BuildC(t, "testdata/library.c", "-shared", "-fdata-sections", "-fvisibility=hidden", "-Wl,--gc-sections")
+	separate := program + ".debug"
+	for _, args := range [][]string{{"--only-keep-debug", program, separate}, {"--strip-all", "--add-gnu-debuglink", separate, program}} {
+		if result := testenv.Run(t, append([]string{objcopy}, args...)...); result.ExitCode != 0 {
+			t.Fatal(result)
+		}
+	}
+	find := func() (symbols.Var, bool) {
+		return symbols.NewProcess(symbols.FileMappings(program)).Scope(symbols.Frame{}, nil).Global("factor")
+	}
+	// Nothing uses the variable, so the linker has discarded it.
+	if v, ok := find(); !ok || v.Type.Name != "double" || !errors.Is(v.Err, symbols.ErrOptimizedOut) {
+		t.Errorf("got %+v, %v", v, ok)
+	}
+	contents, err := os.ReadFile(separate)
+	must(t, err)
+	must(t, os.WriteFile(separate, append(contents, 0), 0o666))
+	if _, ok := find(); ok {
+		t.Error("a debug file with the wrong checksum was used")
 	}
 }
 

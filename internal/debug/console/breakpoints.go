@@ -201,8 +201,11 @@ func catchBegin(c *Console, args string) error  { return c.catch(debug.Began, ar
 func catchCommit(c *Console, args string) error { return c.catch(debug.Committed, args) }
 func catchAbort(c *Console, args string) error  { return c.catch(debug.Aborted, args) }
 
-func infoBreakpoints(c *Console, _ string) error {
-	all := c.session.Breakpoints()
+func infoBreakpoints(c *Console, args string) error {
+	all, err := c.numbered(args)
+	if err != nil {
+		return err
+	}
 	if len(all) == 0 {
 		c.printf("No breakpoints or watchpoints.\n")
 		return nil

@@ -51,9 +51,13 @@ func (e *examination) parse(flags string) (int, error) {
 func examine(c *Console, args string) error {
 	e, env := &c.examined, c.session.Env()
 	flags, text := cutFlags(args)
+	flags, backwards := strings.CutPrefix(flags, "-")
 	count, err := e.parse(flags)
 	if err != nil {
 		return err
+	}
+	if backwards && (e.format == 's' || e.format == 'i' && c.session.Arch() != debug.Power()) {
+		return errors.New("items of no fixed size cannot be counted backwards")
 	}
 	if text != "" {
 		addr, err := addressOf(text, env)
@@ -65,6 +69,14 @@ func examine(c *Console, args string) error {
 		return errors.New("argument required (starting display address)")
 	}
 	c.repeat = fmt.Sprint("x/", count)
+	if backwards {
+		size := e.size
+		if e.format == 'i' {
+			size = 4
+		}
+		c.repeat, e.next = fmt.Sprint("x/-", count), e.next-uint64(count)*size
+		defer func(start uint64) { e.next = start }(e.next)
+	}
 	for count > 0 && err == nil {
 		var shown int
 		shown, err = c.examineRow(env, count)

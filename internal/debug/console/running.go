@@ -189,29 +189,36 @@ func continueWithSignal(c *Console, args string) error {
 }
 
 func handle(c *Console, args string) error {
-	words := strings.Fields(args)
-	signal, err := parseSignal(words[0])
-	if err != nil {
-		return err
-	}
-	handling := c.session.Signals[signal]
-	for _, word := range words[1:] {
-		switch strings.ToLower(word) {
-		case "stop":
-			handling.Stop = true
-		case "nostop", "noprint":
-			handling.Stop = false
-		case "pass", "noignore":
-			handling.Pass = true
-		case "nopass", "ignore":
-			handling.Pass = false
-		case "print":
-		default:
-			return fmt.Errorf("unrecognized flag word %.40q; use stop, nostop, pass or nopass", word)
+	stops := map[string]bool{"stop": true, "nostop": false, "noprint": false}
+	passes := map[string]bool{"pass": true, "noignore": true, "nopass": false, "ignore": false}
+	var signals []syscall.Signal
+	var flags []string
+	for word := range strings.FieldsSeq(strings.ToLower(args)) {
+		_, isStop := stops[word]
+		_, isPass := passes[word]
+		if isStop || isPass || word == "print" {
+			flags = append(flags, word)
+		} else if signal, err := parseSignal(word); err == nil {
+			signals = append(signals, signal)
+		} else {
+			return fmt.Errorf("%.40q is neither a signal nor stop, nostop, pass or nopass", word)
 		}
 	}
-	c.session.Signals[signal] = handling
+	if signals == nil {
+		return errors.New("give a signal, such as SIGUSR1")
+	}
 	answer := map[bool]string{true: "Yes", false: "No"}
-	c.printf("Signal        Stop\tPass to program\n%-13s %s\t%s\n", signalName(signal), answer[handling.Stop], answer[handling.Pass])
+	c.printf("Signal        Stop\tPass to program\n")
+	for _, signal := range signals {
+		handling := &c.session.Signals[signal]
+		for _, flag := range flags {
+			if stop, ok := stops[flag]; ok {
+				handling.Stop = stop
+			} else if pass, ok := passes[flag]; ok {
+				handling.Pass = pass
+			}
+		}
+		c.printf("%-13s %s\t%s\n", signalName(signal), answer[handling.Stop], answer[handling.Pass])
+	}
 	return nil
 }

@@ -114,9 +114,16 @@ func list(c *Console, args string) (err error) {
 		if first = max(1, last-linesListed+1); last == 0 {
 			return errors.New("already at the start of the file")
 		}
-	case args == "" && s.last != 0:
-		first = s.last + 1
-	case args != "":
+	case args == "" || args == "+":
+		if s.last != 0 {
+			first = s.last + 1
+		}
+	case isRange && from == "":
+		if file, last, err = c.lineOf(strings.TrimSpace(to)); err != nil {
+			return err
+		}
+		first = max(1, last-linesListed+1)
+	default:
 		if file, line, err = c.lineOf(strings.TrimSpace(from)); err != nil {
 			return err
 		}

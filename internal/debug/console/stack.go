@@ -3,6 +3,7 @@ package console
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -14,6 +15,15 @@ import (
 func backtrace(c *Console, args string) error           { return c.showStack(debug.Running, args) }
 func backtraceCheckpoint(c *Console, args string) error { return c.showStack(debug.Checkpoint, args) }
 
+// stack returns the current thread's frames. As in gdb, they end at main.
+func (c *Console) stack(state debug.State, limit int) ([]symbols.Frame, error) {
+	frames, err := c.session.Frames(c.session.Current(), state, limit)
+	if i := slices.IndexFunc(frames, func(f symbols.Frame) bool { return f.Function == "main" || f.Function == "main.main" }); i >= 0 {
+		frames = frames[:i+1]
+	}
+	return frames, err
+}
+
 func (c *Console) showStack(state debug.State, args string) error {
 	full, limit := false, debug.MaxFrames
 	for word := range strings.FieldsSeq(args) {
@@ -24,7 +34,7 @@ func (c *Console) showStack(state debug.State, args string) error {
 		}
 	}
 	s := c.session
-	frames, err := s.Frames(s.Current(), state, debug.MaxFrames)
+	frames, err := c.stack(state, debug.MaxFrames)
 	if err != nil {
 		return err
 	}
@@ -40,7 +50,7 @@ func (c *Console) showStack(state debug.State, args string) error {
 		if full {
 			c.showLocals(s.FrameEnv(s.Current(), f, state), false, "        ")
 		}
-		if f.Function == "main" || f.Function == "main.main" || c.ctx.Err() != nil {
+		if c.ctx.Err() != nil {
 			break
 		}
 	}
@@ -125,8 +135,8 @@ func moveFrame(direction int) func(*Console, string) error {
 		if err != nil {
 			return err
 		}
-		frames, _ := c.session.Frames(c.session.Current(), debug.Running, from+count+1)
-		switch to := max(0, min(from+direction*count, len(frames)-1)); {
+		frames, _ := c.stack(debug.Running, from+count+1)
+		switch to := max(0, min(from+direction*count, max(from, len(frames)-1))); {
 		case to != from:
 			return selectFrame(c, strconv.Itoa(to))
 		case direction > 0:

@@ -124,6 +124,8 @@ int main(int argc, char **argv)
 		in_thread(NULL);
 	if (!strcmp(mode, "deadlock") && !pthread_mutex_lock(&lock))
 		in_thread(&lock);
+	if (!strcmp(mode, "null") && !(entry.step = NULL))
+		entry.step(0); /* null */
 	if (!strcmp(mode, "exec"))
 		execl(argv[0], argv[0], NULL);
 	if (!strcmp(mode, "clock"))
