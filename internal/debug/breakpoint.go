@@ -75,7 +75,7 @@ func (s *Session) ParsePlace(text, file string, line int) (*Place, error) {
 		}
 		return place, nil
 	}
-	return &Place{Function: strings.TrimSuffix(text, "()")}, nil
+	return &Place{Function: text}, nil
 }
 
 // PlaceAt returns the place of an address. Before a run, one outside the

@@ -134,7 +134,7 @@ func (e *Env) Symbol(name string) (expr.Value, bool) {
 func (e *Env) Style() expr.Style { return e.session.Style }
 
 func (e *Env) valueOf(v symbols.Var) expr.Value {
-	value := expr.Value{Type: v.Type, Err: v.Err, InMemory: v.Bytes == nil, Addr: v.Addr, Bytes: v.Bytes}
+	value := expr.Value{Type: v.Type, Err: v.Err, InMemory: v.Bytes == nil, Addr: v.Addr, Bytes: v.Bytes, Missing: v.Missing}
 	if value.InMemory {
 		return value
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"debug/dwarf"
 	"encoding/binary"
+	"slices"
 	"strings"
 
 	"github.com/go-delve/delve/pkg/dwarf/godwarf"
@@ -98,32 +99,50 @@ func (v *Var) locate(e evaluator, m module, expression []byte) (err error) {
 	if len(expression) == 9 && expression[0] == opAddr && le.Uint64(expression[1:]) == 0 {
 		return ErrOptimizedOut // the linker discarded it
 	}
-	addr, pieces, err := e.run(expression)
-	if v.Addr = addr; err != nil || pieces == nil {
-		return err
+	pieces := splitPieces(expression)
+	if pieces == nil {
+		return v.locateWhole(e, expression, v.Type.Size)
 	}
-	for _, piece := range pieces {
-		b := resized(piece.Bytes, cmp.Or(uint64(piece.Size), v.Type.Size))
-		switch piece.Kind {
-		case op.AddrPiece:
-			if _, err := e.memory.ReadAt(b, int64(piece.Val)); err != nil {
-				return ErrOptimizedOut
-			}
-		case op.RegPiece:
-			value, known := e.regs.Get(int(piece.Val))
-			if !known {
-				return ErrOptimizedOut
-			}
-			copy(b, le.AppendUint64(nil, e.regs.Narrow(int(piece.Val), value, v.Type)))
-			v.InRegister, v.Register = len(pieces) == 1, int(piece.Val)
-		case op.ImmPiece:
-			if piece.Bytes == nil {
-				copy(b, le.AppendUint64(nil, piece.Val))
-			}
+	for _, p := range pieces {
+		if len(v.Bytes) >= maxPieces {
+			break
 		}
-		v.Bytes = append(v.Bytes, b...)
+		part := Var{Type: v.Type}
+		err := part.locateWhole(e, p.location, p.size)
+		b := resized(part.Bytes, p.size)
+		if err == nil && part.Bytes == nil {
+			_, err = e.memory.ReadAt(b, int64(part.Addr))
+		}
+		v.Bytes, v.Missing = append(v.Bytes, b...), append(v.Missing, slices.Repeat([]bool{err != nil}, len(b))...)
+		v.InRegister, v.Register = part.InRegister && len(pieces) == 1, part.Register
+	}
+	if !slices.Contains(v.Missing, false) {
+		return ErrOptimizedOut
 	}
 	v.Bytes = resized(v.Bytes, v.Type.Size)
+	v.Missing = append(v.Missing, slices.Repeat([]bool{true}, len(v.Bytes))...)[:len(v.Bytes)]
+	return nil
+}
+
+// locateWhole finds size bytes that are all in memory, in one register or in the expression.
+func (v *Var) locateWhole(e evaluator, expression []byte, size uint64) error {
+	addr, places, err := e.run(expression)
+	if v.Addr = addr; err != nil || places == nil {
+		return err
+	}
+	switch place := places[0]; {
+	case place.Kind == op.RegPiece:
+		value, known := e.regs.Get(int(place.Val))
+		if !known {
+			return ErrOptimizedOut
+		}
+		v.InRegister, v.Register = true, int(place.Val)
+		v.Bytes = resized(le.AppendUint64(nil, e.regs.Narrow(v.Register, value, v.Type)), size)
+	case place.Bytes != nil:
+		v.Bytes = resized(place.Bytes, size)
+	default:
+		v.Bytes = resized(le.AppendUint64(nil, place.Val), size)
+	}
 	return nil
 }
 

@@ -109,6 +109,9 @@ func (p *Process) FunctionBodies(name string) (bodies []Statement) {
 	for _, fn := range p.Functions(name) {
 		bodies = append(bodies, p.Body(fn.Start))
 	}
+	if bare, parameters := cutParameters(name); parameters == "()" {
+		name = bare
+	}
 	for _, m := range p.loaded() {
 		if m.hasDebugInfo() && m.dwarf() != nil {
 			bodies = append(bodies, p.inlinedBodies(m, p.spellings(name))...)

@@ -56,6 +56,37 @@ func TestNamesAsPeopleTypeThem(t *testing.T) {
 	}
 }
 
+func TestValueInPieces(t *testing.T) {
+	const piece, register3, register4, constant, isValue, entryValue = 0x93, 0x53, 0x54, 0x08, 0x9f, 0xa3
+	regs := &Registers{}
+	regs.Set(3, 7)
+	v := Var{Type: &Type{Size: 6}}
+	err := v.locate(evaluator{regs: regs}, module{}, []byte{
+		register3, piece, 1,
+		piece, 1,
+		constant, piece, isValue, piece, 1, // an operand that looks like an operation
+		register4, piece, 1,
+		entryValue, 1, piece, isValue, piece, 1,
+	})
+	if got := fmt.Sprintf("%d %v %v", v.Bytes, v.Missing, err); got != "[7 0 147 0 0 0] [false true false true true true] <nil>" {
+		t.Error(got)
+	}
+}
+
+func TestParameters(t *testing.T) {
+	for typed, want := range map[string][2]string{
+		"scale(const long &) const": {"scale", "(const long &)"},
+		"apply(int (*)(int))":       {"apply", "(int (*)(int))"},
+		"Less::operator()":          {"Less::operator()", ""},
+		"Less::operator()(int)":     {"Less::operator()", "(int)"},
+		"main.(*account).deposit":   {"main.(*account).deposit", ""},
+	} {
+		if name, parameters := cutParameters(typed); [2]string{name, parameters} != want {
+			t.Errorf("%s is cut into %q and %q", typed, name, parameters)
+		}
+	}
+}
+
 func inlinedCallers() []uintptr { return callers() }
 
 //go:noinline

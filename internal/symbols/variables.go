@@ -21,6 +21,7 @@ type Var struct {
 	Bytes      []byte
 	InRegister bool
 	Register   int
+	Missing    []bool // if not nil, which of Bytes have been optimized out
 
 	guessed bool // only its symbol is known
 }

@@ -315,6 +315,8 @@ func TestCPlusPlus(t *testing.T) {
 		Breakpoint 2 at 0x...: file shapes.cc, line {shapes.cc:rough area}.
 		> break doubled
 		Breakpoint 3 at 0x...: doubled. (2 locations)
+		> info line Square::operator()
+		Line {shapes.cc:call} of "shapes.cc" ...
 		> run
 		Breakpoint 1, geometry::Square::area (this=0x..., scale=@0x...: 2) at shapes.cc:{shapes.cc:area}
 		> print *this

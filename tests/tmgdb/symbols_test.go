@@ -149,7 +149,7 @@ func askEverything(p *symbols.Process, memory io.ReaderAt) (answers int) {
 	for _, global := range p.Globals() {
 		p.Describe(global.Addr)
 	}
-	lines, _ := p.Lines("shapes.cc", 26)
+	lines, _ := p.Lines("shapes.cc", 28)
 	for _, at := range append(lines, p.FunctionBodies("main")...) {
 		regs := &regset.Registers{NIP: at.Addr, LR: at.Addr + 8}
 		answers += len(p.Backtrace(regs, memory, 8))

@@ -45,6 +45,7 @@ func (p *program) Symbol(name string) (Value, bool) {
 	v, ok := map[string]Value{
 		"p": At(pair, base), "main.p": At(pair, base), "main": At(symbols.FunctionType, 0x400), "to": At(symbols.PointerTo(pair), base+8),
 		"text": At(symbols.ArrayOf(Char, 8), base+16), "gone": {Type: Int, Err: symbols.ErrOptimizedOut}, "a/b.c": FromBits(Int, 3),
+		"half": {Type: symbols.ArrayOf(integerType("short", 2, true), 2), Bytes: []byte{0, 0, 6, 0}, Missing: []bool{true, true, false, false}},
 	}[name]
 	return v, ok
 }
@@ -98,6 +99,8 @@ var examples = map[string]string{
 	`text = "much too long"`:         "error: cannot convert char [14] to char [8]",
 	`text == "ok"`:                   "error: to compare strings of C, use $_streq(A, B)",
 	`"a----------é\377"`:             `"a", '-' <repeats 10 times>, "é\377"`,
+	"half":                           "{<optimized out>, 6}",
+	"half[0] + 1":                    "error: value has been optimized out",
 	"len(text)":                      "8",
 	"1e6 + 0.5":                      "1000000.5",
 	"1e17":                           "1e+17",

@@ -148,8 +148,10 @@ func (p *printer) array(v Value, depth int, unbounded bool) string {
 	// Runs of equal elements are found among the bytes that one value may have.
 	known := min(v.Type.Len, MaxSize/max(element.Size, 1))
 	all, err := v.Part(symbols.ArrayOf(element, known), 0).Load(p.env)
-	if err != nil {
+	if err != nil && v.Missing == nil {
 		return describeError(err)
+	} else if err != nil {
+		return p.partialArray(v, depth)
 	}
 	at := func(i uint64) []byte { return all[i*element.Size : (i+1)*element.Size] }
 	var parts []string
@@ -166,6 +168,19 @@ func (p *printer) array(v Value, depth int, unbounded bool) string {
 		parts = append(parts, text)
 	}
 	if i < v.Type.Len {
+		return "{" + strings.Join(parts, ", ") + "...}"
+	}
+	return "{" + strings.Join(parts, ", ") + "}"
+}
+
+// partialArray shows an array of which some elements have been optimized out.
+func (p *printer) partialArray(v Value, depth int) string {
+	var parts []string
+	for i := range min(v.Type.Len, uint64(p.Elements)) {
+		element, _ := v.Index(i, p.env)
+		parts = append(parts, p.value(element, depth+1))
+	}
+	if uint64(len(parts)) < v.Type.Len {
 		return "{" + strings.Join(parts, ", ") + "...}"
 	}
 	return "{" + strings.Join(parts, ", ") + "}"

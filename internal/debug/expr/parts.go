@@ -19,6 +19,9 @@ func (v Value) Part(t *symbols.Type, offset uint64) Value {
 		return Value{Type: t, Err: errors.New("no such element")}
 	}
 	p := Value{Type: t, Bytes: v.Bytes[offset : offset+t.Size]}
+	if v.Missing != nil {
+		p.Missing = v.Missing[offset : offset+t.Size]
+	}
 	if v.Assign != nil {
 		p.Assign = func(source Value) error {
 			whole := Value{Type: v.Type, Bytes: append([]byte(nil), v.Bytes...)}
@@ -143,7 +146,7 @@ func (v Value) Deref(memory io.ReaderAt) (Value, error) {
 
 // elements returns what a Go string or slice refers to, as an array.
 func (v Value) elements(memory io.ReaderAt) (Value, error) {
-	header, err := v.Load(memory)
+	header, err := v.Part(symbols.ArrayOf(UnsignedLong, 2), 0).Load(memory) // a capacity is often optimized out
 	if err != nil {
 		return Value{}, err
 	}

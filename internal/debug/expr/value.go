@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 
 	"github.com/powertm/powertm/internal/symbols"
 )
@@ -40,6 +41,7 @@ type Value struct {
 	InMemory bool
 	Addr     uint64
 	Bytes    []byte // unless InMemory
+	Missing  []bool // if not nil, which of Bytes have been optimized out
 	// Assign stores into a place that is not memory. It is nil if there is none.
 	Assign  func(Value) error
 	Untyped bool // the place takes a value of any type
@@ -105,6 +107,8 @@ func (v Value) Load(memory io.ReaderAt) ([]byte, error) {
 		return nil, v.Err
 	case v.Type.Size > MaxSize:
 		return nil, fmt.Errorf("the value has %d bytes, more than the limit of %d; take a part of it", v.Type.Size, MaxSize)
+	case slices.Contains(v.Missing, true):
+		return nil, symbols.ErrOptimizedOut
 	case !v.InMemory:
 		b := make([]byte, v.Type.Size)
 		copy(b, v.Bytes)
@@ -118,6 +122,9 @@ func (v Value) Load(memory io.ReaderAt) ([]byte, error) {
 func (v Value) Snapshot(memory io.ReaderAt) Value {
 	if v.Type.Kind == symbols.Code || v.Type.Size > MaxSize {
 		return v
+	}
+	if slices.Contains(v.Missing, true) {
+		return Value{Type: v.Type, Bytes: v.Bytes, Missing: v.Missing, Err: v.Err}
 	}
 	b, err := v.Load(memory)
 	return Value{Type: v.Type, Bytes: b, Err: err}
@@ -243,6 +250,9 @@ func (v Value) Set(source Value, memory Memory) (Value, error) {
 	}
 	if source = source.Snapshot(memory); source.Err != nil {
 		return Value{}, source.Err
+	}
+	if _, err := source.Load(memory); err != nil && !v.Untyped { // it is too large, or in part optimized out
+		return Value{}, err
 	}
 	if v.Assign != nil {
 		return source, v.Assign(source)

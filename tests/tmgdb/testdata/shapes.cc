@@ -19,6 +19,8 @@ struct Square : virtual Shape {
 	Fill fill = Fill::solid;
 	long area(const long &scale) const;
 	long area(double scale) const;
+	int operator()() const { return sides; } // call
+	bool operator<(int n) const { return sides < n; }
 };
 
 long Square::area(const long &scale) const
@@ -42,4 +44,5 @@ int main()
 	geometry::Square square;
 	long area = geometry::doubled(square.area(2L));
 	std::printf("%ld %f %d\n", area, geometry::doubled(1.5), geometry::Edge(drawn));
+	return square < square();
 }
