@@ -12,17 +12,12 @@ import (
 // Variable names the part of a global or static variable that holds addr, as in
 // "accounts[3].balance". It returns "" for other memory.
 func Variable(process *symbols.Process, addr uint64) string {
-	symbol, offset, ok := process.Variable(addr)
+	symbol, _, ok := process.Variable(addr)
 	if strings.HasPrefix(symbol, module+"runtime/tm.") || strings.HasPrefix(path.Base(process.Locate(addr).Module), "libitm.so") {
 		return varname.Runtime
 	}
 	if !ok {
 		return ""
-	}
-	if local := strings.Contains(symbol, ")::") || strings.HasSuffix(strings.TrimRight(symbol, "0123456789"), "."); local {
-		if v, ok := process.Static(addr - offset); ok {
-			return v.Name + v.Type.Member(offset, Opaque)
-		}
 	}
 	part, _ := process.DescribeUntil(addr, Opaque)
 	if addr != part.Addr && !Opaque(part.Type) {

@@ -61,10 +61,9 @@ func (s *space) throughVariable(t *thread, a *power.Access) string {
 	frame := frames[callsite.Own(stack)]
 	scope := s.symbols.Scope(frame, memory)
 	search := variableSearch{memory, a.Addr, strings.HasSuffix(frame.File, ".go")}
-	mayBeReference := !search.isGo && !strings.HasSuffix(frame.File, ".c") // C++'s look like pointers
 	for _, v := range scope.Locals() {
 		name := search.through(v)
-		if name == "" && mayBeReference && v.Err == nil && v.Type != nil && v.Type.Kind == symbols.Pointer {
+		if name == "" && v.Err == nil && v.Type != nil && v.Type.Reference {
 			name = search.through(symbols.Var{Name: v.Name, Type: v.Type.Elem(), Addr: search.word(v, 0)})
 		}
 		if name != "" {

@@ -1,9 +1,11 @@
 package testenv
 
 import (
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"sync"
 	"testing"
@@ -87,8 +89,21 @@ func programPath(t testing.TB, source string) string {
 	return filepath.Join(t.TempDir(), name)
 }
 
+// dependOnTheTree lists every directory of the module. The cache of "go test"
+// sees that, but not what a compiler reads, and would repeat a stale result.
+var dependOnTheTree = sync.OnceFunc(func() {
+	_, file, _, _ := runtime.Caller(0)
+	_ = filepath.WalkDir(filepath.Join(file, "../../.."), func(_ string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.Name() == ".git" && entry.IsDir() {
+			return fs.SkipDir
+		}
+		return err
+	})
+})
+
 func mustRun(t testing.TB, cmd *exec.Cmd) string {
 	t.Helper()
+	dependOnTheTree()
 	result := RunCmd(t, cmd)
 	if result.ExitCode != 0 {
 		t.Fatalf("%s: %s", cmd, result)
