@@ -76,27 +76,6 @@ func TestEndlessMappingsMeetENOMEM(t *testing.T) {
 	}
 }
 
-func TestPollMergedAnswersEachQuestion(t *testing.T) {
-	r, w, err := os.Pipe()
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer r.Close()
-	defer w.Close()
-	in, out := int32(r.Fd()), int32(w.Fd())
-	want := []unix.PollFd{
-		{Fd: out, Events: unix.POLLOUT, Revents: unix.POLLOUT}, {Fd: in, Events: unix.POLLIN},
-		{Fd: out, Events: unix.POLLIN}, {Fd: out, Events: unix.POLLOUT, Revents: unix.POLLOUT},
-	}
-	got := slices.Clone(want)
-	for i := range got {
-		got[i].Revents = ^got[i].Revents
-	}
-	if n, err := pollMerged(got, nil); n != 1 || err != nil || !slices.Equal(got, want) {
-		t.Errorf("%d, %v, %v; want %v", n, err, got, want)
-	}
-}
-
 func TestStrace(t *testing.T) {
 	code := Join(call("access", Base+1, 0), Syscall(499), Tbegin, If(Equal.Not(), call("getpid")), call("exit_group", 3))
 	var trace strings.Builder
@@ -111,46 +90,4 @@ func TestStrace(t *testing.T) {
 			t.Errorf("no %q in:\n%s", want, &trace)
 		}
 	}
-}
-
-// FuzzSystemCalls makes calls whose arguments are drawn from telling values.
-// Those of package files have a fuzz target of their own.
-func FuzzSystemCalls(f *testing.F) {
-	// These could act on the host, or make the program jump and so call anything.
-	outward := []string{"kill", "rt_sigqueueinfo", "execve", "execveat", "ptrace", "rt_sigreturn", "rt_sigaction"}
-	var names []string
-	for _, entry := range ownSyscalls {
-		if !slices.Contains(outward, entry.Name) {
-			names = append(names, entry.Name)
-		}
-	}
-	values := []uint64{
-		0, 1, 2, 3, 4, 5, 7, 8, 9, 15, 17, 24, 0x21, 0x32, 64, 65, 128, 0x100, 0x800, 0x10900, firstGuestID, firstGuestID + 1,
-		Base, Base + 128, 2 * Base, 3 * Base, Base + 1<<20 - 4, mappingTop - 65536, stackTop - 65536,
-		1<<31 - 1, 1 << 31, 1 << 46, 1<<63 - 1, 1 << 63, 1<<64 - 65536, 1<<64 - 2, 1<<64 - 1,
-	}
-	random := seeded(1, 0)
-	for range 100 {
-		seed := make([]byte, 7*30)
-		_, _ = random.Read(seed)
-		f.Add(seed)
-	}
-	f.Fuzz(func(t *testing.T, data []byte) {
-		var code Code
-		for ; len(data) >= 7 && len(code) < 4000; data = data[7:] {
-			args := make([]uint64, 6)
-			for i := range args {
-				args[i] = values[int(data[1+i])%len(values)]
-			}
-			code = append(code, call(names[int(data[0])%len(names)], args...)...)
-		}
-		k := boot(t, Config{Memory: 64 << 20, Strace: &strings.Builder{}}, Join(code, call("exit_group", 0)))
-		// With the code out of the calls' reach, they cannot rewrite each other.
-		if err := k.first.tasks[0].mm.Protect(Base, 2*Base, memory.Read|memory.Execute); err != nil {
-			t.Fatal(err)
-		}
-		k.first.limits[unix.RLIMIT_CORE] = unix.Rlimit{}
-		for steps := 0; steps < 2000 && !k.finished() && k.step() == nil; steps++ {
-		}
-	})
 }

@@ -14,15 +14,17 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/powertm/powertm/internal/kernel/abi"
+	"github.com/powertm/powertm/internal/kernel/fuzzing"
 )
 
 // The fuzzer stays in its directory because it has only these strings, for paths
 // and for the targets of links alike.
 var fuzzNames = []string{"", ".", "a", "b", "d", "d/", "d/a", "fifo", "user.a"}
 
-// unfuzzed are the calls that could reach other sockets, or load the disk.
+// unfuzzed are the calls that could reach other sockets or queues, or load the disk.
 var unfuzzed = []string{
-	"socket", "socketcall", "bind", "connect", "sync", "syncfs", "fsync", "fdatasync", "sync_file_range2", "fallocate",
+	"socket", "socketcall", "bind", "connect", "mq_open", "mq_unlink",
+	"sync", "syncfs", "fsync", "fdatasync", "sync_file_range2", "fallocate",
 }
 
 // fuzzValues are the arguments that one byte picks from.
@@ -62,6 +64,7 @@ func openDescriptors() int { return len(must(os.ReadDir("/proc/self/fd"))) }
 // bytes fill the memory with such values, for structures to be made of. No call
 // may panic, block the host, or leak a host descriptor.
 func FuzzSyscalls(f *testing.F) {
+	fuzzing.LimitMinimizing(f)
 	calls := slices.DeleteFunc(Syscalls(), func(c row) bool { return slices.Contains(unfuzzed, c.Name) })
 	values := fuzzValues()
 	seeds := 20

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/powertm/powertm/internal/kernel/fuzzing"
 	"github.com/powertm/powertm/internal/kernel/vdso"
 	"github.com/powertm/powertm/internal/memory"
 )
@@ -36,6 +37,7 @@ func TestParseNamesWhatIsWrong(t *testing.T) {
 
 // FuzzLoad checks that whatever parses also loads or is refused, within its bounds.
 func FuzzLoad(f *testing.F) {
+	fuzzing.LimitMinimizing(f)
 	f.Add(vdso.Build(0).Bytes)
 	path := filepath.Join(f.TempDir(), "program")
 	f.Fuzz(func(t *testing.T, data []byte) {
