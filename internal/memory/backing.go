@@ -2,6 +2,7 @@ package memory
 
 import (
 	"errors"
+	"strconv"
 
 	"golang.org/x/sys/unix"
 )
@@ -20,21 +21,45 @@ type Backing interface {
 // they are first touched.
 type privateFile struct {
 	pool *Pool
+	id   fileID
 	fd   int
 	refs int
 }
 
 // PrivateFile returns the backing for a MAP_PRIVATE mapping of an open host
-// file. The caller keeps fd.
+// file. The caller keeps fd. All mappings of a file share one host descriptor.
 func (p *Pool) PrivateFile(fd int) (Backing, error) {
-	own, err := duplicate(fd)
+	id, err := identify(fd)
 	if err != nil {
 		return nil, err
 	}
-	return &privateFile{pool: p, fd: own, refs: 1}, nil
+	f := p.privateFiles[id]
+	if f == nil {
+		own, err := openAgain(fd, unix.O_RDONLY)
+		if err != nil {
+			return nil, err
+		}
+		f = &privateFile{pool: p, id: id, fd: own}
+		p.privateFiles[id] = f
+	}
+	f.refs++
+	return f, nil
 }
 
-func duplicate(fd int) (int, error) {
+type fileID struct{ device, inode uint64 }
+
+func identify(fd int) (fileID, error) {
+	var stat unix.Stat_t
+	err := unix.Fstat(fd, &stat)
+	return fileID{uint64(stat.Dev), stat.Ino}, err
+}
+
+// openAgain returns a descriptor that outlives the first mapping of a file. A
+// duplicate is the last resort: it would keep that mapper's flock for as long.
+func openAgain(fd, access int) (int, error) {
+	if own, err := unix.Open("/proc/self/fd/"+strconv.Itoa(fd), access|unix.O_CLOEXEC|unix.O_NONBLOCK, 0); err == nil {
+		return own, nil
+	}
 	return unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 3)
 }
 
@@ -66,5 +91,6 @@ func (f *privateFile) retain() { f.refs++ }
 func (f *privateFile) Release() {
 	if f.refs--; f.refs == 0 {
 		unix.Close(f.fd)
+		delete(f.pool.privateFiles, f.id)
 	}
 }

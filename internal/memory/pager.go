@@ -9,11 +9,7 @@ type Pager interface {
 
 // SetPager gives the regions of a range a pager, or takes it away.
 func (s *Space) SetPager(start, end uint64, pager Pager) {
-	i, j := s.isolate(start, end)
-	for k := i; k < j; k++ {
-		s.regions[k].Pager = pager
-	}
-	s.merge(i, j)
+	s.change(start, end, func(r *Region) { r.Pager = pager })
 }
 
 // Supply gives contents to a mapped page that has no frame yet.

@@ -110,6 +110,7 @@ func (s *Space) residentIn(start, end uint64) []uint64 {
 // Discard drops the frames of a range, as MADV_DONTNEED does. Private pages
 // go back to their first contents; shared pages keep theirs.
 func (s *Space) Discard(start, end uint64) {
+	s.peak = max(s.peak, len(s.pages))
 	for _, addr := range s.residentIn(start, end) {
 		s.invalidate(addr)
 		s.pool.release(s.pages[addr])

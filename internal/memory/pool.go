@@ -42,11 +42,12 @@ type Pool struct {
 	arenas       [][]byte
 	clean, dirty []*[PageSize]byte // free pages: zeroed, and not
 	files        map[fileID]*Shared
+	privateFiles map[fileID]*privateFile
 }
 
 // NewPool returns a pool that hands out at most limit bytes.
 func NewPool(limit uint64) *Pool {
-	return &Pool{observer: noObserver{}, limit: int(limit >> PageShift), files: map[fileID]*Shared{}}
+	return &Pool{observer: noObserver{}, limit: int(limit >> PageShift), files: map[fileID]*Shared{}, privateFiles: map[fileID]*privateFile{}}
 }
 
 // SetObserver names the pool's one observer.

@@ -22,8 +22,6 @@ type Shared struct {
 	writable bool
 }
 
-type fileID struct{ device, inode uint64 }
-
 // NewShared returns zeroed anonymous memory of unbounded size.
 func (p *Pool) NewShared() *Shared {
 	return &Shared{pool: p, frames: map[uint64]*Frame{}, refs: 1, fd: -1}
@@ -32,11 +30,10 @@ func (p *Pool) NewShared() *Shared {
 // SharedFile returns the one object for an open host file, however it was
 // opened. The caller keeps fd, and says whether it is open for writing.
 func (p *Pool) SharedFile(fd int, writable bool) (*Shared, error) {
-	var stat unix.Stat_t
-	if err := unix.Fstat(fd, &stat); err != nil {
+	id, err := identify(fd)
+	if err != nil {
 		return nil, err
 	}
-	id := fileID{uint64(stat.Dev), stat.Ino}
 	s := p.files[id]
 	if s == nil {
 		s = &Shared{pool: p, frames: map[uint64]*Frame{}, fd: -1, id: id}
@@ -53,7 +50,11 @@ func (p *Pool) SharedFile(fd int, writable bool) (*Shared, error) {
 
 // reopen moves the object onto fd, keeping its frames at their addresses.
 func (s *Shared) reopen(fd int, writable bool) error {
-	own, err := duplicate(fd)
+	access := unix.O_RDONLY
+	if writable {
+		access = unix.O_RDWR
+	}
+	own, err := openAgain(fd, access)
 	if err != nil {
 		return err
 	}

@@ -1,6 +1,6 @@
 package memory
 
-import "sort"
+import "iter"
 
 // MaxRegions limits the mappings of one space, as vm.max_map_count does.
 const MaxRegions = 65530
@@ -13,10 +13,20 @@ type Region struct {
 	Backing    Backing // nil for private zeroed memory
 	Offset     uint64  // of Start, within Backing
 	Name       string  // a path, or a label such as "[stack]"
+	Fork       ForkRule
 	// Pager, if not nil, supplies the pages through Supply. Until then an access
 	// fails with ErrMissing. A copy made by Fork has none.
 	Pager Pager
 }
+
+// A ForkRule says what a copy of a space gets of a region.
+type ForkRule uint8
+
+// The rules, which may be combined. With neither, the copy gets everything.
+const (
+	ForkOmits ForkRule = 1 << iota // nothing is mapped there
+	ForkWipes                      // it has the mapping, without the pages
+)
 
 // Shared returns the region's shared object, or nil if the region is private.
 func (r *Region) Shared() *Shared {
@@ -24,9 +34,12 @@ func (r *Region) Shared() *Shared {
 	return shared
 }
 
+// IsAnonymous reports whether the region is private memory that starts as zeros.
+func (r Region) IsAnonymous() bool { return r.Backing == nil }
+
 func (r *Region) continuedBy(next *Region) bool {
 	return r.End == next.Start && r.Access == next.Access && r.Forbidden == next.Forbidden &&
-		r.Name == next.Name && r.Pager == next.Pager && r.Backing == next.Backing &&
+		r.Name == next.Name && r.Fork == next.Fork && r.Pager == next.Pager && r.Backing == next.Backing &&
 		(r.Backing == nil || r.Offset+(r.End-r.Start) == next.Offset)
 }
 
@@ -46,11 +59,11 @@ func (r *Region) releaseBacking() {
 // ranges, except those that copy bytes.
 type Space struct {
 	pool    *Pool
-	regions []Region // in order, without overlap
-	storage []Region // holds regions, with room at both ends; see regions.go
-	search  searchHint
+	regions *regionTree
+	count   int               // of the regions
 	mapped  uint64            // the size of all the regions
 	pages   map[uint64]*Frame // by address; only pages that have been touched
+	peak    int               // the most pages that it had before any was dropped
 	recent  [recentPages]translation
 }
 
@@ -59,8 +72,24 @@ func (p *Pool) NewSpace() *Space {
 	return &Space{pool: p, pages: map[uint64]*Frame{}}
 }
 
-// Regions returns the mappings in order. The caller must not change or keep them.
-func (s *Space) Regions() []Region { return s.regions }
+// Regions returns the mappings in order.
+func (s *Space) Regions() []Region {
+	all := make([]Region, 0, s.count)
+	for r := range s.overlapping(0, lastPage) {
+		all = append(all, *r)
+	}
+	return all
+}
+
+// overlapping iterates over the regions that reach into a range. The loop may
+// change the tree.
+func (s *Space) overlapping(start, end uint64) iter.Seq[*Region] {
+	return func(yield func(*Region) bool) {
+		for r := s.regions.firstAbove(start); r != nil && r.Start < end && yield(r); {
+			r = s.regions.firstAbove(r.End)
+		}
+	}
+}
 
 // Mapped returns the number of bytes in all the mappings.
 func (s *Space) Mapped() uint64 { return s.mapped }
@@ -68,92 +97,92 @@ func (s *Space) Mapped() uint64 { return s.mapped }
 // Resident returns the number of bytes that have frames.
 func (s *Space) Resident() uint64 { return uint64(len(s.pages)) << PageShift }
 
+// PeakResident returns the most that Resident has been.
+func (s *Space) PeakResident() uint64 { return uint64(max(s.peak, len(s.pages))) << PageShift }
+
 // IsResident reports whether the page at addr has a frame.
 func (s *Space) IsResident(addr uint64) bool { return s.pages[PageStart(addr)] != nil }
 
-// firstAbove returns the index of the first region that ends above addr.
-func (s *Space) firstAbove(addr uint64) int {
-	return sort.Search(len(s.regions), func(i int) bool { return s.regions[i].End > addr })
-}
-
 // RegionAt returns the region that holds addr.
 func (s *Space) RegionAt(addr uint64) (Region, bool) {
-	if i := s.firstAbove(addr); i < len(s.regions) && s.regions[i].Start <= addr {
-		return s.regions[i], true
+	if r := s.regions.firstAbove(addr); r != nil && r.Start <= addr {
+		return *r, true
 	}
 	return Region{}, false
 }
 
 // IsFree reports whether no page of the range is mapped.
 func (s *Space) IsFree(start, end uint64) bool {
-	i := s.firstAbove(start)
-	return i == len(s.regions) || s.regions[i].Start >= end
+	r := s.regions.firstAbove(start)
+	return r == nil || r.Start >= end
 }
 
 // IsMapped reports whether every page of the range is mapped.
 func (s *Space) IsMapped(start, end uint64) bool {
-	for i := s.firstAbove(start); start < end; i++ {
-		if i == len(s.regions) || s.regions[i].Start > start {
-			return false
+	return s.Every(start, end, func(Region) bool { return true })
+}
+
+// Every reports whether the whole range is mapped, by regions that pass a test.
+func (s *Space) Every(start, end uint64, test func(Region) bool) bool {
+	for r := range s.overlapping(start, end) {
+		if r.Start > start || !test(*r) {
+			break
 		}
-		start = s.regions[i].End
+		start = r.End
 	}
-	return true
+	return start >= end
 }
 
 // FindFree returns the highest free range of the given size between low and high.
 func (s *Space) FindFree(size, low, high uint64) (start uint64, ok bool) {
-	top := high
-	if hint := s.search; hint.top == top && hint.size <= size {
-		high = hint.below
-	}
-	for i := min(s.firstAbove(high), len(s.regions)-1); i >= 0; i-- {
-		r := &s.regions[i]
-		if r.End <= high && high-r.End >= size {
-			break
-		}
-		high = min(high, r.Start)
-	}
-	s.search = searchHint{top: top, below: high, size: size}
-	return high - size, high >= low && high-low >= size
+	return s.regions.highestRoom(size, low, high)
 }
 
 // Map adds a region, replacing whatever its range held.
 func (s *Space) Map(r Region) error {
-	if len(s.regions) >= MaxRegions {
+	if s.count >= MaxRegions {
 		return ErrTooManyRegions
 	}
 	r.retainBacking()
-	i := s.remove(r.Start, r.End)
-	s.insert(i, r)
-	s.mapped += r.End - r.Start
-	s.merge(i, i+1)
+	s.remove(r.Start, r.End)
+	s.insert(r)
+	s.merge(r.Start, r.End)
 	return nil
+}
+
+// insert and delete keep the totals, and leave the backing's references alone.
+func (s *Space) insert(r Region) {
+	s.regions = s.regions.with(r)
+	s.count++
+	s.mapped += r.End - r.Start
+}
+
+func (s *Space) delete(r *Region) {
+	s.regions = s.regions.without(r.Start)
+	s.count--
+	s.mapped -= r.End - r.Start
 }
 
 // Unmap removes whatever the range holds.
 func (s *Space) Unmap(start, end uint64) error {
-	if r, ok := s.RegionAt(start); ok && r.Start < start && end < r.End && len(s.regions) >= MaxRegions {
+	if r, ok := s.RegionAt(start); ok && r.Start < start && end < r.End && s.count >= MaxRegions {
 		return ErrTooManyRegions
 	}
 	s.remove(start, end)
 	return nil
 }
 
-// remove empties the range and returns the index of the gap.
-func (s *Space) remove(start, end uint64) int {
-	i, j := s.isolate(start, end)
-	if i == j {
-		return i
+// remove empties the range.
+func (s *Space) remove(start, end uint64) {
+	if s.IsFree(start, end) {
+		return
 	}
+	s.isolate(start, end)
 	s.Discard(start, end)
-	for k := i; k < j; k++ {
-		s.regions[k].releaseBacking()
-		s.mapped -= s.regions[k].End - s.regions[k].Start
+	for r := range s.overlapping(start, end) {
+		r.releaseBacking()
+		s.delete(r)
 	}
-	s.delete(i, j)
-	s.search = searchHint{}
-	return i
 }
 
 // Protect changes the rights to a range that is wholly mapped.
@@ -161,13 +190,13 @@ func (s *Space) Protect(start, end uint64, access Access) error {
 	if !s.IsMapped(start, end) {
 		return ErrUnmapped
 	}
-	i, j := s.isolate(start, end)
-	defer s.merge(i, j)
-	if len(s.regions) > MaxRegions {
+	s.isolate(start, end)
+	defer s.merge(start, end)
+	if s.count > MaxRegions {
 		return ErrTooManyRegions
 	}
 	var lost Access
-	for _, r := range s.regions[i:j] {
+	for r := range s.overlapping(start, end) {
 		if access&r.Forbidden != 0 {
 			return ErrProtected
 		}
@@ -178,8 +207,8 @@ func (s *Space) Protect(start, end uint64, access Access) error {
 			s.invalidate(addr)
 		}
 	}
-	for k := i; k < j; k++ {
-		s.regions[k].Access = access
+	for r := range s.overlapping(start, end) {
+		r.Access = access
 	}
 	return nil
 }
@@ -205,35 +234,61 @@ func (s *Space) Move(start, end, to uint64) error {
 	return nil
 }
 
-// isolate splits regions at both ends of the range, and returns the indices
-// of those inside it.
-func (s *Space) isolate(start, end uint64) (i, j int) {
-	i = s.split(start)
-	return i, s.split(end)
-}
-
-func (s *Space) split(addr uint64) int {
-	i := s.firstAbove(addr)
-	if i == len(s.regions) || s.regions[i].Start >= addr {
-		return i
+// SetForkRule turns a rule on or off for the regions of a range.
+func (s *Space) SetForkRule(start, end uint64, rule ForkRule, on bool) error {
+	if s.count >= MaxRegions {
+		return ErrTooManyRegions
 	}
-	upper := s.regions[i]
-	upper.Offset += addr - upper.Start
-	upper.Start = addr
-	upper.retainBacking()
-	s.regions[i].End = addr
-	s.insert(i+1, upper)
-	return i + 1
+	s.change(start, end, func(r *Region) {
+		if r.Fork &^= rule; on {
+			r.Fork |= rule
+		}
+	})
+	return nil
 }
 
-// merge joins the regions from i up to j with their neighbours where it can.
-func (s *Space) merge(i, j int) {
-	for k := min(j, len(s.regions)-1); k >= max(i, 1); k-- {
-		if lower, upper := &s.regions[k-1], &s.regions[k]; lower.continuedBy(upper) {
-			lower.End = upper.End
-			upper.releaseBacking()
-			s.delete(k, k+1)
+// change edits anything but the bounds and rights of what a range holds.
+func (s *Space) change(start, end uint64, edit func(*Region)) {
+	s.isolate(start, end)
+	for r := range s.overlapping(start, end) {
+		edit(r)
+	}
+	s.merge(start, end)
+}
+
+// isolate splits regions at both ends of the range.
+func (s *Space) isolate(start, end uint64) {
+	s.split(start)
+	s.split(end)
+}
+
+func (s *Space) split(addr uint64) {
+	whole, ok := s.RegionAt(addr)
+	if !ok || whole.Start == addr {
+		return
+	}
+	lower, upper := whole, whole
+	lower.End, upper.Start = addr, addr
+	upper.Offset += addr - whole.Start
+	upper.retainBacking()
+	s.delete(&whole)
+	s.insert(lower)
+	s.insert(upper)
+}
+
+// merge joins the regions of a range with their neighbours where it can.
+func (s *Space) merge(start, end uint64) {
+	var lower Region
+	for upper := range s.overlapping(max(start, 1)-1, end+1) {
+		if lower.End == 0 || !lower.continuedBy(upper) {
+			lower = *upper
+			continue
 		}
+		s.delete(&lower)
+		s.delete(upper)
+		upper.releaseBacking()
+		lower.End = upper.End
+		s.insert(lower)
 	}
 }
 
@@ -241,14 +296,21 @@ func (s *Space) merge(i, j int) {
 // writes them.
 func (s *Space) Fork() *Space {
 	child := s.pool.NewSpace()
-	child.store(s.regions, 0)
-	child.mapped = s.mapped
-	for i := range child.regions {
-		child.regions[i].retainBacking()
-		child.regions[i].Pager = nil
+	child.regions, child.count, child.mapped = s.regions.clone(), s.count, s.mapped
+	for r := range child.overlapping(0, lastPage) {
+		if r.Fork&ForkOmits != 0 {
+			child.delete(r)
+			continue
+		}
+		r.retainBacking()
+		r.Pager = nil
 	}
 	for _, addr := range s.residentIn(0, lastPage) {
-		if r, _ := s.RegionAt(addr); r.Shared() == nil && r.Access&Write != 0 {
+		r := s.regions.firstAbove(addr)
+		if r.Fork != 0 {
+			continue
+		}
+		if r.Shared() == nil && r.Access&Write != 0 {
 			s.invalidate(addr)
 		}
 		frame := s.pages[addr]

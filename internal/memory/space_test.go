@@ -49,9 +49,10 @@ func (m modelSpace) check(t *rapid.T) {
 	if m.Mapped() != uint64(len(m.want))*PageSize {
 		t.Fatalf("%d bytes mapped, want %d pages", m.Mapped(), len(m.want))
 	}
-	for i, r := range m.Regions() {
-		if i > 0 && (m.regions[i-1].End > r.Start || m.regions[i-1].continuedBy(&r)) {
-			t.Fatalf("regions overlap or should have merged: %+v", m.Regions())
+	regions := m.Regions()
+	for i, r := range regions {
+		if i > 0 && (regions[i-1].End > r.Start || regions[i-1].continuedBy(&r)) {
+			t.Fatalf("regions overlap or should have merged: %+v", regions)
 		}
 	}
 }
@@ -191,7 +192,7 @@ func TestLimits(t *testing.T) {
 	}
 }
 
-// FindFree remembers where it looked last, which must never change its answer.
+// FindFree goes by the totals in the tree, which every change must keep true.
 func TestRepeatedSearches(t *testing.T) {
 	const top = 64 * PageSize
 	rapid.Check(t, func(t *rapid.T) {
