@@ -44,11 +44,11 @@ func (t *Task) debugSignal(info *signalInfo) bool {
 }
 
 // doze is hostPoll, during which the debugger may take the machine.
-func (o *outside) doze(timeout time.Duration) {
+func (o *outside) doze(fds []unix.PollFd, timeout time.Duration) {
 	if o.debugger != nil && timeout != 0 {
 		defer o.debugger.Doze()()
 	}
-	o.hostPoll(timeout)
+	hostPoll(fds, timeout)
 }
 
 // Rouse ends a wait for the host, so that a task that the debugger has woken can run.
@@ -64,13 +64,10 @@ func (k *Kernel) StopClock() (restart func()) {
 	}
 }
 
-// KillAll sends SIGKILL to every process.
+// KillAll sends SIGKILL to every process, and to the host programs that some stand for.
 func (k *Kernel) KillAll() {
 	for _, p := range k.allProcesses() {
-		if p.host != nil {
-			_ = p.host.Kill() // it may just have ended
-		}
-		p.kill()
+		_ = p.send(userSignal(signal(unix.SIGKILL), siUser, 0)) // only a full queue refuses
 	}
 	k.Rouse()
 }

@@ -21,10 +21,8 @@ func (k *Kernel) idle() error {
 	if k.outside.poll(0) {
 		return nil
 	}
-	awaitsHost := k.outside.awaited > 0 ||
-		slices.ContainsFunc(k.outside.pollers, func(t *Task) bool { return t.waiting.exposed() })
 	deadline := k.timers.next()
-	if deadline == abi.Forever && !awaitsHost {
+	if deadline == abi.Forever && !k.awaitsHost() {
 		return k.stuck()
 	}
 	timeout := abi.Forever
@@ -32,7 +30,7 @@ func (k *Kernel) idle() error {
 		timeout = max(deadline-k.now(), 0) + clockResolution
 	}
 	slept := timeout
-	if started := time.Now(); !k.config.SkipIdle || !k.clock.repeatable() || awaitsHost {
+	if started := time.Now(); !k.config.SkipIdle || !k.clock.repeatable() || k.awaitsHost() {
 		if k.outside.poll(timeout) || timeout == abi.Forever {
 			slept = min(time.Since(started), timeout)
 		}
@@ -42,12 +40,29 @@ func (k *Kernel) idle() error {
 	return nil
 }
 
+// awaitsHost reports whether the host could end the wait of any task.
+func (k *Kernel) awaitsHost() bool {
+	if k.outside.awaited > 0 {
+		return true
+	}
+	for _, w := range k.outside.watcher.watches {
+		for _, q := range w.queues {
+			for e := q.tasks.Front(); e != nil; e = e.Next() {
+				if e.Value.(*Task).waiting.exposed() {
+					return true
+				}
+			}
+		}
+	}
+	return false
+}
+
 // stuck deals with a machine on which nothing more will happen by itself.
 func (k *Kernel) stuck() error {
 	switch {
 	case k.first.ended:
 		// What the program left behind can never do anything.
-		k.killAll()
+		k.killGuests()
 		return nil
 	case k.config.SkipIdle || !k.expectsSignal():
 		return k.deadlock()
@@ -75,7 +90,7 @@ func (k *Kernel) watchSurvivors() {
 	switch {
 	case !k.first.ended:
 	case k.askedToEnd:
-		k.timers.add(k.now()+timeToCleanUp, k.killAll)
+		k.timers.add(k.now()+timeToCleanUp, k.killGuests)
 	default:
 		k.timers.add(k.now()+patience, func() {
 			if k.timers.next() != abi.Forever || k.outside.awaited > 0 || len(k.sched.busy) > 0 {
@@ -85,7 +100,8 @@ func (k *Kernel) watchSurvivors() {
 	}
 }
 
-func (k *Kernel) killAll() {
+// killGuests spares the host programs, which can outlive the machine.
+func (k *Kernel) killGuests() {
 	for _, p := range k.allProcesses() {
 		if p.host == nil {
 			p.kill()

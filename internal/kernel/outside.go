@@ -3,7 +3,6 @@ package kernel
 import (
 	"cmp"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -12,20 +11,27 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
-
-	"github.com/powertm/powertm/internal/kernel/abi"
 )
 
 // outside is how the host wakes tasks: by descriptors, and by messages.
 type outside struct {
 	inbox
-	pollers      []*Task // blocked on descriptors
-	fds          []unix.PollFd
+	watcher      watcher
 	awaited      int // tasks blocked on something that the host may do
 	hostPrograms int // tasks that stand for a host program
 	// wasted is the real time that a repeatable run has spent in linger for nothing.
 	wasted   time.Duration
 	debugger Debugger
+}
+
+func (o *outside) open() error {
+	o.watcher.watches = map[int32]*watch{}
+	return o.inbox.open()
+}
+
+func (o *outside) close() {
+	o.watcher.close()
+	o.inbox.close()
 }
 
 // An inbox carries work from other goroutines to the scheduler's.
@@ -86,64 +92,26 @@ func (in *inbox) deliver() bool {
 // poll wakes the tasks whose descriptors are ready and delivers the mail,
 // waiting up to timeout for either. It reports whether anything happened.
 func (o *outside) poll(timeout time.Duration) bool {
-	if timeout == 0 && len(o.pollers) == 0 {
+	if timeout == 0 && len(o.watcher.watches) == 0 {
 		return o.deliver()
 	}
-	o.fds = o.fds[:0]
-	for _, t := range o.pollers {
-		o.fds = append(o.fds, t.waiting.fds...)
+	changes := o.watcher.changes
+	fds := o.withBell(o.watcher.descriptors())
+	o.doze(fds, timeout)
+	if changes != o.watcher.changes { // a debugger has woken a task, so the answers are out of place
+		o.deliver()
+		return true
 	}
-	o.doze(timeout)
-
-	var ready []*Task
-	fds := o.fds
-	for _, t := range o.pollers {
-		n := len(t.waiting.fds)
-		if slices.ContainsFunc(fds[:n], func(fd unix.PollFd) bool { return fd.Revents != 0 }) {
-			ready = append(ready, t)
-		}
-		fds = fds[n:]
-	}
+	ready := o.watcher.ready(fds)
 	for _, t := range ready {
 		t.wake(nil)
 	}
 	return o.deliver() || len(ready) > 0
 }
 
-// hostPoll polls o.fds and the bell, and reports whether any is ready.
-func (o *outside) hostPoll(timeout time.Duration) bool {
-	o.fds = append(o.fds, unix.PollFd{Fd: int32(o.bell), Events: unix.POLLIN})
-	for deadline := time.Now().Add(timeout); ; timeout = max(time.Until(deadline), 0) {
-		var limit *unix.Timespec
-		if timeout != abi.Forever {
-			limit = new(unix.NsecToTimespec(int64(timeout)))
-		}
-		n, err := unix.Ppoll(o.fds, limit, nil)
-		if errors.Is(err, unix.EINVAL) {
-			n, err = pollMerged(o.fds, limit)
-		}
-		if !errors.Is(err, unix.EINTR) || timeout == abi.Forever {
-			return n > 0
-		}
-	}
-}
-
-// pollMerged asks about each descriptor once. The host refuses a list that is
-// longer than RLIMIT_NOFILE, which many tasks on one pipe can make.
-func pollMerged(fds []unix.PollFd, limit *unix.Timespec) (int, error) {
-	var merged []unix.PollFd
-	places := map[int32]int{}
-	for _, fd := range fds {
-		if _, ok := places[fd.Fd]; !ok {
-			places[fd.Fd], merged = len(merged), append(merged, unix.PollFd{Fd: fd.Fd})
-		}
-		merged[places[fd.Fd]].Events |= fd.Events
-	}
-	n, err := unix.Ppoll(merged, limit, nil)
-	for i, fd := range fds {
-		fds[i].Revents = merged[places[fd.Fd]].Revents & (fd.Events | unix.POLLERR | unix.POLLHUP | unix.POLLNVAL)
-	}
-	return n, err
+// withBell adds the descriptor by which mail ends a wait.
+func (in *inbox) withBell(fds []unix.PollFd) []unix.PollFd {
+	return append(fds, unix.PollFd{Fd: int32(in.bell), Events: unix.POLLIN})
 }
 
 // linger holds a repeatable run still for a moment when a task starts to wait
@@ -151,11 +119,8 @@ func pollMerged(fds []unix.PollFd, limit *unix.Timespec) (int, error) {
 // in every run. It gives up the habit if it keeps waiting in vain.
 func (o *outside) linger(fds []unix.PollFd) {
 	const patience, totalPatience = 250 * time.Millisecond, time.Second
-	if o.wasted < totalPatience {
-		o.fds = append(o.fds[:0], fds...)
-		if !o.hostPoll(patience) {
-			o.wasted += patience
-		}
+	if o.wasted < totalPatience && !hostPoll(o.withBell(slices.Clip(fds)), patience) {
+		o.wasted += patience
 	}
 }
 

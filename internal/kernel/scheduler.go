@@ -84,11 +84,7 @@ func (s *scheduler) unseat(t *Task) {
 	s.busy = slices.Delete(s.busy, i, i+1)
 	if i := s.successor(processor); i >= 0 {
 		s.seat(s.waiting[i], processor)
-		if i == 0 {
-			s.waiting[0], s.waiting = nil, s.waiting[1:]
-		} else {
-			s.waiting = slices.Delete(s.waiting, i, i+1)
-		}
+		s.waiting = without(s.waiting, s.waiting[i])
 	}
 }
 
@@ -96,8 +92,8 @@ func (s *scheduler) unseat(t *Task) {
 func (s *scheduler) remove(t *Task) {
 	if s.processors[t.cpu.Processor] == t {
 		s.unseat(t)
-	} else if i := slices.Index(s.waiting, t); i >= 0 {
-		s.waiting = slices.Delete(s.waiting, i, i+1)
+	} else {
+		s.waiting = without(s.waiting, t)
 	}
 }
 

@@ -132,7 +132,7 @@ func (t *Task) sleepOnFutex(key futexKey, addr uint64, bits uint32, deadline tim
 	if waiter.woken {
 		return nil
 	}
-	k.setWaiters(waiter.key, slices.DeleteFunc(k.futexes[waiter.key], func(w *futexWaiter) bool { return w == waiter }))
+	k.setWaiters(waiter.key, without(k.futexes[waiter.key], waiter))
 	return err
 }
 

@@ -1,8 +1,6 @@
 package kernel
 
 import (
-	"slices"
-
 	"golang.org/x/sys/unix"
 
 	"github.com/powertm/powertm/internal/kernel/abi"
@@ -80,6 +78,6 @@ func (h *processHandle) Ioctl(files.Task, uint32, uint64) (uint64, error) { retu
 
 func (h *processHandle) Close() {
 	if p := h.process; p != nil {
-		p.handles = slices.DeleteFunc(p.handles, func(other *processHandle) bool { return other == h })
+		p.handles = without(p.handles, h)
 	}
 }

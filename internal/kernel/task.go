@@ -3,9 +3,7 @@ package kernel
 import (
 	"fmt"
 	"iter"
-	"maps"
 	"runtime/debug"
-	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -47,7 +45,8 @@ type Task struct {
 	yield  func(struct{}) bool
 
 	blocked   bool
-	waiting   wait // what for, while blocked
+	waiting   wait   // what for, while blocked
+	ticket    ticket // while blocked on descriptors
 	wakeError error
 	timeout   *timer
 
@@ -93,14 +92,6 @@ func (k *Kernel) newTask(p *Process, tid int, mm *addressSpace, table *files.Tab
 
 // allTasks lists the tasks in the same order in every run.
 func (k *Kernel) allTasks() []*Task { return byID(k.tasks) }
-
-func byID[T any](all map[int]T) []T {
-	sorted := make([]T, 0, len(all))
-	for _, id := range slices.Sorted(maps.Keys(all)) {
-		sorted = append(sorted, all[id])
-	}
-	return sorted
-}
 
 // findTask returns the thread with an ID, where 0 means the caller.
 func (t *Task) findTask(tid int) (*Task, error) {
@@ -185,6 +176,9 @@ func (t *Task) FS() *files.FS { return t.fs }
 
 // PID returns the ID of the task's process.
 func (t *Task) PID() int { return t.process.pid }
+
+// TID returns the ID of the task.
+func (t *Task) TID() int { return t.tid }
 
 // Random fills buf with random bytes, which follow from the seed in a repeatable run.
 func (t *Task) Random(buf []byte) { t.kernel.random.fill(buf) }

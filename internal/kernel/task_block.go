@@ -2,7 +2,6 @@ package kernel
 
 import (
 	"fmt"
-	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -41,7 +40,7 @@ func (t *Task) block(w wait, deadline time.Duration) error {
 	t.blocked, t.waiting = true, w
 	t.timeout = k.timers.add(deadline, func() { t.wake(unix.ETIMEDOUT) })
 	if len(w.fds) > 0 {
-		k.outside.pollers = append(k.outside.pollers, t)
+		k.outside.watcher.add(t)
 	}
 	if w.forHost {
 		k.outside.awaited++
@@ -64,8 +63,7 @@ func (t *Task) wake(err error) {
 	k := t.kernel
 	k.timers.cancel(t.timeout)
 	if len(t.waiting.fds) > 0 {
-		i := slices.Index(k.outside.pollers, t)
-		k.outside.pollers = slices.Delete(k.outside.pollers, i, i+1)
+		k.outside.watcher.remove(t)
 	}
 	if t.waiting.forHost {
 		k.outside.awaited--
