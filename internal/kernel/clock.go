@@ -77,6 +77,7 @@ func (k *Kernel) chargeCPUTime() {
 	if t := k.sched.current; t != nil && !t.exited {
 		t.usage.cpuTime += elapsed
 		t.process.expireCPUTimers()
+		t.process.enforceCPULimit()
 	}
 }
 
@@ -117,6 +118,8 @@ func (t *Task) clockByID(id abi.Clock) (timeSource, error) {
 }
 
 func (k *Kernel) realtime() time.Duration { return k.clock.epoch + k.now() }
+
+func (k *Kernel) unixSeconds() int64 { return int64(k.realtime() / time.Second) }
 
 func (t *Task) cpuClock() timeSource {
 	return timeSource{read: func() time.Duration { return t.usage.cpuTime }, cpu: true}

@@ -37,7 +37,7 @@ type Kernel struct {
 	nextID     int
 
 	futexes  map[futexKey][]*futexWaiter
-	segments segmentTable
+	ipc      ipcObjects
 	vdso     vdso.Image
 	debugger Debugger
 	observer Observer
@@ -158,7 +158,7 @@ func (k *Kernel) Close() {
 		t.abandon()
 	}
 	k.streams.close(k.outside.hostPrograms > 0)
-	k.segments.release()
+	k.ipc.release()
 	k.outside.close()
 	k.pool.Close()
 }

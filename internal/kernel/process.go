@@ -45,6 +45,8 @@ type Process struct {
 	nextTimer   int
 	cpuTimers   []*intervalTimer // the armed ones that count CPU time
 
+	undoable []*semaphoreSet // those that it has used with SEM_UNDO
+
 	host *os.Process // the host program that it has become, if it has
 
 	// lastFault is what to tell the user if the process ends badly.
@@ -96,7 +98,7 @@ func (p *Process) totalUsage() usage {
 		total.add(t.usage)
 	}
 	if len(p.tasks) > 0 && p.tasks[0].mm != nil {
-		total.peakMemory = max(total.peakMemory, p.tasks[0].mm.Resident())
+		total.peakMemory = max(total.peakMemory, p.tasks[0].mm.PeakResident())
 	}
 	return total
 }

@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"fmt"
+	"os"
 	"strconv"
 	"strings"
 
@@ -20,8 +21,15 @@ func (t *Task) Virtual(path string) (files.VirtualFile, bool) {
 	if owner == nil {
 		return files.VirtualFile{}, false
 	}
-	if name == "exe" {
+	switch name {
+	case "exe":
 		return files.VirtualFile{Link: owner.mm.executable}, true
+	case "comm": // which is how one thread names another
+		rename := func(written []byte) {
+			text, _, _ := strings.Cut(string(written), "\x00")
+			owner.setName(text)
+		}
+		return files.VirtualFile{Data: []byte(owner.name + "\n"), Store: rename}, true
 	}
 	text, ok := owner.procFile(name)
 	return files.VirtualFile{Data: []byte(text)}, ok
@@ -64,10 +72,7 @@ func (t *Task) procOwner(path string) (owner *Task, name string) {
 	if thread, ok := strings.CutPrefix(name, "task/"); ok {
 		id, name, _ = strings.Cut(thread, "/")
 	}
-	switch id {
-	case "thread-self":
-		return t, name
-	case "self":
+	if id == "self" {
 		return t.process.tasks[0], name
 	}
 	tid, _ := strconv.Atoi(id) // 0 is no task
@@ -82,8 +87,6 @@ func (t *Task) procFile(name string) (string, bool) {
 		return t.mm.text(t.mm.args), true
 	case "environ":
 		return t.mm.text(t.mm.env), true
-	case "comm":
-		return t.name + "\n", true
 	case "maps":
 		return t.mm.maps(), true
 	case "cgroup":
@@ -153,8 +156,13 @@ func (t *Task) status() string {
 			ignored |= sig.set()
 		}
 	}
-	return fmt.Sprintf("Name:\t%s\nState:\t%s\nTgid:\t%d\nPid:\t%d\nPPid:\t%d\nVmSize:\t%8d kB\nVmRSS:\t%8d kB\nThreads:\t%d\n"+
-		"SigPnd:\t%016x\nShdPnd:\t%016x\nSigBlk:\t%016x\nSigIgn:\t%016x\nSigCgt:\t%016x\nCpus_allowed:\t%x\n",
-		t.name, t.state(), p.pid, t.tid, p.parentID(), t.mm.Mapped()>>10, t.mm.Resident()>>10, len(p.tasks),
-		t.signals.pending.set, p.pending.set, t.signals.blocked, ignored, caught, t.affinity)
+	var text strings.Builder
+	fmt.Fprintf(&text, "Name:\t%s\nUmask:\t%04o\nState:\t%s\n", t.name, t.fs.Umask(), t.state())
+	fmt.Fprintf(&text, "Tgid:\t%d\nPid:\t%d\nPPid:\t%d\nTracerPid:\t%d\n", p.pid, t.tid, p.parentID(), t.tracerID())
+	fmt.Fprintf(&text, "Uid:\t%d\t%d\t%[2]d\t%[2]d\n", os.Getuid(), os.Geteuid())
+	fmt.Fprintf(&text, "Gid:\t%d\t%d\t%[2]d\t%[2]d\n", os.Getgid(), os.Getegid())
+	fmt.Fprintf(&text, "VmSize:\t%8d kB\nVmHWM:\t%8d kB\nVmRSS:\t%8d kB\n", t.mm.Mapped()>>10, t.mm.PeakResident()>>10, t.mm.Resident()>>10)
+	fmt.Fprintf(&text, "Threads:\t%d\nSigPnd:\t%016x\nShdPnd:\t%016x\n", len(p.tasks), t.signals.pending.set, p.pending.set)
+	fmt.Fprintf(&text, "SigBlk:\t%016x\nSigIgn:\t%016x\nSigCgt:\t%016x\nCpus_allowed:\t%x\n", t.signals.blocked, ignored, caught, t.affinity)
+	return text.String()
 }

@@ -48,6 +48,14 @@ const ptraceOptions = unix.PTRACE_O_TRACESYSGOOD | unix.PTRACE_O_TRACEFORK | uni
 
 func (t *Task) hasTracer() bool { return t.ptrace.tracer != nil }
 
+// tracerID is 0 for a task that has no tracer.
+func (t *Task) tracerID() int {
+	if !t.hasTracer() {
+		return 0
+	}
+	return t.ptrace.tracer.tid
+}
+
 func sysPtrace(t *Task, a abi.Args) (uint64, error) {
 	request, addr, data := a[0], a[2], a[3]
 	if request == unix.PTRACE_TRACEME {

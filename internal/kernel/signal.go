@@ -125,6 +125,9 @@ func faultSignal(sig signal, code signalCode, addr uint64) signalInfo {
 	return signalInfo{Signal: sig, Code: code, Fields: [14]uint64{addr}}
 }
 
+// childUserTime is the place of si_utime in Fields. Only a signal has it, not waitid.
+const childUserTime = 2
+
 func childSignal(sig signal, pid int, status unix.WaitStatus) signalInfo {
 	code, detail := childExited, status.ExitStatus()
 	switch {

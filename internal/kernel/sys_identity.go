@@ -18,7 +18,7 @@ func init() {
 	}
 	defineSyscalls(
 		row(20, "getpid", "", value((*Task).PID)),
-		row(207, "gettid", "", value(func(t *Task) int { return t.tid })),
+		row(207, "gettid", "", value((*Task).TID)),
 		row(64, "getppid", "", value(func(t *Task) int { return t.process.parentID() })),
 		row(65, "getpgrp", "", value(func(t *Task) int { return t.process.group })),
 		row(132, "getpgid", "d", withProcess(func(_ *Task, p *Process, _ abi.Args) (uint64, error) { return uint64(p.group), nil })),

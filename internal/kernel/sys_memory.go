@@ -19,7 +19,7 @@ func init() {
 		row(91, "munmap", "xl", remapping(sysMunmap)),
 		row(125, "mprotect", "xlx", remapping(sysMprotect)),
 		row(163, "mremap", "xllxx", remapping(sysMremap), "no MREMAP_DONTUNMAP"),
-		row(205, "madvise", "xld", remapping(sysMadvise), "only MADV_DONTNEED and MADV_FREE have an effect"),
+		row(205, "madvise", "xld", remapping(sysMadvise), "only MADV_DONTNEED, MADV_FREE and the advice on forks have an effect; no MADV_REMOVE"),
 		row(144, "msync", "xlx", sysMsync),
 		row(206, "mincore", "xlx", sysMincore),
 		row(150, "mlock", "xl", checkMapped, noEffect),
@@ -40,6 +40,7 @@ const (
 	mapFixed          = 0x10
 	mapAnonymous      = 0x20
 	mapHugePages      = 0x40000
+	mapPersistent     = 0x80000 // MAP_SYNC
 	mapFixedNoReplace = 0x100000
 
 	allAccess = memory.Read | memory.Write | memory.Execute
@@ -147,6 +148,8 @@ func sysMmap(t *Task, a abi.Args) (uint64, error) {
 		return 0, unix.EINVAL
 	case err != nil || flags&mapHugePages != 0 || flags&mapFixed == 0 && !t.mayGrow(size):
 		return 0, unix.ENOMEM
+	case kind == mapSharedValidate && flags&mapAnonymous == 0 && flags&mapPersistent != 0:
+		return 0, unix.EOPNOTSUPP // which is how a program asks whether stores are durable
 	case int64(offset) < 0 || int64(offset+size) < 0:
 		return 0, unix.EOVERFLOW
 	case memory.Access(a[2])&memory.Write != 0 && flags&(mapAnonymous|mapNoReserve) == mapAnonymous && size > t.kernel.pool.Limit():
@@ -281,22 +284,40 @@ func sysMremap(t *Task, a abi.Args) (uint64, error) {
 }
 
 func sysMadvise(t *Task, a abi.Args) (uint64, error) {
-	end, err := t.mappedRange(a[0], a[1])
-	switch a.Int(2) {
+	start, advice := a[0], a.Int(2)
+	end, err := t.mappedRange(start, a[1])
+	if (advice == unix.MADV_FREE || advice == unix.MADV_WIPEONFORK) && err == nil && !t.mm.Every(start, end, memory.Region.IsAnonymous) {
+		return 0, unix.EINVAL
+	}
+	switch advice {
 	case unix.MADV_DONTNEED, unix.MADV_FREE:
 		if end != 0 {
-			t.mm.Discard(a[0], end)
+			t.mm.Discard(start, end)
+		}
+	case unix.MADV_DONTFORK, unix.MADV_DOFORK:
+		if err == nil {
+			err = t.mm.SetForkRule(start, end, memory.ForkOmits, advice == unix.MADV_DONTFORK)
+		}
+	case unix.MADV_WIPEONFORK, unix.MADV_KEEPONFORK:
+		if err == nil {
+			err = t.mm.SetForkRule(start, end, memory.ForkWipes, advice == unix.MADV_WIPEONFORK)
 		}
 	case unix.MADV_NORMAL, unix.MADV_RANDOM, unix.MADV_SEQUENTIAL, unix.MADV_WILLNEED, unix.MADV_COLD, unix.MADV_PAGEOUT,
-		unix.MADV_DONTFORK, unix.MADV_DOFORK, unix.MADV_DONTDUMP, unix.MADV_DODUMP,
+		unix.MADV_POPULATE_READ, unix.MADV_POPULATE_WRITE, unix.MADV_DONTDUMP, unix.MADV_DODUMP,
 		unix.MADV_MERGEABLE, unix.MADV_UNMERGEABLE, unix.MADV_HUGEPAGE, unix.MADV_NOHUGEPAGE:
 	default:
-		return 0, unix.EINVAL // so that a program which relies on MADV_WIPEONFORK, say, finds out
+		return 0, unix.EINVAL // so that a program which relies on MADV_REMOVE, say, finds out
+	}
+	if errors.Is(err, memory.ErrTooManyRegions) {
+		err = unix.EAGAIN
 	}
 	return 0, err
 }
 
 func sysMsync(t *Task, a abi.Args) (uint64, error) {
+	if flags := a.Int(2) &^ unix.MS_INVALIDATE; flags != 0 && flags != unix.MS_SYNC && flags != unix.MS_ASYNC {
+		return 0, unix.EINVAL
+	}
 	end, err := t.mappedRange(a[0], a[1])
 	for addr := a[0]; err == nil && addr < end && a[2]&unix.MS_SYNC != 0; {
 		region, _ := t.mm.RegionAt(addr)

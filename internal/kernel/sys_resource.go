@@ -9,7 +9,7 @@ import (
 )
 
 func init() {
-	const enforced = "RLIMIT_CPU, RLIMIT_NPROC and the real-time limits are not enforced"
+	const enforced = "RLIMIT_NPROC and the real-time limits are not enforced"
 	get := func(t *Task, a abi.Args) (uint64, error) { return sysPrlimit(t, t.process, abi.Args{0, a[0], 0, a[1]}) }
 	defineSyscalls(
 		row(325, "prlimit64", "ddxx", withProcess(sysPrlimit), enforced),
@@ -40,6 +40,21 @@ func hostLimits() (limits resourceLimits) {
 
 // Rlimit returns the soft limit on a resource.
 func (t *Task) Rlimit(resource int) uint64 { return t.process.limits[resource].Cur }
+
+// enforceCPULimit warns each second from the soft limit on, and kills at the hard one.
+func (p *Process) enforceCPULimit() {
+	limit := &p.limits[unix.RLIMIT_CPU]
+	if limit.Cur == unix.RLIM_INFINITY {
+		return
+	}
+	switch seconds := uint64(p.totalUsage().cpuTime / time.Second); {
+	case seconds >= limit.Max:
+		_ = p.send(userSignal(signal(unix.SIGKILL), siKernel, 0)) // only real-time signals are refused
+	case seconds >= limit.Cur:
+		limit.Cur++
+		_ = p.send(userSignal(signal(unix.SIGXCPU), siKernel, 0))
+	}
+}
 
 func sysPrlimit(t *Task, p *Process, a abi.Args) (uint64, error) {
 	resource := uint32(a[1])

@@ -1,7 +1,7 @@
 package kernel
 
 import (
-	"os"
+	"maps"
 
 	"golang.org/x/sys/unix"
 
@@ -10,93 +10,73 @@ import (
 )
 
 func init() {
-	const limits = "segments are the guests' own, and end with the run"
 	defineSyscalls(
-		row(395, "shmget", "dlo", sysShmget, limits),
-		row(396, "shmctl", "ddx", sysShmctl, "IPC_STAT and IPC_RMID"),
-		row(397, "shmat", "dxx", sysShmat, limits),
-		row(398, "shmdt", "x", remapping(sysShmdt)),
-		row(117, "ipc", "ddxxxx", sysIPC, "shared memory only: no semaphores or message queues"),
+		row(395, "shmget", "dlo", sysShmget, ipcLimits),
+		row(396, "shmctl", "ddx", sysShmctl, ipcControlLimits),
+		row(397, "shmat", "dxx", sysShmat),
+		row(398, "shmdt", "x", remapping(sysShmdt), "IPC_STAT does not show when, or by whom"),
 	)
 }
 
-// A segment is System V shared memory.
+// A segment is System V shared memory. Once it is removed, it keeps its ID until
+// the last process detaches.
 type segment struct {
-	key     int
-	size    uint64
-	mode    uint32
-	creator int
-	pages   *memory.Shared
-	removed bool // it ends when the last process detaches
+	ipcHeader
+	size              uint64
+	creator, attacher int32
+	attached          int64
+	pages             *memory.Shared // it holds a reference until it is removed
 }
 
-// A segmentTable holds a reference to each segment that has not been removed.
-type segmentTable struct {
-	byID   map[int]*segment
-	lastID int
-}
+const segmentName = "/SYSV (deleted)"
 
-const (
-	maxSegments = 4096
-	segmentName = "/SYSV (deleted)"
-)
+// ended reports whether nothing is left of the segment but its place in the table.
+func (s *segment) ended() bool { return s.pages.References() == 0 }
 
-// find forgets a segment that has ended.
-func (st *segmentTable) find(id int) *segment {
-	s := st.byID[id]
-	if s != nil && s.pages.References() == 0 {
-		delete(st.byID, id)
-		return nil
+func (o *ipcObjects) findSegment(id int, rights ipcRight) (*segment, error) {
+	s, err := o.segments.find(id, rights)
+	if s != nil && s.ended() {
+		return nil, unix.EINVAL
 	}
-	return s
+	return s, err
 }
 
-func (st *segmentTable) release() {
-	for _, s := range st.byID {
-		s.remove()
+func (o *ipcObjects) release() {
+	for _, s := range o.segments.byID {
+		o.removeSegment(s)
 	}
 }
 
-func (s *segment) remove() {
+func (o *ipcObjects) removeSegment(s *segment) {
+	const destroyed = 0o1000 // SHM_DEST
 	if !s.removed {
-		s.removed, s.key = true, unix.IPC_PRIVATE
+		o.segments.retire(s)
+		s.permissions.Mode |= destroyed
 		s.pages.Release()
 	}
 }
 
 func sysShmget(t *Task, a abi.Args) (uint64, error) {
-	st, key, size, flags := &t.kernel.segments, a.Int(0), a[1], a.Int(2)
-	for id, s := range st.byID {
-		switch {
-		case st.find(id) == nil || key == unix.IPC_PRIVATE || s.key != key:
-		case flags&unix.IPC_CREAT != 0 && flags&unix.IPC_EXCL != 0:
-			return 0, unix.EEXIST
-		case size > s.size:
-			return 0, unix.EINVAL
-		default:
-			return uint64(id), nil
-		}
+	k, size := t.kernel, a[1]
+	if len(k.ipc.segments.byID) == maxIPCObjects {
+		maps.DeleteFunc(k.ipc.segments.byID, func(_ int, s *segment) bool { return s.ended() })
 	}
-	switch {
-	case key != unix.IPC_PRIVATE && flags&unix.IPC_CREAT == 0:
-		return 0, unix.ENOENT
-	case size == 0 || size > t.kernel.pool.Limit():
-		return 0, unix.EINVAL
-	case len(st.byID) >= maxSegments:
-		return 0, unix.ENOSPC
-	case st.byID == nil:
-		st.byID = map[int]*segment{}
+	var fresh func() *segment
+	if size > 0 && size <= k.pool.Limit() {
+		fresh = func() *segment { return &segment{size: size, creator: int32(t.process.pid), pages: k.pool.NewShared()} }
 	}
-	st.lastID++
-	st.byID[st.lastID] = &segment{key: key, size: size, mode: uint32(flags & 0o777), creator: t.process.pid, pages: t.kernel.pool.NewShared()}
-	return uint64(st.lastID), nil
+	return k.ipc.segments.get(t, int32(a[0]), a.Int(2), func(s *segment) bool { return size <= s.size }, fresh)
 }
 
-func sysShmat(t *Task, a abi.Args) (addr uint64, err error) {
+func sysShmat(t *Task, a abi.Args) (uint64, error) {
 	const readOnly, round, remap, executable = 0o10000, 0o20000, 0o40000, 0o100000
-	s, addr, flags := t.kernel.segments.find(a.Int(0)), a[1], a.Int(2)
-	if s == nil {
-		return 0, unix.EINVAL
+	addr, flags, rights := a[1], a.Int(2), ipcRead
+	if flags&readOnly == 0 {
+		rights |= ipcWrite
+	}
+	s, err := t.kernel.ipc.findSegment(a.Int(0), rights)
+	if err != nil {
+		return 0, err
 	}
 	region := memory.Region{Access: memory.Read | memory.Write, Backing: s.pages, Name: segmentName}
 	if flags&readOnly != 0 {
@@ -119,6 +99,7 @@ func sysShmat(t *Task, a abi.Args) (addr uint64, err error) {
 		return 0, unix.EINVAL
 	}
 	region.End = region.Start + size
+	s.attached, s.attacher = t.kernel.unixSeconds(), int32(t.process.pid)
 	return region.Start, mappingError(t.mm.Map(region))
 }
 
@@ -139,53 +120,37 @@ func sysShmdt(t *Task, a abi.Args) (uint64, error) {
 
 // segmentStatus is ppc64's struct shmid64_ds.
 type segmentStatus struct {
-	Key                  int32
-	UID, GID, CUID, CGID uint32
-	Mode                 uint32
-	_                    [6]uint64 // the rest of the permissions, and three times
+	Permissions          ipcPermissions
+	Attached, _, Changed int64
 	Size                 uint64
-	Creator, _           int32
-	Attached             uint64
+	Creator, Attacher    int32
+	Attachments          uint64
 	_                    [2]uint64
 }
 
 func sysShmctl(t *Task, a abi.Args) (uint64, error) {
-	const ipc64 = 0x100
-	s := t.kernel.segments.find(a.Int(0))
-	switch command := a.Int(1) &^ ipc64; {
-	case s != nil && command == unix.IPC_RMID:
-		s.remove()
+	const lock, unlock = 11, 12
+	s, err := t.kernel.ipc.findSegment(a.Int(0), 0)
+	if err != nil {
+		return 0, err
+	}
+	switch a.Int(1) &^ ipc64 {
+	case unix.IPC_RMID:
+		t.kernel.ipc.removeSegment(s)
 		return 0, nil
-	case s != nil && command == unix.IPC_STAT:
-		uid, gid := uint32(os.Geteuid()), uint32(os.Getegid())
-		status := segmentStatus{
-			Key: int32(s.key), UID: uid, GID: gid, CUID: uid, CGID: gid, Mode: s.mode,
-			Size: s.size, Creator: int32(s.creator), Attached: uint64(s.pages.References()),
+	case unix.IPC_STAT:
+		return 0, putStatus(t, &s.ipcHeader, a[2], segmentStatus{
+			Permissions: s.permissions, Attached: s.attached, Changed: s.changed, Size: s.size,
+			Creator: s.creator, Attacher: s.attacher, Attachments: uint64(s.pages.References()) - asInt(!s.removed),
+		})
+	case unix.IPC_SET:
+		status, err := abi.Get[segmentStatus](t, a[2])
+		if err == nil {
+			s.set(t, status.Permissions)
 		}
-		if !s.removed {
-			status.Attached-- // the table's own
-		}
-		return 0, abi.Put(t, a[2], status)
+		return 0, err
+	case lock, unlock: // as with mlock, nothing is ever swapped out
+		return 0, nil
 	}
 	return 0, unix.EINVAL
-}
-
-// sysIPC is the older way in, which glibc still takes.
-func sysIPC(t *Task, a abi.Args) (uint64, error) {
-	const attach, detach, get, control = 21, 22, 23, 24
-	switch first, second, third, pointer := a[1], a[2], a[3], a[4]; a[0] & 0xffff {
-	case attach:
-		addr, err := sysShmat(t, abi.Args{first, pointer, second})
-		if err != nil {
-			return 0, err
-		}
-		return 0, abi.Put(t, third, addr)
-	case detach:
-		return remapping(sysShmdt)(t, abi.Args{pointer})
-	case get:
-		return sysShmget(t, abi.Args{first, second, third})
-	case control:
-		return sysShmctl(t, abi.Args{first, second, pointer})
-	}
-	return 0, unix.ENOSYS
 }

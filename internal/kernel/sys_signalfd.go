@@ -1,8 +1,6 @@
 package kernel
 
 import (
-	"slices"
-
 	"golang.org/x/sys/unix"
 
 	"github.com/powertm/powertm/internal/kernel/abi"
@@ -26,15 +24,15 @@ type signalReader struct {
 
 // signalfdInfo is struct signalfd_siginfo.
 type signalfdInfo struct {
-	Signal               signal
-	Errno                int32
-	Code                 signalCode
-	PID, UID             uint32
-	_                    int32
-	Timer, _, Overrun, _ uint32
-	Status, Int          int32
-	Pointer, _, _, Addr  uint64
-	_                    [48]byte
+	Signal                     signal
+	Errno                      int32
+	Code                       signalCode
+	PID, UID                   uint32
+	_                          int32
+	Timer, _, Overrun, _       uint32
+	Status, Int                int32
+	Pointer, UserTime, _, Addr uint64
+	_                          [48]byte
 }
 
 const signalfdInfoSize = 128
@@ -105,7 +103,7 @@ func flatten(info *signalInfo) signalfdInfo {
 	case info.Code > 0 && synchronous.has(info.Signal):
 		flat.Addr = info.Fields[0]
 	case info.Code > 0:
-		flat.PID, flat.UID, flat.Status = first, second, int32(value)
+		flat.PID, flat.UID, flat.Status, flat.UserTime = first, second, int32(value), info.Fields[childUserTime]
 	default:
 		flat.PID, flat.UID, flat.Int, flat.Pointer = first, second, int32(value), value
 	}
@@ -115,5 +113,5 @@ func flatten(info *signalInfo) signalfdInfo {
 func (r *signalReader) Ioctl(files.Task, uint32, uint64) (uint64, error) { return 0, unix.ENOTTY }
 
 func (r *signalReader) Close() {
-	r.process.readers = slices.DeleteFunc(r.process.readers, func(other *signalReader) bool { return other == r })
+	r.process.readers = without(r.process.readers, r)
 }

@@ -66,9 +66,13 @@ func sysGetrandom(t *Task, a abi.Args) (uint64, error) {
 	if a.Int(2)&^(unix.GRND_NONBLOCK|unix.GRND_RANDOM|unix.GRND_INSECURE) != 0 {
 		return 0, unix.EINVAL
 	}
-	buf := make([]byte, min(a[1], most))
+	size := t.Writable(a[0], int(min(a[1], most)))
+	if size == 0 && a[1] != 0 {
+		return 0, unix.EFAULT
+	}
+	buf := make([]byte, size)
 	t.Random(buf)
-	return uint64(len(buf)), t.CopyOut(a[0], buf)
+	return uint64(size), t.CopyOut(a[0], buf)
 }
 
 func sysPrctl(t *Task, a abi.Args) (uint64, error) {
@@ -102,10 +106,7 @@ func sysPrctl(t *Task, a abi.Args) (uint64, error) {
 	case unix.PR_GET_CHILD_SUBREAPER:
 		return 0, abi.Put(t, arg, uint32(asInt(p.subreaper)))
 	case unix.PR_SET_DUMPABLE:
-		if arg > 1 {
-			return 0, unix.EINVAL
-		}
-		p.settings.dumpable = arg == 1
+		return 0, setFlag(&p.settings.dumpable, arg)
 	case unix.PR_GET_DUMPABLE:
 		return asInt(p.settings.dumpable), nil
 	case unix.PR_SET_NO_NEW_PRIVS:
@@ -116,10 +117,7 @@ func sysPrctl(t *Task, a abi.Args) (uint64, error) {
 	case unix.PR_GET_NO_NEW_PRIVS:
 		return asInt(p.settings.noNewPrivileges), nil
 	case unix.PR_SET_KEEPCAPS:
-		if arg > 1 {
-			return 0, unix.EINVAL
-		}
-		p.settings.keepCapabilities = arg == 1
+		return 0, setFlag(&p.settings.keepCapabilities, arg)
 	case unix.PR_GET_KEEPCAPS:
 		return asInt(p.settings.keepCapabilities), nil
 	case unix.PR_SET_FPEXC:
@@ -139,6 +137,14 @@ func sysPrctl(t *Task, a abi.Args) (uint64, error) {
 		return 0, unix.EINVAL
 	}
 	return 0, nil
+}
+
+func setFlag(flag *bool, arg uint64) error {
+	if arg > 1 {
+		return unix.EINVAL
+	}
+	*flag = arg == 1
+	return nil
 }
 
 func asInt(set bool) uint64 {

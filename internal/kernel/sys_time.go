@@ -31,7 +31,7 @@ func init() {
 			return 0, abi.PutOptional(t, a[1], uint64(0)) // the time zone: UTC
 		}),
 		row(13, "time", "x", func(t *Task, a abi.Args) (uint64, error) {
-			seconds := uint64(t.kernel.realtime() / time.Second)
+			seconds := uint64(t.kernel.unixSeconds())
 			return seconds, abi.PutOptional(t, a[0], seconds)
 		}),
 		row(245, "clock_settime", "dx", refuse, "always EPERM"),

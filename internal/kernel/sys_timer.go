@@ -167,10 +167,9 @@ func sysTimerSettime(t *Task, timer *intervalTimer, a abi.Args) (uint64, error) 
 	if err != nil {
 		return 0, err
 	}
-	value, badValue := setting.Value.Duration()
-	interval, badInterval := setting.Interval.Duration()
-	if badValue != nil || badInterval != nil {
-		return 0, unix.EINVAL
+	value, interval, err := setting.Durations()
+	if err != nil {
+		return 0, err
 	}
 	old := timer.itimerspec()
 	if a[1]&unix.TIMER_ABSTIME != 0 {

@@ -134,7 +134,7 @@ func (u *userfault) Ioctl(t files.Task, request uint32, arg uint64) (uint64, err
 	result := arg + 8*uint64(count)
 	switch request {
 	case uffdRegister:
-		if mode != uffdModeMissing || !u.every(start, end, func(r memory.Region) bool { return r.Backing == nil }) {
+		if mode != uffdModeMissing || !u.space.Every(start, end, memory.Region.IsAnonymous) {
 			return 0, unix.EINVAL
 		}
 		u.space.SetPager(start, end, u)
@@ -156,18 +156,6 @@ func (u *userfault) Ioctl(t files.Task, request uint32, arg uint64) (uint64, err
 	}
 	u.wake(start, end)
 	return 0, nil
-}
-
-// every reports whether the whole range is mapped by regions that pass a test.
-func (u *userfault) every(start, end uint64, test func(memory.Region) bool) bool {
-	for start < end {
-		region, ok := u.space.RegionAt(start)
-		if !ok || !test(region) {
-			return false
-		}
-		start = region.End
-	}
-	return true
 }
 
 func (u *userfault) supply(t files.Task, start, end, source uint64, copying bool) (done uint64, err error) {
@@ -203,7 +191,7 @@ func (u *userfault) wake(start, end uint64) {
 }
 
 func (u *userfault) Close() {
-	for _, region := range slices.Clone(u.space.Regions()) {
+	for _, region := range u.space.Regions() {
 		if region.Pager == u {
 			u.space.SetPager(region.Start, region.End, nil)
 		}

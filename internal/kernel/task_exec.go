@@ -16,7 +16,7 @@ import (
 )
 
 func init() {
-	const limits = "set-user-ID bits are ignored; a host program cannot start a ppc64le one"
+	const limits = "set-user-ID bits are ignored; a host program cannot start a ppc64le one, but for `sh -c` with a plain command"
 	defineSyscalls(
 		row(11, "execve", "sxx", func(t *Task, a abi.Args) (uint64, error) {
 			cwd := unix.AT_FDCWD
@@ -147,6 +147,9 @@ func (t *Task) exec(dirfd int, name string, flags int, args, env []string) error
 func (t *Task) execBinary(file executable, start *loader.Start) error {
 	program, err := file.parse()
 	if errors.Is(err, loader.ErrForeign) {
+		if t.execForShell(start) {
+			return nil
+		}
 		return t.execHost(file, start)
 	} else if err != nil {
 		return err

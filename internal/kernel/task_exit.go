@@ -1,8 +1,6 @@
 package kernel
 
 import (
-	"slices"
-
 	"golang.org/x/sys/unix"
 
 	"github.com/powertm/powertm/internal/kernel/abi"
@@ -59,14 +57,13 @@ func (t *Task) exit(status unix.WaitStatus) {
 	k.sched.remove(t)
 	t.kill() // so that nothing below blocks
 	t.leaveAddressSpace()
-	t.usage.peakMemory = t.mm.Resident()
+	t.usage.peakMemory = t.mm.PeakResident()
 	t.releaseResources()
 
 	t.exited = true
 	t.releaseClaim()
 	delete(k.tasks, t.tid)
-	i := slices.Index(p.tasks, t)
-	p.tasks = slices.Delete(p.tasks, i, i+1)
+	p.tasks = without(p.tasks, t)
 	p.usage.add(t.usage)
 	if !p.exiting {
 		p.status = status
@@ -108,6 +105,7 @@ func (p *Process) end() {
 	p.ended, p.stopped, p.unreported = true, false, 0
 	k.zombies++
 	p.stopTimers()
+	p.undoSemaphores()
 	for _, handle := range p.handles {
 		handle.setReady(true)
 	}
@@ -139,7 +137,9 @@ func (p *Process) announceEnd() {
 func (p *Process) notifyParent(parent *Process, sig signal, status unix.WaitStatus) {
 	ignored := sig == signal(unix.SIGCHLD) && parent.action(sig).Handler == sigIgnore // even if it is blocked
 	if sig.valid() && !ignored {
-		_ = parent.send(childSignal(sig, p.pid, status)) // only a full queue refuses
+		info := childSignal(sig, p.pid, status)
+		info.Fields[childUserTime] = inClockTicks(p.totalUsage().cpuTime)
+		_ = parent.send(info) // only a full queue refuses
 	}
 	parent.wakeWaiters()
 }
@@ -182,7 +182,6 @@ func (p *Process) reap() {
 
 func (p *Process) leaveParent() {
 	if parent := p.parent; parent != nil {
-		i := slices.Index(parent.children, p)
-		parent.children = slices.Delete(parent.children, i, i+1)
+		parent.children = without(parent.children, p)
 	}
 }

@@ -36,7 +36,7 @@ func (it *intervalTimer) arm(after, interval time.Duration) {
 func (it *intervalTimer) schedule(due time.Duration) {
 	p := it.process
 	p.kernel.timers.cancel(it.pending)
-	p.cpuTimers = slices.DeleteFunc(p.cpuTimers, func(other *intervalTimer) bool { return other == it })
+	p.cpuTimers = without(p.cpuTimers, it)
 	switch it.due = due; {
 	case due == 0 || due == abi.Forever:
 	case it.clock.cpu:

@@ -17,11 +17,23 @@ type Memory interface {
 // Get reads a value of fixed size, laid out as [encoding/binary] has it. A
 // structure must spell out its padding, with fields named _.
 func Get[T any](m Memory, addr uint64) (value T, err error) {
-	buf := make([]byte, binary.Size(&value))
-	if err = m.CopyIn(addr, buf); err == nil {
-		_, err = binary.Decode(buf, binary.LittleEndian, &value)
-	}
+	err = decode(m, addr, &value)
 	return value, err
+}
+
+// GetArray is like Get, for n values in a row.
+func GetArray[T any](m Memory, addr uint64, n int) ([]T, error) {
+	values := make([]T, n)
+	return values, decode(m, addr, values)
+}
+
+func decode(m Memory, addr uint64, into any) error {
+	buf := make([]byte, binary.Size(into))
+	err := m.CopyIn(addr, buf)
+	if err == nil {
+		_, err = binary.Decode(buf, binary.LittleEndian, into)
+	}
+	return err
 }
 
 // Put is the counterpart of Get.

@@ -1,6 +1,7 @@
 package abi
 
 import (
+	"cmp"
 	"math"
 	"time"
 
@@ -55,6 +56,13 @@ func (tv Timeval) Duration() (time.Duration, error) {
 		return 0, unix.EINVAL
 	}
 	return Timespec{tv.Sec, tv.Usec * int64(time.Microsecond)}.Duration()
+}
+
+// Durations converts both halves, as [Timespec.Duration] does.
+func (it Itimerspec) Durations() (value, interval time.Duration, err error) {
+	value, badValue := it.Value.Duration()
+	interval, badInterval := it.Interval.Duration()
+	return value, interval, cmp.Or(badValue, badInterval)
 }
 
 // GetDuration reads a struct timespec.

@@ -42,6 +42,16 @@ func carriesDescriptors(buf []byte) bool {
 	return false
 }
 
+// closeDescriptors closes those that came with a message which is lost.
+func closeDescriptors(buf []byte) {
+	all, _ := controlMessages(buf)
+	for _, c := range all {
+		for data := c.data(); c.is(unix.SCM_RIGHTS) && len(data) >= intSize; data = data[intSize:] {
+			unix.Close(getInt(data))
+		}
+	}
+}
+
 func getInt(field []byte) int    { return int(int32(binary.LittleEndian.Uint32(field))) }
 func putInt(field []byte, n int) { binary.LittleEndian.PutUint32(field, uint32(n)) }
 

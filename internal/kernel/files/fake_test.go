@@ -85,6 +85,7 @@ func (t *fakeTask) Writable(addr uint64, n int) int            { return min(n, l
 func (t *fakeTask) Files() *Table                              { return t.table }
 func (t *fakeTask) FS() *FS                                    { return t.fs }
 func (t *fakeTask) PID() int                                   { return 77 }
+func (t *fakeTask) TID() int                                   { return 77 }
 func (t *fakeTask) Threads() []int                             { return []int{77} }
 func (t *fakeTask) Group() (pgid, sid int)                     { return 77, 77 }
 func (t *fakeTask) InHostSession() bool                        { return false }

@@ -80,6 +80,17 @@ func sysFcntl(t Task, f *file, a abi.Args) (uint64, error) {
 		return 0, nil
 	case unix.F_GETFL:
 		return uint64(openFlags.toGuest(uint32(f.flags()))), nil
+	}
+	if f.pathOnly() {
+		return 0, unix.EBADF
+	}
+	return f.control(t, a)
+}
+
+// control does the commands of fcntl that act on the file, and not its descriptor.
+func (f *file) control(t Task, a abi.Args) (uint64, error) {
+	const ownerProcess, ownerGroup = 1, 2 // in struct f_owner_ex
+	switch command, arg := a.Int(1), a.Int(2); command {
 	case unix.F_SETFL:
 		return 0, f.setFlags(hostOpenFlags(a[2]))
 	case unix.F_GETLK, unix.F_SETLK, unix.F_SETLKW, unix.F_OFD_GETLK, unix.F_OFD_SETLK, unix.F_OFD_SETLKW:
@@ -87,10 +98,21 @@ func sysFcntl(t Task, f *file, a abi.Args) (uint64, error) {
 	case unix.F_SETOWN:
 		f.owner = arg
 		return 0, nil
+	case unix.F_SETOWN_EX:
+		owner, err := abi.Get[struct{ Kind, ID uint32 }](t, a[2])
+		switch {
+		case err != nil:
+			return 0, err
+		case owner.Kind > ownerGroup:
+			return 0, unix.EINVAL
+		case owner.Kind == ownerGroup:
+			owner.ID = -owner.ID
+		}
+		f.owner = int(int32(owner.ID))
+		return 0, nil
 	case unix.F_GETOWN:
 		return uint64(f.owner), nil
 	case unix.F_GETOWN_EX: // how glibc does F_GETOWN
-		const ownerProcess, ownerGroup = 1, 2
 		if f.owner < 0 {
 			return 0, abi.Put(t, a[2], [2]int32{ownerGroup, int32(-f.owner)})
 		}

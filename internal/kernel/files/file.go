@@ -48,6 +48,7 @@ type description struct {
 	device  *device
 	watched map[watch]struct{} // by an epoll
 	listing *listing           // of a directory in /proc
+	store   func([]byte)       // takes the writes to a virtual file
 	closed  func()             // if not nil, follows the last close
 	owner   int                // as set by F_SETOWN
 }
@@ -138,6 +139,9 @@ func (f *file) setFlags(flags int) error {
 }
 
 func (f *file) nonblocking() bool { return f.flags()&unix.O_NONBLOCK != 0 }
+
+// pathOnly reports whether the file was opened with O_PATH, which most calls refuse.
+func (f *file) pathOnly() bool { return f.kind == kindStorage && f.flags()&unix.O_PATH != 0 }
 
 // allows reports whether the file is open for O_RDONLY's or O_WRONLY's access.
 func (f *file) allows(access int) bool {

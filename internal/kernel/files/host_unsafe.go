@@ -31,6 +31,16 @@ func ioctlBuffer(host int, request uint, buf []byte) (int, error) {
 	})
 }
 
+// interfaceList does SIOCGIFCONF. A nil buf asks for the size.
+func interfaceList(host int, buf []byte) (size int32, err error) {
+	list := struct {
+		size int32
+		buf  unsafe.Pointer
+	}{int32(len(buf)), pointer(buf)}
+	_, err = hostResult(unix.Syscall(unix.SYS_IOCTL, uintptr(host), unix.SIOCGIFCONF, uintptr(unsafe.Pointer(&list))))
+	return list.size, err
+}
+
 func futimens(host int, times *[2]unix.Timespec, flags int) error {
 	_, err := hostResult(unix.Syscall6(unix.SYS_UTIMENSAT, uintptr(host), 0, uintptr(unsafe.Pointer(times)), uintptr(flags), 0, 0))
 	return err
@@ -87,4 +97,39 @@ func (p *packet) exchange(trap uintptr, host, flags int) (int, error) {
 		p.flags = header.Flags
 	}
 	return n, err
+}
+
+func mqOpen(name string, flags int, mode uint32, attributes *queueAttributes) (int, error) {
+	return hostResult(unix.Syscall6(unix.SYS_MQ_OPEN, uintptr(pointer([]byte(name+"\x00"))),
+		uintptr(flags), uintptr(mode), uintptr(unsafe.Pointer(attributes)), 0, 0))
+}
+
+func mqUnlink(name string) error {
+	_, err := hostResult(unix.Syscall(unix.SYS_MQ_UNLINK, uintptr(pointer([]byte(name+"\x00"))), 0, 0))
+	return err
+}
+
+// mqAttributes changes a queue's flags, unless setting is nil.
+func mqAttributes(host int, setting *queueAttributes) (old queueAttributes, err error) {
+	_, err = hostResult(unix.Syscall(unix.SYS_MQ_GETSETATTR, uintptr(host), uintptr(unsafe.Pointer(setting)), uintptr(unsafe.Pointer(&old))))
+	return old, err
+}
+
+// longAgo makes a call on a queue fail with ETIMEDOUT where it would wait.
+var longAgo unix.Timespec
+
+func mqSend(host int, text []byte, priority uint32) error {
+	_, err := uninterrupted(func() (int, error) {
+		return hostResult(unix.Syscall6(unix.SYS_MQ_TIMEDSEND, uintptr(host), uintptr(pointer(text)), uintptr(len(text)),
+			uintptr(priority), uintptr(unsafe.Pointer(&longAgo)), 0))
+	})
+	return err
+}
+
+func mqReceive(host int, buf []byte) (n int, priority uint32, err error) {
+	n, err = uninterrupted(func() (int, error) {
+		return hostResult(unix.Syscall6(unix.SYS_MQ_TIMEDRECEIVE, uintptr(host), uintptr(pointer(buf)), uintptr(len(buf)),
+			uintptr(unsafe.Pointer(&priority)), uintptr(unsafe.Pointer(&longAgo)), 0))
+	})
+	return n, priority, err
 }

@@ -28,8 +28,11 @@ func (p position) plus(n int) position {
 
 func (p position) dontWait() bool { return p.flags&unix.RWF_NOWAIT != 0 }
 
-// A transfer is (*file).read or (*file).write.
-type transfer func(*file, Task, buffers, position) (uint64, error)
+// A direction is reading or writing.
+type direction struct {
+	move   func(*file, Task, buffers, position) (uint64, error)
+	access int // O_RDONLY or O_WRONLY
+}
 
 // A locator finds the position of a transfer among its arguments.
 type locator func(abi.Args) (position, error)
@@ -51,41 +54,60 @@ func atOffsetWithFlags(a abi.Args) (position, error) {
 }
 
 // plain makes a call that takes one buffer, and vectored one that takes iovecs.
-func plain(move transfer, locate locator) handler {
-	return onFile(func(t Task, f *file, a abi.Args) (uint64, error) {
+func plain(d direction, locate locator) handler {
+	return transfer(d, locate, func(t Task, f *file, a abi.Args, at position) (uint64, error) {
 		b, err := oneBuffer(a[1], a[2])
 		if err != nil {
 			return 0, err
 		}
-		return f.transfer(t, move, b, locate, a)
+		return d.move(f, t, b, at)
 	})
 }
 
-func vectored(move transfer, locate locator) handler {
-	return onFile(func(t Task, f *file, a abi.Args) (uint64, error) {
-		b, err := getBuffers(t, a[1], a[2])
+func vectored(d direction, locate locator) handler {
+	return transfer(d, locate, func(t Task, f *file, a abi.Args, at position) (uint64, error) {
+		b, err := getBuffers(t, a[1], uint64(uint32(a[2])))
+		switch {
+		case err != nil:
+			return 0, err
+		case b.size() > 0:
+			return d.move(f, t, b, at)
+		case !f.allows(d.access):
+			return 0, unix.EBADF
+		}
+		return 0, nil // the file never hears of it, so no empty datagram is sent
+	})
+}
+
+// transfer makes a call that reads or writes, with its errors in Linux's order.
+func transfer(d direction, locate locator, move func(Task, *file, abi.Args, position) (uint64, error)) handler {
+	return func(t Task, a abi.Args) (uint64, error) {
+		at, err := locate(a)
 		if err != nil {
 			return 0, err
 		}
-		return f.transfer(t, move, b, locate, a)
-	})
-}
-
-func (f *file) transfer(t Task, move transfer, b buffers, locate locator, a abi.Args) (uint64, error) {
-	at, err := locate(a)
-	if err != nil {
-		return 0, err
+		f, err := t.Files().get(a.Int(0))
+		if err != nil {
+			return 0, err
+		}
+		if at.offset >= 0 && f.kind != kindStorage && f.kind != kindRandom {
+			return 0, unix.ESPIPE
+		}
+		defer f.hold().drop()
+		n, err := move(t, f, a, at)
+		// The host checks the access mode, but only of a call that gets that far.
+		if (errors.Is(err, unix.EFAULT) || errors.Is(err, unix.EINVAL)) && !f.allows(d.access) {
+			err = unix.EBADF
+		}
+		return n, err
 	}
-	if at.offset >= 0 && f.kind != kindStorage && f.kind != kindRandom {
-		return 0, unix.ESPIPE
-	}
-	return move(f, t, b, at)
 }
 
 func (f *file) read(t Task, b buffers, at position) (uint64, error) {
 	switch f.kind {
 	case kindStorage:
-		return readAll(t, b, func(buf []byte, done int) (int, error) { return f.hostRead(buf, at.plus(done)) })
+		n, err := readAll(t, b, func(buf []byte, done int) (int, error) { return f.hostRead(buf, at.plus(done)) })
+		return n, f.excuseFault(err, at)
 	case kindRandom:
 		if !f.allows(unix.O_RDONLY) {
 			return 0, unix.EBADF
@@ -104,11 +126,36 @@ func (f *file) read(t Task, b buffers, at position) (uint64, error) {
 	if f.kind == kindDevice {
 		source = func(buf []byte) (int, error) { return f.device.Read(t, buf) }
 	}
-	attempt := func() (int, error) { return readOnce(t, b, source) }
+	attempt := func() (int, error) {
+		n, err := readOnce(t, b, source)
+		return n, f.excuseFault(err, at)
+	}
 	if f.mode == unix.S_IFCHR && !at.dontWait() {
 		return result(f.readTerminal(t, attempt))
 	}
 	return result(f.block(t, unix.POLLIN, at.dontWait(), attempt))
+}
+
+// excuseFault corrects the error of a read. Linux finds that the buffer is bad
+// only once it has something to put there.
+func (f *file) excuseFault(err error, at position) error {
+	switch {
+	case !errors.Is(err, unix.EFAULT) || !f.allows(unix.O_RDONLY):
+	case f.kind == kindStorage:
+		if at.offset < 0 {
+			at.offset, _ = unix.Seek(f.host, 0, unix.SEEK_CUR) // where it fails, so does the read
+		}
+		if n, err := unix.Pread(f.host, make([]byte, 1), at.offset); n <= 0 {
+			return err
+		}
+	case !f.ready(unix.POLLIN):
+		return unix.EAGAIN
+	case f.kind == kindPipe || f.isByteStream():
+		if n, err := unix.IoctlGetUint32(f.host, unix.TIOCINQ); err == nil && n == 0 {
+			return nil // the end of the file
+		}
+	}
+	return err
 }
 
 // readOnce moves at most a chunk from source to the guest.
@@ -177,6 +224,12 @@ func (f *file) write(t Task, b buffers, at position) (uint64, error) {
 	case kindSocket:
 		return f.send(t, &message{data: b}, at.socketFlags())
 	case kindStorage, kindRandom:
+		if f.store != nil && f.allows(unix.O_WRONLY) {
+			return progress(writeAll(t, b, b.size(), func(data []byte, _ int) (int, error) {
+				f.store(data)
+				return len(data), nil
+			}))
+		}
 		size, err := f.withinSizeLimit(t, at, b.size())
 		if err != nil {
 			return 0, err

@@ -21,6 +21,7 @@ const (
 const (
 	fioclex  = ioNone | 'f'<<8 | 1
 	fionclex = ioNone | 'f'<<8 | 2
+	fioasync = ioWrite | 4<<16 | 'f'<<8 | 125
 	fionbio  = ioWrite | 4<<16 | 'f'<<8 | 126
 )
 
@@ -60,6 +61,8 @@ var ioctls = map[uint32]ioctl{
 	0x5422: leaveTerminal, // TIOCNOTTY
 	0x5424: fetch(unix.TIOCGETD, intSize),
 	0x5425: byValue(unix.TCSBRKP),
+	0x5427: byValue(unix.TIOCSBRK),
+	0x5428: byValue(unix.TIOCCBRK),
 	0x5429: getSession, // TIOCGSID
 
 	ioRead | intSize<<16 | 'T'<<8 | 0x30:  fetch(unix.TIOCGPTN, intSize),
@@ -67,12 +70,15 @@ var ioctls = map[uint32]ioctl{
 	ioRead | intSize<<16 | 'T'<<8 | 0x32:  fetch(unix.TIOCGDEV, intSize),
 	ioRead | intSize<<16 | 'T'<<8 | 0x38:  fetch(unix.TIOCGPKT, intSize),
 	ioRead | intSize<<16 | 'T'<<8 | 0x39:  fetch(unix.TIOCGPTLCK, intSize),
-	ioNone | 'T'<<8 | 0x41:                openPtyPeer, // TIOCGPTPEER
+	ioRead | intSize<<16 | 'T'<<8 | 0x40:  fetch(unix.TIOCGEXCL, intSize),
+	ioWrite | intSize<<16 | 'T'<<8 | 0x36: signalForeground, // TIOCSIG
+	ioNone | 'T'<<8 | 0x41:                openPtyPeer,      // TIOCGPTPEER
 
 	ioWrite | intSize<<16 | 0x94<<8 | 9: cloneFile, // FICLONE
 
 	// Sockets number their requests alike everywhere.
 	unix.SIOCATMARK:     fetch(unix.SIOCATMARK, intSize),
+	unix.SIOCGIFCONF:    listInterfaces,
 	unix.SIOCGIFNAME:    update(unix.SIOCGIFNAME, ifreqSize),
 	unix.SIOCGIFINDEX:   update(unix.SIOCGIFINDEX, ifreqSize),
 	unix.SIOCGIFFLAGS:   update(unix.SIOCGIFFLAGS, ifreqSize),
@@ -86,7 +92,7 @@ var ioctls = map[uint32]ioctl{
 func sysIoctl(t Task, f *file, a abi.Args) (uint64, error) {
 	request, arg := uint32(a[1]), a[2]
 	switch {
-	case f.flags()&unix.O_PATH != 0:
+	case f.pathOnly():
 		return 0, unix.EBADF
 	case request == fioclex, request == fionclex:
 		t.Files().slots[a.Int(0)].cloexec = request == fioclex
@@ -100,6 +106,9 @@ func sysIoctl(t Task, f *file, a abi.Args) (uint64, error) {
 			return 0, f.setFlags(f.flags() | unix.O_NONBLOCK)
 		}
 		return 0, f.setFlags(f.flags() &^ unix.O_NONBLOCK)
+	case request == fioasync: // ignored, as O_ASYNC is
+		_, err := abi.Get[int32](t, arg)
+		return 0, err
 	case f.device != nil:
 		return f.device.Ioctl(t, request, arg)
 	case ioctls[request] != nil:
@@ -143,4 +152,27 @@ func cloneFile(t Task, f *file, arg uint64) (uint64, error) {
 		return 0, err
 	}
 	return 0, unix.IoctlFileClone(f.host, source.host)
+}
+
+// listInterfaces fills the buffer that a struct ifconf names, or says how long it must be.
+func listInterfaces(t Task, f *file, arg uint64) (uint64, error) {
+	list, err := abi.Get[struct {
+		Size, _ int32
+		Addr    uint64
+	}](t, arg)
+	if err != nil {
+		return 0, err
+	}
+	var buf []byte
+	if list.Addr != 0 {
+		buf = make([]byte, min(max(list.Size, 0), chunkSize))
+	}
+	size, err := interfaceList(f.host, buf)
+	if err == nil {
+		err = copyOut(t, list.Addr, buf[:min(int(size), len(buf))])
+	}
+	if err != nil {
+		return 0, err
+	}
+	return 0, abi.Put(t, arg, size)
 }

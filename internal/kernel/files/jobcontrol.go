@@ -194,6 +194,15 @@ func (f *file) typed(t Task, keys []byte) {
 	}
 }
 
+// signalForeground is a master's way to signal without a key.
+func signalForeground(t Task, f *file, sig uint64) (uint64, error) {
+	_, err := ioctlValue(f.host, unix.TIOCSIG, uintptr(sig)) // which checks both
+	if tty := f.terminal(t); err == nil && tty != nil {
+		t.SignalGroup(tty.foreground, unix.Signal(int32(sig)))
+	}
+	return 0, err
+}
+
 func setWindowSize(t Task, f *file, arg uint64) (uint64, error) {
 	old, err := unix.IoctlGetWinsize(f.host, unix.TIOCGWINSZ)
 	if err != nil {

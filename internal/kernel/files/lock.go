@@ -135,6 +135,9 @@ func (f *file) recordLock(t Task, fd, command int, addr uint64) error {
 		lock.Pid = 0
 		return f.setPOSIXLock(t, fd, lock, command == unix.F_SETLKW)
 	}
+	if lock.Type == unix.F_UNLCK { // Linux 6.1 refuses it, unlike later hosts
+		return unix.EINVAL
+	}
 	host := f.host
 	if command == unix.F_GETLK {
 		l, err := lockerFor(t, f)

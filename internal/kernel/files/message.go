@@ -113,7 +113,9 @@ func (f *file) receiveAll(t Task, m *message, flags int) (uint64, error) {
 // receiveOnce receives up to limit bytes without waiting.
 func (f *file) receiveOnce(t Task, m *message, limit, flags int, stream bool) (int, error) {
 	room, err := m.data.room(t, limit)
-	if err != nil {
+	if err != nil && flags&(unix.MSG_OOB|unix.MSG_ERRQUEUE) == 0 {
+		return 0, f.excuseFault(err, current)
+	} else if err != nil {
 		return 0, err
 	}
 	buf, giveBack := borrow(room)
@@ -126,6 +128,10 @@ func (f *file) receiveOnce(t Task, m *message, limit, flags int, stream bool) (i
 	n, err := p.exchange(unix.SYS_RECVMSG, f.host, flags|unix.MSG_DONTWAIT|unix.MSG_CMSG_CLOEXEC)
 	if err != nil {
 		return 0, err
+	}
+	if p.flags&unix.MSG_TRUNC != 0 && room < min(m.data.size(), limit) {
+		closeDescriptors(p.control)
+		return 0, unix.EFAULT // a bad page cut the datagram short, and not the buffer's size
 	}
 	m.address, m.control = p.address, p.control
 	m.flags = p.flags&^unix.MSG_CMSG_CLOEXEC | int32(flags&unix.MSG_CMSG_CLOEXEC)

@@ -116,7 +116,7 @@ func open(t Task, l location, flags int, mode uint32) (*file, error) {
 		}
 	}
 	if l.data != nil {
-		f.name = l.name
+		f.name, f.store = l.name, l.store
 	} else if f.mode == unix.S_IFDIR {
 		f.nameDirectory(l)
 	}

@@ -36,11 +36,12 @@ type location struct {
 	dir  int // a borrowed host descriptor, or AT_FDCWD
 	path string
 
-	name    string   // the guest's path, if look-ups from there need translating
-	link    string   // the guest's target for a link, if it is not the host's
-	data    []byte   // the contents of a virtual file, if not nil
-	listing *listing // the directory's entries, if they are not the host's
-	via     *file    // the descriptor that the path leads to
+	name    string       // the guest's path, if look-ups from there need translating
+	link    string       // the guest's target for a link, if it is not the host's
+	data    []byte       // the contents of a virtual file, if not nil
+	store   func([]byte) // what takes a write to that file, if anything does
+	listing *listing     // the directory's entries, if they are not the host's
+	via     *file        // the descriptor that the path leads to
 }
 
 func hostPath(path string) location { return location{dir: unix.AT_FDCWD, path: path} }
@@ -77,10 +78,13 @@ func withName(t Task, dirfd int, name string, how lookup, use func(location) err
 	if l.data == nil {
 		return use(l)
 	}
-	if how&modify != 0 {
+	if strings.HasSuffix(name, "/") {
+		return unix.ENOTDIR
+	}
+	if how&modify != 0 && l.store == nil {
 		return unix.EACCES
 	}
-	host, err := snapshot(l.data)
+	host, err := snapshot(l.data, l.store != nil)
 	if err != nil {
 		return err
 	}
@@ -89,8 +93,8 @@ func withName(t Task, dirfd int, name string, how lookup, use func(location) err
 	return use(l)
 }
 
-// snapshot returns a host descriptor for a read-only file that holds data.
-func snapshot(data []byte) (int, error) {
+// snapshot returns a host descriptor for a file that holds data.
+func snapshot(data []byte, writable bool) (int, error) {
 	host, err := unix.MemfdCreate("virtual", unix.MFD_CLOEXEC)
 	if err != nil {
 		return -1, err
@@ -98,8 +102,12 @@ func snapshot(data []byte) (int, error) {
 	for n := 0; err == nil && len(data) > 0; data = data[max(n, 0):] {
 		n, err = unix.Write(host, data)
 	}
+	mode := uint32(0o444)
+	if writable {
+		mode |= 0o200
+	}
 	if err == nil {
-		err = unix.Fchmod(host, 0o444)
+		err = unix.Fchmod(host, mode)
 	}
 	if err != nil {
 		unix.Close(host)

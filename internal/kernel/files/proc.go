@@ -1,6 +1,7 @@
 package files
 
 import (
+	"fmt"
 	"os"
 	"path"
 	"slices"
@@ -51,7 +52,11 @@ func resolveSpecial(t Task, name string, how lookup) (location, error) {
 		return controllingTerminal(t)
 	case top == "proc" && second == "self" && !through:
 		return location{dir: unix.AT_FDCWD, path: name, link: strconv.Itoa(t.PID())}, nil
-	case top == "proc" && (second == "self" || second == "thread-self"):
+	case top == "proc" && second == "thread-self" && !through:
+		return location{dir: unix.AT_FDCWD, path: name, link: fmt.Sprintf("%d/task/%d", t.PID(), t.TID())}, nil
+	case top == "proc" && second == "thread-self":
+		return resolveProcess(t, t, "/task/"+strconv.Itoa(t.TID())+rest, how)
+	case top == "proc" && second == "self":
 		return resolveProcess(t, t, rest, how)
 	case top == "proc":
 		if pid, ok := decimal(second); ok {
@@ -134,7 +139,7 @@ func linkTo(f *file, rest string, how lookup) location {
 func virtual(v VirtualFile, name, standIn string, how lookup) location {
 	switch {
 	case v.Link == "":
-		return location{dir: unix.AT_FDCWD, name: name, data: append([]byte{}, v.Data...)}
+		return location{dir: unix.AT_FDCWD, name: name, data: append([]byte{}, v.Data...), store: v.Store}
 	case how&follow != 0:
 		return hostPath(v.Link)
 	case standIn == "":

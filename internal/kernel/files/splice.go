@@ -72,6 +72,9 @@ func sysSendfile(t Task, a abi.Args) (uint64, error) {
 		if !in.allows(unix.O_RDONLY) || !out.allows(unix.O_WRONLY) {
 			return 0, unix.EBADF
 		}
+		if in.kind != kindStorage && in.offset != nil {
+			return 0, unix.ESPIPE
+		}
 		if in.kind != kindStorage || int64(a[3]) < 0 {
 			return 0, unix.EINVAL
 		}
@@ -158,6 +161,9 @@ func awaitEnds(t Task, in, out end, flags int, attempt func() (int, error)) (int
 
 // sysVmsplice copies, which is all that a program can tell.
 func sysVmsplice(t Task, f *file, a abi.Args) (uint64, error) {
+	if a.Int(3)&^(unix.SPLICE_F_MOVE|unix.SPLICE_F_NONBLOCK|unix.SPLICE_F_MORE|unix.SPLICE_F_GIFT) != 0 {
+		return 0, unix.EINVAL
+	}
 	b, err := getBuffers(t, a[1], a[2])
 	if err != nil {
 		return 0, err

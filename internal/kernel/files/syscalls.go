@@ -29,6 +29,9 @@ func onFile(h fileHandler) handler {
 
 func onSocket(h fileHandler) handler {
 	return onFile(func(t Task, f *file, a abi.Args) (uint64, error) {
+		if f.pathOnly() {
+			return 0, unix.EBADF
+		}
 		if f.kind != kindSocket {
 			return 0, unix.ENOTSOCK
 		}
@@ -74,7 +77,7 @@ func limited(r row, limits string) row {
 
 // Syscalls returns the system calls that this package implements.
 func Syscalls() []abi.Syscall[Task] {
-	return slices.Concat(descriptorCalls(), transferCalls(), pathCalls(), attributeCalls(), waitingCalls(), socketCalls())
+	return slices.Concat(descriptorCalls(), transferCalls(), pathCalls(), attributeCalls(), waitingCalls(), queueCalls(), socketCalls())
 }
 
 var (
@@ -108,7 +111,7 @@ func descriptorCalls() []row {
 }
 
 func transferCalls() []row {
-	read, write := (*file).read, (*file).write
+	read, write := direction{(*file).read, unix.O_RDONLY}, direction{(*file).write, unix.O_WRONLY}
 	return []row{
 		call(3, "read", "dxl", plain(read, atCurrent)),
 		call(4, "write", "dbl", plain(write, atCurrent)),
@@ -223,6 +226,16 @@ func waitingCalls() []row {
 		call(238, "epoll_wait", "dxdd", first(4, onFile(sysEpollPwait))),
 		call(303, "epoll_pwait", "dxddxl", onFile(sysEpollPwait)),
 		call(441, "epoll_pwait2", "dxdxxl", onFile(sysEpollPwait2)),
+	}
+}
+
+func queueCalls() []row {
+	return []row{
+		limited(call(262, "mq_open", "sxox", sysMqOpen), "there is no mq_notify"),
+		call(263, "mq_unlink", "s", sysMqUnlink),
+		call(264, "mq_timedsend", "dbldx", onFile(sysMqTimedsend)),
+		call(265, "mq_timedreceive", "dxlxx", onFile(sysMqTimedreceive)),
+		call(267, "mq_getsetattr", "dxx", onFile(sysMqGetsetattr)),
 	}
 }
 

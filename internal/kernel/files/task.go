@@ -22,6 +22,8 @@ type Task interface {
 	FS() *FS
 	// PID returns the caller's process ID, as the guest knows it.
 	PID() int
+	// TID returns the caller's thread ID.
+	TID() int
 	// Threads returns the thread IDs of the caller's process, in order.
 	Threads() []int
 	// Group returns the IDs of the caller's process group and session.
@@ -73,6 +75,7 @@ type Wait struct {
 
 // A VirtualFile is a snapshot of a file that only guests see.
 type VirtualFile struct {
-	Data []byte
-	Link string // if not empty, the file is a symbolic link to this host path
+	Data  []byte
+	Store func(written []byte) // if not nil, the file can be written
+	Link  string               // if not empty, the file is a symbolic link to this host path
 }

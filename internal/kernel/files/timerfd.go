@@ -47,9 +47,8 @@ func sysTimerfdSettime(t Task, a abi.Args) (uint64, error) {
 	if err != nil {
 		return 0, err
 	}
-	value, badValue := setting.Value.Duration()
-	interval, badInterval := setting.Interval.Duration()
-	if badValue != nil || badInterval != nil || a.Int(1)&^(unix.TFD_TIMER_ABSTIME|unix.TFD_TIMER_CANCEL_ON_SET) != 0 {
+	value, interval, err := setting.Durations()
+	if err != nil || a.Int(1)&^(unix.TFD_TIMER_ABSTIME|unix.TFD_TIMER_CANCEL_ON_SET) != 0 {
 		return 0, unix.EINVAL
 	}
 	tm, err := timerOf(t, a.Int(0))

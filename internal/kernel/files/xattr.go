@@ -46,7 +46,7 @@ func byPath(how lookup, call xattrCall) handler {
 
 func byFile(call xattrCall) handler {
 	return onFile(func(t Task, f *file, a abi.Args) (uint64, error) {
-		if f.flags()&unix.O_PATH != 0 {
+		if f.pathOnly() {
 			return 0, unix.EBADF
 		}
 		return call(t, xattrOfTarget, hostLink(f.host), a)

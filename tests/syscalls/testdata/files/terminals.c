@@ -143,3 +143,24 @@ TEST(keys_and_resizing_signal_the_foreground) {
 	OK(waitpid(child, &status, 0));
 	EQ(status, SIGINT);
 }
+
+TEST(the_master_signals_without_a_key) {
+	int status;
+	open_terminal();
+	pid_t child = CHILD(signal(SIGINT, SIG_DFL); OK(setsid()); OK(ioctl(slave, TIOCSCTTY, 0)); put(slave, "ready"); pause());
+	expect(master, "ready");
+	FAILS(ioctl(master, TIOCSIG, SIGKILL), EINVAL);
+	OK(ioctl(master, TIOCSIG, SIGINT));
+	OK(waitpid(child, &status, 0));
+	EQ(status, SIGINT);
+}
+
+TEST(breaks_and_exclusion) {
+	int exclusive;
+	open_terminal();
+	OK(ioctl(slave, TIOCSBRK));
+	OK(ioctl(slave, TIOCCBRK));
+	OK(ioctl(slave, TIOCEXCL));
+	OK(ioctl(slave, TIOCGEXCL, &exclusive));
+	EQ(exclusive, 1);
+}

@@ -1,5 +1,7 @@
 #include "../../../check.h"
 #include <setjmp.h>
+#include <sys/file.h>
+#include <sys/random.h>
 #include <sys/shm.h>
 
 #define PAGE sysconf(_SC_PAGESIZE)
@@ -136,4 +138,49 @@ TEST(system_v_segments) {
 	EQ(status.shm_cpid, getpid());
 	OK(shmdt(p));
 	FAILS(shmat(id, NULL, 0), EINVAL);
+}
+
+TEST(advice_decides_what_a_child_gets) {
+	char *pages = map(3, MAP_PRIVATE);
+	memset(pages, 1, 3 * PAGE);
+	OK(madvise(pages, PAGE, MADV_WIPEONFORK));
+	OK(madvise(pages + PAGE, 2 * PAGE, MADV_DONTFORK));
+	OK(madvise(pages + 2 * PAGE, PAGE, MADV_DOFORK));
+	join(CHILD(EQ(pages[0], 0); FAILS(msync(pages + PAGE, PAGE, 0), ENOMEM); EQ(pages[2 * PAGE], 1)));
+	CHECK(pages[0] == 1 && pages[PAGE] == 1);
+	FAILS(madvise(map(1, MAP_SHARED), PAGE, MADV_WIPEONFORK), EINVAL);
+	FAILS(msync(pages, PAGE, MS_SYNC | MS_ASYNC), EINVAL);
+}
+
+TEST(a_lock_ends_with_its_own_mapping) {
+	create("file", "text");
+	for (int kind = MAP_SHARED; kind <= MAP_PRIVATE; kind++) {
+		int first = OK(open("file", O_RDWR)), second = OK(open("file", O_RDWR));
+		OK(flock(first, LOCK_EX));
+		char *early = (char *)OK(mmap(NULL, 1, RW, kind, first, 0)), *late = (char *)OK(mmap(NULL, 1, RW, kind, second, 0));
+		OK(munmap(early, 1));
+		OK(close(first));
+		OK(flock(second, LOCK_EX | LOCK_NB));
+		EQ(*late, 't');
+		OK(flock(second, LOCK_UN));
+	}
+}
+
+TEST(mappings_of_a_file_need_no_descriptors) {
+	int fd = create("file", "text");
+	for (int i = 0; i < 30000; i++) OK(mmap(NULL, 1, PROT_READ, MAP_PRIVATE, fd, 0));
+}
+
+TEST(the_peak_outlasts_the_memory) {
+	enum { KIB = 8192 };
+	struct rusage usage;
+	char *pages = map(KIB * 1024 / PAGE, MAP_PRIVATE);
+	for (long at = 0; at < KIB * 1024; at += PAGE) pages[at] = 1;
+	OK(munmap(pages, KIB * 1024));
+	OK(getrusage(RUSAGE_SELF, &usage));
+	CHECK(usage.ru_maxrss > KIB * 3 / 4);
+}
+
+TEST(random_bytes_stop_at_a_bad_page) {
+	EQ(getrandom(before_hole(256), 1 << 20, 0), 256);
 }

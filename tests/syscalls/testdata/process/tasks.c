@@ -249,3 +249,63 @@ TEST(proc_describes_the_caller) {
 	pthread_attr_getstack(&attributes, (void **)&stack, &size);
 	CHECK(stack < (char *)&size && (char *)&size < stack + size);
 }
+
+static void *await_new_name(void *go) {
+	get(*(int *)go);
+	STREQ(get(OK(open("/proc/thread-self/comm", O_RDONLY))), "worker\n");
+	STREQ(strrchr(link_of("/proc/thread-self"), '/'), format("/%ld", gettid()));
+	return NULL;
+}
+
+TEST(one_thread_names_another) {
+	int go[2];
+	OK(pipe(go));
+	pthread_t thread = start(await_new_name, go);
+	EQ(pthread_setname_np(thread, "worker"), 0);
+	put(go[1], "go");
+	pthread_join(thread, NULL);
+	CHECK(strcmp(get(OK(open("/proc/self/comm", O_RDONLY))), "worker\n"));
+}
+
+TEST(sigchld_tells_the_childs_time) {
+	sigset_t set;
+	sigemptyset(&set);
+	sigaddset(&set, SIGCHLD);
+	OK(sigprocmask(SIG_BLOCK, &set, NULL));
+	pid_t child = CHILD(catch(SIGVTALRM, 0); OK(setitimer(ITIMER_VIRTUAL, &(struct itimerval){.it_value = {0, 20000}}, NULL)); while (!signals) {});
+	siginfo_t info;
+	OK(sigwaitinfo(&set, &info));
+	CHECK(info.si_pid == child && info.si_utime > 0);
+}
+
+TEST(the_limit_on_cpu_time_warns_and_then_kills) {
+	int status;
+	catch(SIGXCPU, 0);
+	join(CHILD(OK(setrlimit(RLIMIT_CPU, &(struct rlimit){0, 5})); while (!signals) {}));
+	OK(waitpid(CHILD(OK(setrlimit(RLIMIT_CPU, &(struct rlimit){0, 0})); for (;;) {}), &status, 0));
+	EQ(status, SIGKILL);
+}
+
+enum { READERS = 40 };
+static int own_pipes[READERS][2], common_pipe[2];
+
+static void *read_both_pipes(void *own) {
+	char byte;
+	EQ(read(*(int *)own, &byte, 1), 1);
+	EQ(read(common_pipe[0], &byte, 1), 1);
+	EQ(poll(&(struct pollfd){.fd = *(int *)own}, 1, -1), 1);
+	return NULL;
+}
+
+// There are more descriptors than the emulator polls one by one.
+TEST(every_reader_of_many_wakes) {
+	pthread_t threads[READERS];
+	OK(pipe(common_pipe));
+	for (int i = 0; i < READERS; i++) OK(pipe(own_pipes[i])), threads[i] = start(read_both_pipes, own_pipes[i]);
+	nap();
+	for (int i = READERS; i--;) put(own_pipes[i][1], "x");
+	nap();
+	EQ(write(common_pipe[1], own_pipes, READERS), READERS);
+	nap();
+	for (int i = READERS; i--;) OK(close(own_pipes[i][1])), pthread_join(threads[i], NULL);
+}
