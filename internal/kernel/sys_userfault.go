@@ -137,10 +137,14 @@ func (u *userfault) Ioctl(t files.Task, request uint32, arg uint64) (uint64, err
 		if mode != uffdModeMissing || !u.space.Every(start, end, memory.Region.IsAnonymous) {
 			return 0, unix.EINVAL
 		}
-		u.space.SetPager(start, end, u)
+		if err := u.space.SetPager(start, end, u); err != nil {
+			return 0, mappingError(err)
+		}
 		return 0, abi.Put(t, result, uint64(1<<(uffdWake&0xff)|1<<(uffdCopy&0xff)|1<<(uffdZeroPage&0xff)))
 	case uffdUnregister:
-		u.space.SetPager(start, end, nil)
+		if err := u.space.SetPager(start, end, nil); err != nil {
+			return 0, mappingError(err)
+		}
 	case uffdCopy, uffdZeroPage:
 		done, err := u.supply(t, start, end, source, request == uffdCopy)
 		if mode&uffdDontWake == 0 {
@@ -193,7 +197,7 @@ func (u *userfault) wake(start, end uint64) {
 func (u *userfault) Close() {
 	for _, region := range u.space.Regions() {
 		if region.Pager == u {
-			u.space.SetPager(region.Start, region.End, nil)
+			_ = u.space.SetPager(region.Start, region.End, nil) // only splitting a region can fail
 		}
 	}
 	for _, r := range u.requests {

@@ -8,8 +8,8 @@ type Pager interface {
 }
 
 // SetPager gives the regions of a range a pager, or takes it away.
-func (s *Space) SetPager(start, end uint64, pager Pager) {
-	s.change(start, end, func(r *Region) { r.Pager = pager })
+func (s *Space) SetPager(start, end uint64, pager Pager) error {
+	return s.change(start, end, func(r *Region) { r.Pager = pager })
 }
 
 // Supply gives contents to a mapped page that has no frame yet.

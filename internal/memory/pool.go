@@ -1,16 +1,19 @@
 package memory
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
 
 const (
 	framesPerArena = 256
-	// maxDirtyFrames is how many free frames keep their host memory. Clearing
+	// keptDirtyFrames is how many free frames always keep their host memory. Clearing
 	// a frame is far cheaper than faulting it in again.
-	maxDirtyFrames = 512
+	keptDirtyFrames = 512
 )
 
 // A Frame is one page of physical memory. Its bytes lie outside the Go heap
@@ -109,10 +112,27 @@ func (p *Pool) release(f *Frame) {
 		return
 	}
 	p.used--
-	if len(p.dirty) >= maxDirtyFrames && unix.Madvise(f.Data[:], unix.MADV_DONTNEED) == nil {
-		p.clean = append(p.clean, f.Data)
-	} else {
-		p.dirty = append(p.dirty, f.Data)
+	if p.dirty = append(p.dirty, f.Data); len(p.dirty) == 2*keptDirtyFrames {
+		p.scrub(p.dirty[keptDirtyFrames:])
+		p.dirty = p.dirty[:keptDirtyFrames]
 	}
 	f.Data = nil // a stale use must not reach the page's next owner
+}
+
+// scrub gives the memory of free pages back to the host. It does so by runs of
+// neighbours, because one page at a time would break up the host's huge pages.
+func (p *Pool) scrub(pages []*[PageSize]byte) {
+	address := func(page *[PageSize]byte) uintptr { return uintptr(unsafe.Pointer(page)) }
+	slices.SortFunc(pages, func(a, b *[PageSize]byte) int { return cmp.Compare(address(a), address(b)) })
+	p.clean = append(p.clean, pages...)
+	for len(pages) > 0 {
+		n := 1
+		for n < len(pages) && address(pages[n]) == address(pages[n-1])+PageSize {
+			n++
+		}
+		if run := unsafe.Slice(&pages[0][0], n*PageSize); unix.Madvise(run, unix.MADV_DONTNEED) != nil {
+			clear(run)
+		}
+		pages = pages[n:]
+	}
 }

@@ -10,8 +10,8 @@ import (
 // Shared is memory that every mapping of it sees alike: anonymous shared
 // memory, a System V segment or a MAP_SHARED file.
 //
-// Invariant: a file's frame is a host mapping of exactly one page, made by
-// mapPage and unmapped only when the last region is gone.
+// Invariant: a file's frame lies within a window, which is made by
+// mapWindow and unmapped only when the last region is gone.
 type Shared struct {
 	pool   *Pool
 	frames map[uint64]*Frame // by offset
@@ -20,7 +20,14 @@ type Shared struct {
 	fd       int // -1 for anonymous memory
 	id       fileID
 	writable bool
+	windows  map[uint64]*window // by offset
 }
+
+// A window is a host mapping of part of a file. One for each page would reach the
+// host's limit on mappings after 4 GiB.
+type window [windowSize]byte
+
+const windowSize = 64 * PageSize
 
 // NewShared returns zeroed anonymous memory of unbounded size.
 func (p *Pool) NewShared() *Shared {
@@ -36,7 +43,7 @@ func (p *Pool) SharedFile(fd int, writable bool) (*Shared, error) {
 	}
 	s := p.files[id]
 	if s == nil {
-		s = &Shared{pool: p, frames: map[uint64]*Frame{}, fd: -1, id: id}
+		s = &Shared{pool: p, frames: map[uint64]*Frame{}, fd: -1, id: id, windows: map[uint64]*window{}}
 	}
 	if s.fd < 0 || writable && !s.writable {
 		if err := s.reopen(fd, writable); err != nil {
@@ -62,21 +69,24 @@ func (s *Shared) reopen(fd int, writable bool) error {
 		unix.Close(s.fd)
 	}
 	s.fd, s.writable = own, writable
-	for offset, frame := range s.frames {
-		if _, err := s.mapPage(offset, unsafe.Pointer(frame.Data), unix.MAP_FIXED); err != nil {
+	for offset, w := range s.windows {
+		if err := s.mapWindow(offset, unsafe.Pointer(w), unix.MAP_FIXED); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (s *Shared) mapPage(offset uint64, at unsafe.Pointer, flags int) (*[PageSize]byte, error) {
+func (s *Shared) mapWindow(offset uint64, at unsafe.Pointer, flags int) error {
 	prot := unix.PROT_READ
 	if s.writable {
 		prot |= unix.PROT_WRITE
 	}
-	page, err := unix.MmapPtr(s.fd, int64(offset), at, PageSize, prot, unix.MAP_SHARED|flags)
-	return (*[PageSize]byte)(page), err
+	at, err := unix.MmapPtr(s.fd, int64(offset), at, windowSize, prot, unix.MAP_SHARED|flags)
+	if err == nil {
+		s.windows[offset] = (*window)(at)
+	}
+	return err
 }
 
 // References counts the regions that map the object, and its creators.
@@ -111,11 +121,13 @@ func (s *Shared) newFrame(offset uint64) (*Frame, error) {
 	if err := unix.Fstat(s.fd, &stat); err != nil || offset >= uint64(stat.Size) {
 		return nil, ErrBeyondFile
 	}
-	page, err := s.mapPage(offset, nil, 0)
-	if err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrOutOfMemory, err)
+	start := offset - offset%windowSize
+	if s.windows[start] == nil {
+		if err := s.mapWindow(start, nil, 0); err != nil {
+			return nil, fmt.Errorf("%w: %w", ErrOutOfMemory, err)
+		}
 	}
-	return &Frame{Data: page, MayFault: true, refs: 1}, nil
+	return &Frame{Data: (*[PageSize]byte)(s.windows[start][offset-start:]), MayFault: true, refs: 1}, nil
 }
 
 func (s *Shared) retain() { s.refs++ }
@@ -125,15 +137,15 @@ func (s *Shared) Release() {
 	if s.refs--; s.refs > 0 {
 		return
 	}
-	for _, frame := range s.frames {
-		if s.fd < 0 {
+	if s.fd < 0 {
+		for _, frame := range s.frames {
 			s.pool.release(frame)
-		} else {
-			_ = unix.MunmapPtr(unsafe.Pointer(frame.Data), PageSize) // cannot fail for a whole mapping
 		}
+		return
 	}
-	if s.fd >= 0 {
-		unix.Close(s.fd)
-		delete(s.pool.files, s.id)
+	for _, w := range s.windows {
+		_ = unix.MunmapPtr(unsafe.Pointer(w), windowSize) // cannot fail for a whole mapping
 	}
+	unix.Close(s.fd)
+	delete(s.pool.files, s.id)
 }

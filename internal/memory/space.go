@@ -236,24 +236,28 @@ func (s *Space) Move(start, end, to uint64) error {
 
 // SetForkRule turns a rule on or off for the regions of a range.
 func (s *Space) SetForkRule(start, end uint64, rule ForkRule, on bool) error {
-	if s.count >= MaxRegions {
-		return ErrTooManyRegions
-	}
-	s.change(start, end, func(r *Region) {
+	return s.change(start, end, func(r *Region) {
 		if r.Fork &^= rule; on {
 			r.Fork |= rule
 		}
 	})
-	return nil
 }
 
 // change edits anything but the bounds and rights of what a range holds.
-func (s *Space) change(start, end uint64, edit func(*Region)) {
+func (s *Space) change(start, end uint64, edit func(*Region)) error {
+	if start == end {
+		return nil
+	}
+	before := s.count
 	s.isolate(start, end)
+	defer s.merge(start, end)
+	if s.count > max(before, MaxRegions) {
+		return ErrTooManyRegions
+	}
 	for r := range s.overlapping(start, end) {
 		edit(r)
 	}
-	s.merge(start, end)
+	return nil
 }
 
 // isolate splits regions at both ends of the range.

@@ -3,10 +3,11 @@ package memory
 import (
 	"errors"
 	"maps"
+	"pgregory.net/rapid"
 	"slices"
 	"testing"
 
-	"pgregory.net/rapid"
+	"golang.org/x/sys/unix"
 )
 
 // A modelPage is what one page should be. Shared pages point at one byte.
@@ -187,6 +188,9 @@ func TestLimits(t *testing.T) {
 	if n := len(space.Regions()); n != MaxRegions || !errors.Is(err, ErrTooManyRegions) {
 		t.Errorf("mapping without end: %d regions, %v", n, err)
 	}
+	if err := space.SetForkRule(PageSize, 2*PageSize, ForkOmits, true); !errors.Is(err, ErrTooManyRegions) {
+		t.Errorf("changing part of a region at the limit: %v", err)
+	}
 	if err := space.Unmap(PageSize, 2*PageSize); !errors.Is(err, ErrTooManyRegions) {
 		t.Errorf("splitting a region at the limit: %v", err)
 	}
@@ -219,4 +223,53 @@ func TestRepeatedSearches(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestFreedPagesComeBackZeroed(t *testing.T) {
+	const end = 2 * keptDirtyFrames * PageSize
+	pool := NewPool(end)
+	defer pool.Close()
+	space := pool.NewSpace()
+	if err := space.Map(Region{End: end, Access: Read | Write}); err != nil {
+		t.Fatal(err)
+	}
+	for range 2 {
+		for addr := uint64(0); addr < end; addr += PageSize {
+			frame, err := space.Translate(addr, Write)
+			if err != nil || frame.Data[0] != 0 {
+				t.Fatalf("page %#x is not fresh: %v", addr, err)
+			}
+			frame.Data[0] = 1
+		}
+		space.Discard(0, end)
+	}
+}
+
+func TestASharedFileMayHaveMorePagesThanTheHostHasMappings(t *testing.T) {
+	const size = (MaxRegions + 100) * PageSize
+	fd, err := unix.MemfdCreate("sparse", unix.MFD_CLOEXEC)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer unix.Close(fd)
+	pool := NewPool(0)
+	file, err := pool.SharedFile(fd, true)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer file.Release()
+	space := pool.NewSpace()
+	defer space.Release()
+	_, err = unix.Pwrite(fd, []byte{'z'}, size-1)
+	err = errors.Join(err, space.Map(Region{End: size, Access: Read, Backing: file}))
+	for addr := uint64(0); err == nil && addr < size; addr += PageSize {
+		_, err = space.Translate(addr, Read)
+	}
+	var last [1]byte
+	if err == nil {
+		_, err = space.Read(size-1, last[:])
+	}
+	if last[0] != 'z' {
+		t.Errorf("read %q, %v", last, err)
+	}
 }
