@@ -1,6 +1,7 @@
 package kernel
 
 import (
+	"errors"
 	"io"
 	"slices"
 	"testing"
@@ -18,8 +19,12 @@ import (
 // the kernel's devices. None takes a path, so all descriptors are the guest's own.
 func fuzzedCalls() []string {
 	names := []string{"read", "close", "dup", "ioctl", "poll", "pipe"}
+	for range 4 { // each of these is many calls
+		names = append(names, "ptrace", "futex", "ioctl", "ipc", "prctl")
+	}
 	for _, entry := range ownSyscalls {
-		if entry.Name != "execve" && entry.Name != "execveat" {
+		// Each program ends with exit_group, and more of them would only cut it short.
+		if !slices.Contains([]string{"execve", "execveat", "exit_group"}, entry.Name) {
 			names = append(names, entry.Name)
 		}
 	}
@@ -39,28 +44,49 @@ func (fence) Touch(power.Access)   {}
 func (f fence) Syscall(cpu *power.CPU, name string) {
 	pid := int32(cpu.GPR[3])
 	namesHost := 0 < pid && pid < firstGuestID && slices.Contains([]string{"kill", "rt_sigqueueinfo", "sched_getscheduler"}, name)
-	if namesHost || !slices.Contains(f.allowed, name) {
+	if namesHost || name != "exit_group" && !slices.Contains(f.allowed, name) {
 		f.kernel.sched.current.entry.number = syscallCount
 	}
 }
 
-// The fuzzed program has its structures at fuzzData.
+// The memory of the fuzzed program.
 const (
-	fuzzData  = 2 * Base
+	fuzzData    = 2 * Base // its structures
+	fuzzHandler = 3 * Base
+	fuzzAction  = 4 * Base // a struct sigaction for that handler
+	fuzzZeros   = 5 * Base
+
 	fuzzWords = 32
 )
 
-func fuzzValues() []uint64 {
-	values := []uint64{
-		0x21, 0x22, 0x32, 0x4022, 64, 65, 128, 129, 0x100, 0x800, 0o1600, 0x10900, uffdVersion, unix.PTRACE_SEIZE,
-		uffdAPI, uffdRegister, uffdCopy, uffdZeroPage, firstGuestID, firstGuestID + 1, firstGuestID + 2,
-		memory.PageSize, Base, Base + 128, 3 * Base, Base + 1<<20 - 4, mappingTop - 65536, mappingTop - 2*65536, stackTop - 65536,
-		1<<31 - 1, 1 << 31, 1 << 45, 1 << 46, 1<<63 - 1, 1 << 63, 1<<64 - 65536, 1<<64 - 2, 1<<64 - 1,
+// fuzzValues returns likely arguments for each letter of a call's format, and odd ones for any.
+func fuzzValues() (likely map[byte][]uint64, odd []uint64) {
+	ints := []uint64{firstGuestID, firstGuestID + 1, firstGuestID + 1, firstGuestID + 2, 1<<64 - 1}
+	words := []uint64{0, 0, 1, 2, 3, 0x22, 0x32, 0x800, fuzzHandler, fuzzAction, fuzzZeros, uffdAPI, uffdRegister, uffdCopy, uffdZeroPage}
+	for i := range uint64(18) {
+		ints, words = append(ints, i, i%3), append(words, fuzzData+8*i)
 	}
-	for i := range uint64(25) {
-		values = append(values, i, i%3, fuzzData+8*(i&^1))
-	}
-	return values
+	likely = map[byte][]uint64{'d': ints, 'x': words, 'l': {0, 1, 8, 8, 24, 128, memory.PageSize}, 'o': {0, 0o600, 0o1600, 0o3600}}
+	return likely, slices.Concat(ints, []uint64{
+		21, 22, 23, 24, 0x21, 0x4022, 64, 65, 128, 129, 0x100, 0x10900, uffdVersion, 1 << 16, 0xffff << 16, 0x1000_0001_0000,
+		unix.PTRACE_SEIZE, unix.PTRACE_GETREGSET, unix.PTRACE_SETREGSET, unix.PTRACE_SETOPTIONS, unix.PTRACE_SETSIGINFO,
+		Base + 128, fuzzData, fuzzZeros, Base + Size - 4, mappingTop - memory.PageSize, stackTop - memory.PageSize,
+		1<<31 - 1, 1 << 31, 1 << 45, 1 << 46, 1<<63 - 1, 1 << 63, 1<<64 - memory.PageSize, 1<<64 - 2,
+	})
+}
+
+// furnish makes one of each kind of object, under the small numbers that a fuzzed
+// call is likely to name. Its traced child runs the program too, once it is let go.
+func furnish() Code {
+	return Join(
+		call("pipe", fuzzZeros+memory.PageSize), call("signalfd4", 1<<64-1, fuzzAction, sigsetSize, 0),
+		call("userfaultfd", 0), call("pidfd_open", firstGuestID, 0),
+		call("semget", 0, 3, 0o600), call("msgget", 0, 0o600), call("shmget", 0, 1, 0o600),
+		call("timer_create", unix.CLOCK_MONOTONIC, 0, fuzzZeros),
+		call("rt_sigaction", 1, fuzzAction, 0, sigsetSize), call("rt_sigaction", uint64(unix.SIGALRM), fuzzAction, 0, sigsetSize),
+		call("fork"), Cmpdi(R3, 0), If(Equal, call("ptrace", unix.PTRACE_TRACEME), call("kill", firstGuestID+1, 1)),
+		call("wait4", firstGuestID+1, 0, 0, 0),
+	)
 }
 
 // FuzzSystemCalls takes seven bytes for each call: which, and its arguments, drawn
@@ -68,31 +94,47 @@ func fuzzValues() []uint64 {
 // be made of. No call may panic, leak memory or hold up the machine.
 func FuzzSystemCalls(f *testing.F) {
 	fuzzing.LimitMinimizing(f)
-	names, values, random := fuzzedCalls(), fuzzValues(), seeded(1, 0)
+	random := seeded(1, 0)
 	for range 100 {
-		seed := make([]byte, fuzzWords+7*30)
+		seed := make([]byte, fuzzWords+7*60)
 		_, _ = random.Read(seed)
 		f.Add(seed[fuzzWords:], seed[:fuzzWords])
 	}
-	value := func(choice byte) uint64 { return values[int(choice)%len(values)] }
+	names := fuzzedCalls()
+	likely, odd := fuzzValues()
 	f.Fuzz(func(t *testing.T, program, words []byte) {
-		var code Code
+		code := furnish()
 		for ; len(program) >= 7 && len(code) < 4000; program = program[7:] {
-			var args abi.Args
+			entry := syscallNamed(names[int(program[0])%len(names)])
+			args := make([]uint64, len(entry.Format))
 			for i := range args {
-				args[i] = value(program[1+i])
+				choice, values := int(program[1+i]), likely[entry.Format[i]]
+				if choice >= 256-len(odd) || values == nil {
+					values = odd
+				}
+				args[i] = values[choice%len(values)]
 			}
-			code = append(code, call(names[int(program[0])%len(names)], args[:]...)...)
+			code = append(code, Syscall(entry.Number, args...)...)
 		}
 		k := boot(t, Config{Memory: 16 << 20, Strace: io.Discard}, Join(code, call("exit_group", 0)))
 		k.SetObserver(fence{k, names})
 		k.first.limits[unix.RLIMIT_CORE] = unix.Rlimit{Cur: 1 << 20, Max: 1 << 20}
+		var data [fuzzWords]uint64
 		for i, word := range words[:min(len(words), fuzzWords)] {
-			if err := abi.Put(k.first.tasks[0], fuzzData+8*uint64(i), value(word)); err != nil {
-				t.Fatal(err)
-			}
+			data[i] = odd[int(word)%len(odd)]
 		}
-		for steps := 0; steps < 500 && !k.finished() && k.step() == nil; steps++ {
+		task := k.first.tasks[0]
+		if err := errors.Join(
+			abi.Put(task, fuzzData, data), abi.Put(task, fuzzHandler, Blr), abi.Put(task, fuzzAction, signalAction{Handler: fuzzHandler}),
+		); err != nil {
+			t.Fatal(err)
+		}
+		for steps := 0; steps < 500 && !k.finished(); steps++ {
+			if k.step() != nil { // a deadlock, which would waste the rest of the program
+				for _, task := range k.allTasks() {
+					task.interrupt()
+				}
+			}
 		}
 	})
 }

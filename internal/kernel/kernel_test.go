@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -13,9 +14,12 @@ import (
 	. "github.com/powertm/powertm/internal/power/assembly" //nolint:staticcheck // so that it reads as assembly
 )
 
-func call(name string, args ...uint64) Code {
-	return Syscall(slices.IndexFunc(syscallTable()[:], func(e *syscallEntry) bool { return e != nil && e.Name == name }), args...)
+func syscallNamed(name string) *syscallEntry {
+	table := syscallTable()[:]
+	return table[slices.IndexFunc(table, func(e *syscallEntry) bool { return e != nil && e.Name == name })]
 }
+
+func call(name string, args ...uint64) Code { return Syscall(syscallNamed(name).Number, args...) }
 
 // untilItFails repeats a system call and what follows, and exits with its error.
 func untilItFails(syscall Code, then ...Code) Code {
@@ -73,6 +77,31 @@ func TestEndlessMappingsMeetENOMEM(t *testing.T) {
 		Add(R14, R14, R15), Addi(R3, R14, 0), Li(R4, 1), Li(R5, 0), Li(R6, mapPrivate|mapAnonymous), call("mmap"))))
 	if status, err := boot(t, Config{}, code).Run(); err != nil || status.ExitStatus() != int(unix.ENOMEM) {
 		t.Errorf("status %#x, %v", status, err)
+	}
+}
+
+func TestARestartedPollKeepsItsDeadline(t *testing.T) {
+	k := boot(t, Config{}, Join(call("poll", 0, 0, 1000), call("exit_group")))
+	start := k.now()
+	k.timers.add(start+600*time.Millisecond, k.first.tasks[0].interrupt)
+	if status, err := k.Run(); err != nil || status != 0 || (k.now()-start).Round(time.Millisecond) != time.Second {
+		t.Errorf("status %#x, %v, after %v on the guest's clock", status, err, k.now()-start)
+	}
+}
+
+func TestAByteWakesOneReader(t *testing.T) {
+	const readers, thread = 20, unix.CLONE_VM | unix.CLONE_SIGHAND | unix.CLONE_THREAD | unix.CLONE_FILES
+	code := call("pipe", 2*Base)
+	for range readers {
+		code = Join(code, call("clone", thread, 0), Cmpdi(R3, 0), If(Equal, call("read", 0, 2*Base, 1), call("exit")))
+	}
+	wait := call("poll", 0, 0, 10)
+	for range readers {
+		code = Join(code, wait, call("write", 1, 2*Base, 1))
+	}
+	k := boot(t, Config{}, Join(code, wait, call("exit_group", 0)))
+	if _, err := k.Run(); err != nil || k.first.usage.sleeps != 2*readers+1 {
+		t.Errorf("%d sleeps, %v; want one for each read and each poll", k.first.usage.sleeps, err)
 	}
 }
 

@@ -44,20 +44,24 @@ func init() {
 	)
 }
 
-// relativeDeadline reads a timeout. A null pointer means none. A call that has
-// been restarted keeps its first deadline.
+// Deadline returns when a timeout ends. A call that has been restarted keeps its first deadline.
+func (t *Task) Deadline(timeout time.Duration) time.Duration {
+	if t.restartDeadline == 0 {
+		t.restartDeadline = abi.After(t.Now(), timeout)
+	}
+	return t.restartDeadline
+}
+
+// relativeDeadline reads a timeout. A null pointer means none.
 func (t *Task) relativeDeadline(addr uint64) (time.Duration, error) {
 	if addr == 0 {
 		return abi.Forever, nil
 	}
-	if t.restartDeadline == 0 {
-		timeout, err := abi.GetDuration(t, addr)
-		if err != nil {
-			return 0, err
-		}
-		t.restartDeadline = abi.After(t.Now(), timeout)
+	timeout, err := abi.GetDuration(t, addr)
+	if err != nil {
+		return 0, err
 	}
-	return t.restartDeadline, nil
+	return t.Deadline(timeout), nil
 }
 
 // absoluteDeadline reads a time on the real-time or the monotonic clock.

@@ -83,10 +83,10 @@ func (t *Task) systemCall(trap power.Trap) {
 		cpu.Abort(htm.CauseSyscall | htm.CausePersistent)
 		return
 	}
-	t.observeCall()
 	if !t.traceCallEntry() {
 		return
 	}
+	t.observeCall() // only now, because a tracer may have made it another call
 	entry, args := lookupSyscall(t.entry.number), abi.Args(cpu.GPR[3:9])
 	traceResult := t.traceCall(entry, args)
 	result, err := uint64(0), error(unix.ENOSYS)

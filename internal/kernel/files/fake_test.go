@@ -91,6 +91,7 @@ func (t *fakeTask) Group() (pgid, sid int)                     { return 77, 77 }
 func (t *fakeTask) InHostSession() bool                        { return false }
 func (t *fakeTask) Process(pid int) (Task, bool)               { return t, pid == t.PID() }
 func (t *fakeTask) Now() time.Duration                         { return t.now }
+func (t *fakeTask) Deadline(d time.Duration) time.Duration     { return abi.After(t.now, d) }
 func (t *fakeTask) ReadClock(abi.Clock) (time.Duration, error) { return t.now, nil }
 func (t *fakeTask) At(time.Duration, func()) (cancel func())   { return func() {} }
 func (t *fakeTask) Raise(sig unix.Signal)                      { t.raised = append(t.raised, sig) }

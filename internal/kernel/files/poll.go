@@ -64,7 +64,7 @@ func afterMilliseconds(t Task, ms int) time.Duration {
 	if ms < 0 {
 		return abi.Forever
 	}
-	return abi.After(t.Now(), time.Duration(ms)*time.Millisecond)
+	return t.Deadline(time.Duration(ms) * time.Millisecond)
 }
 
 // afterTimespec returns the deadline for a timeout that is none if addr is null.

@@ -38,6 +38,8 @@ type Task interface {
 
 	// Now returns the guest's monotonic time, which need not be the host's.
 	Now() time.Duration
+	// Deadline returns Now plus a timeout, or in a restarted call what it first returned.
+	Deadline(timeout time.Duration) time.Duration
 	// ReadClock returns the time on any clock, or EINVAL.
 	ReadClock(clock abi.Clock) (time.Duration, error)
 	// At has the scheduler call f, between tasks, once Now reaches when.
