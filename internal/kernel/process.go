@@ -16,7 +16,8 @@ type Process struct {
 
 	parent     *Process // nil if that is outside the machine
 	children   []*Process
-	exitSignal signal // sent to the parent
+	changed    map[int]*Process // by ID, the children that have something for wait
+	exitSignal signal           // sent to the parent
 	hasExeced  bool
 	subreaper  bool
 	handles    []*processHandle
@@ -69,7 +70,7 @@ func (u *usage) add(other usage) {
 
 func (k *Kernel) newProcess(pid int) *Process {
 	p := &Process{
-		kernel: k, pid: pid, group: pid, session: pid,
+		kernel: k, pid: pid, group: pid, session: pid, changed: map[int]*Process{},
 		exitSignal: signal(unix.SIGCHLD), actions: &signalActions{},
 		settings: processSettings{dumpable: true},
 	}

@@ -215,7 +215,7 @@ func (p *Process) resume() {
 }
 
 func (p *Process) jobChanged(status unix.WaitStatus) {
-	p.unreported = status
+	p.setUnreported(status)
 	if parent, sig := p.parent, signal(unix.SIGCHLD); parent != nil {
 		if parent.action(sig).Flags&saNoChildStop != 0 {
 			sig = 0

@@ -1,6 +1,8 @@
 package kernel
 
 import (
+	"slices"
+
 	"golang.org/x/sys/unix"
 
 	"github.com/powertm/powertm/internal/kernel/abi"
@@ -53,12 +55,23 @@ func (t *Task) wait(request waitRequest) (waitResult, error) {
 
 // collect returns the first change that the request covers.
 func (p *Process) collect(request waitRequest) (waitResult, error) {
-	err := error(unix.ECHILD)
-	for _, child := range p.children {
-		if !request.covers(child) || child.ended && !request.has(unix.WEXITED) {
+	awaitable := func(child *Process) bool { return request.covers(child) && (!child.ended || request.has(unix.WEXITED)) }
+	// A parent of thousands must not look through them all at each exit.
+	const few = 16
+	children := p.children
+	if named := p.kernel.processes[request.pid]; named != nil && named.parent == p {
+		children = []*Process{named}
+	}
+	if !slices.ContainsFunc(children, awaitable) {
+		return waitResult{}, unix.ECHILD
+	}
+	if len(p.changed) <= few {
+		children = byID(p.changed)
+	}
+	for _, child := range children {
+		if !awaitable(child) {
 			continue
 		}
-		err = nil
 		result := waitResult{pid: child.pid, status: child.unreported}
 		switch {
 		case child.hiddenFrom(p):
@@ -73,7 +86,7 @@ func (p *Process) collect(request waitRequest) (waitResult, error) {
 		result.usage = child.totalUsage()
 		result.usage.add(child.childUsage)
 		if !request.has(unix.WNOWAIT) {
-			child.unreported = 0
+			child.setUnreported(0)
 			if child.ended {
 				p.childUsage.add(result.usage)
 				child.reap()
@@ -81,7 +94,18 @@ func (p *Process) collect(request waitRequest) (waitResult, error) {
 		}
 		return result, nil
 	}
-	return waitResult{}, err
+	return waitResult{}, nil
+}
+
+// setUnreported also brings the parent's set of changed children up to date.
+func (p *Process) setUnreported(status unix.WaitStatus) {
+	switch p.unreported = status; {
+	case p.parent == nil:
+	case p.ended || status != 0:
+		p.parent.changed[p.pid] = p
+	default:
+		delete(p.parent.changed, p.pid)
+	}
 }
 
 func sysWait4(t *Task, a abi.Args) (uint64, error) {

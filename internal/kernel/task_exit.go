@@ -102,7 +102,8 @@ func (t *Task) releaseResources() {
 // end makes a zombie of a process whose last task has exited.
 func (p *Process) end() {
 	k := p.kernel
-	p.ended, p.stopped, p.unreported = true, false, 0
+	p.ended, p.stopped = true, false
+	p.setUnreported(0)
 	k.zombies++
 	p.stopTimers()
 	p.undoSemaphores()
@@ -160,10 +161,12 @@ func (p *Process) orphanChildren() {
 	}
 	children := p.children
 	p.children = nil
+	clear(p.changed)
 	for _, child := range children {
 		child.parent, child.exitSignal = reaper, signal(unix.SIGCHLD)
 		if reaper != nil {
 			reaper.children = append(reaper.children, child)
+			child.setUnreported(child.unreported)
 		}
 		if child.ended {
 			child.announceEnd()
@@ -183,5 +186,6 @@ func (p *Process) reap() {
 func (p *Process) leaveParent() {
 	if parent := p.parent; parent != nil {
 		parent.children = without(parent.children, p)
+		delete(parent.changed, p.pid)
 	}
 }

@@ -286,6 +286,20 @@ TEST(the_limit_on_cpu_time_warns_and_then_kills) {
 	EQ(status, SIGKILL);
 }
 
+TEST(wait_takes_the_oldest_child_that_has_ended) {
+	enum { CHILDREN = 20 };
+	pid_t alive = CHILD(pause()), ended[CHILDREN];
+	siginfo_t info;
+	for (int i = 0; i < CHILDREN; i++) ended[i] = CHILD(pause());
+	for (int i = CHILDREN; i--;) OK(kill(ended[i], SIGKILL)), OK(waitid(P_PID, ended[i], &info, WEXITED | WNOWAIT));
+	EQ(waitpid(alive, NULL, WNOHANG), 0);
+	for (int i = 0; i < CHILDREN; i++) EQ(wait(NULL), ended[i]);
+	EQ(waitpid(-1, NULL, WNOHANG), 0);
+	OK(kill(alive, SIGKILL));
+	EQ(wait(NULL), alive);
+	FAILS(wait(NULL), ECHILD);
+}
+
 enum { READERS = 40 };
 static int own_pipes[READERS][2], common_pipe[2];
 
