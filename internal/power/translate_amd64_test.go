@@ -30,13 +30,19 @@ func TestEmittersNameRows(t *testing.T) {
 
 const entryAddr = slotAddr + 0x1000
 
-// TestTranslatedRows runs each row in a block of its own, on both engines.
-func TestTranslatedRows(t *testing.T) {
-	interpreter, translator := newRigs(t)
+// newBlockRigs returns rigs for tryBlock.
+func newBlockRigs(t *testing.T) (interpreter, translator *rig) {
+	interpreter, translator = newRigs(t)
 	for _, r := range []*rig{interpreter, translator} {
 		r.writeCode(entryAddr, encode("b", 0, 0, 0)|slotAddr|fieldAA)
 		r.writeCode(slotAddr+8, encode("isync", 0, 0, 0))
 	}
+	return interpreter, translator
+}
+
+// TestTranslatedRows runs each row in a block of its own, on both engines.
+func TestTranslatedRows(t *testing.T) {
+	interpreter, translator := newBlockRigs(t)
 	for _, d := range definitions {
 		words := 2
 		if emitters()[d.name] != nil {
@@ -153,5 +159,29 @@ func TestTranslatedCorners(t *testing.T) {
 		if text := differences(&translator.Registers, &interpreter.Registers); text != "" {
 			t.Errorf("%s:\n%s", name, text)
 		}
+	}
+}
+
+func TestReservedBitsAreIgnored(t *testing.T) {
+	interpreter, translator := newBlockRigs(t)
+	for _, d := range definitions {
+		reserved := ^(d.form.fixed | d.form.operands)
+		if reserved == 0 || d.facility == transactional {
+			continue
+		}
+		failed := false
+		interpreter.trials(d, cases(2), func(s *state) {
+			var got, want state
+			wantTrap := interpreter.tryBlock(s, &want)
+			noisy := *s
+			noisy.Word |= reserved
+			for _, r := range []*rig{interpreter, translator, translator} {
+				trap := r.tryBlock(&noisy, &got)
+				if got.Word, trap.Word = want.Word, wantTrap.Word; (got != want || trap != wantTrap) && !failed {
+					failed = true
+					t.Errorf("%s %08x differs from %08x:\n%s%+v, want %+v", d.name, noisy.Word, s.Word, differences(&got, &want), trap, wantTrap)
+				}
+			}
+		})
 	}
 }

@@ -296,5 +296,5 @@ func emitFloatCompare(t *translator, in *insn) {
 	t.MoveIf(x86.Below, x86.Dword, rax, rcx)
 	t.Constant(rcx, uint64(GT))
 	t.MoveIf(x86.Above, x86.Dword, rax, rcx)
-	t.setCRField(in.t>>2, rax)
+	t.setCRField(in.t>>2&7, rax)
 }
