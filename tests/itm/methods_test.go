@@ -2,6 +2,7 @@ package itm_test
 
 import (
 	"maps"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -49,6 +50,21 @@ func TestMethodNames(t *testing.T) {
 	result := native.run(t, "fastest", nil, program, "plain")
 	if result.ExitCode != 0 || !strings.Contains(result.Stderr, "htm, ml_wt, gl_wt, serial, serialirr and serialirr_onwrite") {
 		t.Errorf("want a warning that lists the methods, got %s", result)
+	}
+}
+
+func TestForkDoesNotChooseTheMethod(t *testing.T) {
+	t.Parallel()
+	if s := stats(t, nil, native.build(t, "chain.c"), "fork_first"); !maps.Equal(s.Software.Commits, counts{"gl_wt": 1, "serial": 1}) {
+		t.Errorf("%+v", s)
+	}
+}
+
+func TestRecordingIsNoCancellationPoint(t *testing.T) {
+	t.Parallel()
+	file := filepath.Join(t.TempDir(), "t.pcapng")
+	if s := stats(t, nil, "--trace", file, native.build(t, "chain.c"), "pending_cancel"); sum(s.Software.Commits) != 1 {
+		t.Errorf("%+v", s)
 	}
 }
 

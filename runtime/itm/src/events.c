@@ -79,7 +79,7 @@ void itm_events_init(void)
 static NOINLINE void copy_memory_map(void)
 {
 	char path[PATH_MAX], buffer[1024];
-	int saved_errno = errno;
+	struct itm_caller caller = itm_hide_calls();
 
 	snprintf(path, sizeof path, "%s.XXXXXX", event_maps);
 	int in = open("/proc/self/maps", O_RDONLY | O_CLOEXEC), out = mkostemp(path, O_CLOEXEC);
@@ -89,7 +89,7 @@ static NOINLINE void copy_memory_map(void)
 	close(in);
 	close(out);
 	rename(path, event_maps);
-	errno = saved_errno;
+	itm_unhide_calls(caller);
 }
 
 /* Tells whether an entry is that of key, or was free and now is. */

@@ -15,6 +15,7 @@
 #include "clones.c"
 #include "events.c"
 #include "exceptions.c"
+#include "fork.c"
 #include "method.c"
 #include "method_htm.c"
 #include "method_onwrite.c"

@@ -19,8 +19,8 @@ const struct itm_method_ops *const itm_methods[METHOD_COUNT] = {
 /* After this many restarts a transaction runs serially, where it cannot fail. */
 enum { MAX_RESTARTS = 10 };
 
-/* Set once, so concurrent methods of different groups never meet. */
-static enum itm_method default_method;
+/* Set once, so concurrent methods of different groups never meet. Until then only a fork can ask. */
+static enum itm_method default_method = SERIAL;
 
 /* Returns HTM, the best that there is, unless the environment names another method. */
 static enum itm_method requested_method(void)
@@ -45,9 +45,9 @@ static enum itm_method requested_method(void)
 
 void itm_method_init(void)
 {
-	default_method = requested_method();
-	if (default_method == HTM && !itm_htm_usable())
-		default_method = TUNED;
+	enum itm_method method = requested_method();
+
+	default_method = method == HTM && !itm_htm_usable() ? TUNED : method;
 }
 
 static inline bool must_be_irrevocable(uint32_t properties)

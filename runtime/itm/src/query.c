@@ -1,6 +1,8 @@
 /* Queries and errors. */
 #include "tx.h"
 
+#include <errno.h>
+#include <pthread.h>
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -51,8 +53,23 @@ void _ITM_dropReferences(void *address, size_t size)
 	itm_fatal("_ITM_dropReferences is not supported");
 }
 
+struct itm_caller itm_hide_calls(void)
+{
+	struct itm_caller caller = {.error = errno};
+
+	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &caller.cancel_state);
+	return caller;
+}
+
+void itm_unhide_calls(struct itm_caller caller)
+{
+	pthread_setcancelstate(caller.cancel_state, NULL);
+	errno = caller.error;
+}
+
 void itm_warn(const char *format, ...)
 {
+	struct itm_caller caller = itm_hide_calls();
 	char message[512];
 	va_list arguments;
 
@@ -61,6 +78,7 @@ void itm_warn(const char *format, ...)
 	va_end(arguments);
 	fprintf(stderr, "libitm: %s\n", message);
 	fflush(stderr);
+	itm_unhide_calls(caller);
 }
 
 NOINLINE void *itm_resize(void *block, size_t count, size_t size)

@@ -1,5 +1,5 @@
 /*
- * Threads that come and go, and processes that fork.
+ * Threads that come and go.
  *
  * A thread joins at its first transaction, and that also starts the library, so
  * nothing depends on the order of constructors.
@@ -10,7 +10,6 @@
  */
 #include "tx.h"
 
-#include <errno.h>
 #include <pthread.h>
 #include <sched.h>
 
@@ -23,6 +22,39 @@ static struct itm_tx *spare_descriptors; /* under threads_lock */
 static unsigned threads_ever;		 /* under threads_lock */
 static pthread_key_t exit_key;
 
+void itm_threads_lock(void)
+{
+	pthread_mutex_lock(&threads_lock);
+}
+
+void itm_threads_unlock(void)
+{
+	pthread_mutex_unlock(&threads_lock);
+}
+
+void itm_leave(struct itm_tx *tx)
+{
+	pthread_setspecific(exit_key, NULL);
+	itm_self = &itm_no_tx; /* a later destructor may join again */
+	free(tx->reads.base);
+	free(tx->locks.base);
+	free(tx->undo.base);
+	free(tx->checkpoints.base);
+	free(tx->actions.base);
+	memset(tx, 0, offsetof(struct itm_tx, announced));
+
+	itm_threads_lock();
+	struct itm_tx *_Atomic *link = &itm_threads.first;
+
+	while (*link != tx)
+		link = &(*link)->next;
+	*link = tx->next;
+	itm_threads.count--;
+	tx->next_spare = spare_descriptors;
+	spare_descriptors = tx;
+	itm_threads_unlock();
+}
+
 static void leave_at_thread_exit(void *descriptor)
 {
 	struct itm_tx *tx = descriptor;
@@ -32,72 +64,18 @@ static void leave_at_thread_exit(void *descriptor)
 		itm_fatal("a thread ended inside a transaction that was not irrevocable");
 	while (tx->depth > 0) /* pthread_exit in an irrevocable transaction */
 		_ITM_commitTransaction();
-
-	itm_self = &itm_no_tx; /* a later destructor may join again */
-	free(tx->reads.base);
-	free(tx->locks.base);
-	free(tx->undo.base);
-	free(tx->checkpoints.base);
-	free(tx->actions.base);
-	memset(tx, 0, offsetof(struct itm_tx, announced));
-
-	pthread_mutex_lock(&threads_lock);
-	struct itm_tx *_Atomic *link = &itm_threads.first;
-
-	while (*link != tx)
-		link = &(*link)->next;
-	*link = tx->next;
-	itm_threads.count--;
-	tx->next_spare = spare_descriptors;
-	spare_descriptors = tx;
-	pthread_mutex_unlock(&threads_lock);
+	itm_leave(tx);
 }
 
-/*
- * A fork runs as an irrevocable transaction. That keeps half-done ones out of
- * the child's memory, and lets the program's own fork handlers nest inside it.
- */
-static void before_fork(void)
-{
-	static const uintptr_t no_caller[4]; /* a stack frame whose return address is 0 */
-
-	itm_begin(pr_uninstrumentedCode | pr_hasNoAbort | pr_doesGoIrrevocable, (uintptr_t)&no_caller[1]);
-	if (itm_self->depth == 1)
-		itm_self->counted_as = METHOD_COUNT;
-	pthread_mutex_lock(&threads_lock);
-	itm_clones_lock();
-}
-
-static void after_fork(void)
-{
-	itm_clones_unlock();
-	pthread_mutex_unlock(&threads_lock);
-	_ITM_commitTransaction();
-}
-
-static void after_fork_in_child(void)
-{
-	itm_self->next = NULL;
-	itm_threads.first = itm_self;
-	itm_threads.count = 1;
-	itm_serial_after_fork();
-	itm_htm_after_fork(itm_self);
-	itm_tuner_after_fork();
-	itm_events_join(itm_self);
-	after_fork();
-}
-
-static void start_library(void)
+static void start_registry(void)
 {
 	cpu_set_t cpus;
 
 	/* The call fails only if there are more CPUs than the set has bits. */
 	itm_threads.cpus = sched_getaffinity(0, sizeof cpus, &cpus) == 0 ? CPU_COUNT(&cpus) : CPU_SETSIZE;
-	itm_method_init();
-	itm_stats_init();
-	itm_events_init();
-	int error = pthread_key_create(&exit_key, leave_at_thread_exit)
-			    ?: pthread_atfork(before_fork, after_fork, after_fork_in_child);
+	itm_watch_forks();
+	int error = pthread_key_create(&exit_key, leave_at_thread_exit);
+
 	if (error)
 		itm_fatal("cannot watch for threads that end: %s", strerror(error));
 }
@@ -113,29 +91,47 @@ static struct itm_tx *new_descriptor(void)
 	return tx;
 }
 
-NOINLINE struct itm_tx *itm_join(void)
+struct itm_tx *itm_enlist(void)
 {
 	static pthread_once_t once = PTHREAD_ONCE_INIT;
-	int saved_errno = errno;
 
-	pthread_once(&once, start_library);
-	pthread_mutex_lock(&threads_lock);
+	pthread_once(&once, start_registry);
+	itm_threads_lock();
 	struct itm_tx *tx = spare_descriptors ?: new_descriptor();
 
 	spare_descriptors = tx->next_spare;
-	tx->random = ++threads_ever * 0x9e3779b9;
-	tx->stats = itm_stats_slot(threads_ever);
+	tx->number = ++threads_ever;
+	tx->random = tx->number * 0x9e3779b9;
 	/* Both seq_cst: the fence in itm_announce then puts the link before any announcement. */
 	tx->next = itm_threads.first;
 	itm_threads.first = tx;
 	itm_threads.count++;
-	pthread_mutex_unlock(&threads_lock);
+	itm_threads_unlock();
 
-	itm_events_prepare();
-	itm_events_join(tx);
 	tx->cxa = itm_cxa_globals();
 	if (pthread_setspecific(exit_key, tx) != 0)
 		itm_fatal("out of memory for a thread's descriptor");
-	errno = saved_errno;
 	return itm_self = tx;
+}
+
+static void read_environment(void)
+{
+	itm_method_init();
+	itm_stats_init();
+	itm_events_init();
+}
+
+NOINLINE struct itm_tx *itm_join(void)
+{
+	static pthread_once_t once = PTHREAD_ONCE_INIT;
+	struct itm_caller caller = itm_hide_calls();
+
+	pthread_once(&once, read_environment);
+	struct itm_tx *tx = itm_enlist();
+
+	tx->stats = itm_stats_slot(tx->number);
+	itm_events_prepare();
+	itm_events_join(tx);
+	itm_unhide_calls(caller);
+	return tx;
 }

@@ -129,6 +129,7 @@ struct itm_tx {
 	bool serial;		    /* holds the serial lock */
 	bool sampled;		    /* the tuner wants to see it commit */
 	bool recording;		    /* tmrun wants its events */
+	bool only_forking;	    /* the thread leaves once its fork is over */
 	uintptr_t site;		    /* where the program began it; 0 if we did */
 	uint64_t id;		    /* 0 until the program asks */
 	uint64_t quiesced;	    /* no transaction older than this is left */
@@ -136,7 +137,7 @@ struct itm_tx {
 	uint32_t hardware_failures; /* transactions in a row that fell back */
 	uint32_t instrumented_turns; /* see avoid_lazy_binding */
 	uint64_t last_poll, polls; /* see itm_notice_polling */
-	uint32_t random;
+	uint32_t number, random;
 	struct itm_stats_slot *stats; /* null unless tmrun wants them */
 	struct cxa_globals *cxa;      /* null in a C program */
 	struct itm_tx *next_spare;
@@ -162,11 +163,21 @@ extern struct itm_threads {
 } itm_threads;
 
 struct itm_tx *itm_join(void);
+/* The part of itm_join that does not depend on the environment. */
+struct itm_tx *itm_enlist(void);
+void itm_leave(struct itm_tx *tx);
+void itm_threads_lock(void);
+void itm_threads_unlock(void);
 
 /* Acquire: a descriptor is filled in before it is linked. */
 #define for_each_thread(tx)                                                                  \
 	for (struct itm_tx *tx = atomic_load_explicit(&itm_threads.first, memory_order_acquire); \
 	     tx; tx = atomic_load_explicit(&tx->next, memory_order_acquire))
+
+/* fork.c */
+
+/* The priority puts it before a static program's own constructors. */
+__attribute__((constructor(101))) void itm_watch_forks(void);
 
 /* transaction.c and checkpoint_*.S */
 
@@ -352,6 +363,13 @@ void itm_record_abort(struct itm_tx *tx, enum itm_reason reason);
 void itm_record_hardware_abort(struct itm_tx *tx, uint32_t texasr_upper);
 
 /* query.c */
+
+/* Between these, calls to the C library neither change errno nor act on a pthread_cancel. */
+struct itm_caller {
+	int error, cancel_state;
+};
+struct itm_caller itm_hide_calls(void);
+void itm_unhide_calls(struct itm_caller caller);
 
 void itm_warn(const char *format, ...) __attribute__((cold, format(printf, 1, 2)));
 #define itm_fatal(...) (itm_warn("fatal: " __VA_ARGS__), abort())

@@ -1,5 +1,6 @@
 /* Transactions whose path from hardware to software to serial mode is known in advance. */
 #include <stdatomic.h>
+#include <sys/wait.h>
 
 #include "conflict.h"
 
@@ -115,11 +116,40 @@ static void two_threads(void)
 	CHECK(small.value == 2 * atoi(getenv("ROUNDS")));
 }
 
+static void *transact_while_cancelled(void *unused)
+{
+	pthread_cancel(pthread_self());
+	small_transactions(1);
+	pthread_testcancel();
+	return unused;
+}
+
+/* A transaction is no cancellation point, whatever files the library opens for tmrun. */
+static void pending_cancel(void)
+{
+	void *result;
+
+	pthread_join(spawn(transact_while_cancelled, 0), &result);
+	CHECK(result == PTHREAD_CANCELED && small.value == 1);
+}
+
+/* Each process chooses its own method, and commits once. */
+static void fork_first(void)
+{
+	pid_t child = fork();
+
+	setenv("ITM_DEFAULT_METHOD", child ? "gl_wt" : "serial", true);
+	small_transactions(1);
+	if (!child)
+		_exit(0);
+	CHECK(wait(NULL) == child);
+}
+
 int main(int, char **argv)
 {
 	static const struct test_case cases[] = {
 		CASE(plain), CASE(fall_back_and_return), CASE(big_runs_beside_others), CASE(one_conflict),
-		CASE(unbound_calls), CASE(two_threads),
+		CASE(unbound_calls), CASE(two_threads), CASE(pending_cancel), CASE(fork_first),
 	};
 
 	return run_cases(cases, COUNT(cases), argv);

@@ -387,15 +387,62 @@ static void forks(void)
 	check_bank();
 }
 
+/* The program's fork handlers take a mutex, whose holder has yet to begin its transaction. */
+
+static pthread_mutex_t guard = PTHREAD_MUTEX_INITIALIZER;
+static atomic_bool guard_held, guard_wanted;
+
+static void take_guard(void)
+{
+	guard_wanted = true;
+	pthread_mutex_lock(&guard);
+}
+
+static void drop_guard(void)
+{
+	pthread_mutex_unlock(&guard);
+}
+
+static void *transact_under_guard(void *unused)
+{
+	pthread_mutex_lock(&guard);
+	guard_wanted = false;
+	for (guard_held = true; !guard_wanted;)
+		usleep(100);
+	bank_step();
+	drop_guard();
+	return unused;
+}
+
+static void fork_beside_mutex(void)
+{
+	pthread_t holder = spawn(transact_under_guard, 0);
+
+	alarm(WATCHDOG_SECONDS);
+	while (!guard_held)
+		usleep(100);
+	if (fork() == 0)
+		_exit(0);
+	CHECK(wait(NULL) > 0);
+	pthread_join(holder, NULL);
+}
+
+/* Before the library's constructor, so that these run inside its own handlers. */
+static void add_early_handlers(void)
+{
+	pthread_atfork(bank_step, bank_step, bank_step);
+}
+
+static void (*const early)(void) __attribute__((section(".preinit_array"), used)) = add_early_handlers;
+
 int main(int, char **argv)
 {
 	static const struct test_case cases[] = {
 		CASE(mixed), CASE(write_skew), CASE(privatization), CASE(proxy_privatization),
-		CASE(no_starvation), CASE(churn), CASE(forks),
+		CASE(no_starvation), CASE(churn), CASE(forks), CASE(fork_beside_mutex),
 	};
 
-	/* Before the first transaction, so that they run inside the library's own handlers. */
-	pthread_atfork(bank_step, bank_step, bank_step);
+	pthread_atfork(take_guard, drop_guard, drop_guard);
 	rounds = atol(getenv("ROUNDS") ?: "10000");
 	return run_cases(cases, COUNT(cases), argv);
 }
