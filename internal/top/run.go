@@ -143,6 +143,18 @@ func (s *session) run(ctx context.Context) error {
 	return err
 }
 
+// keepProbes owns up to the gap, if the probes had to be put back.
+func (s *session) keepProbes(d display) error {
+	moved, err := s.followAnchor()
+	if moved {
+		s.view.hasGap = true
+		if _, ok := d.(plain); ok {
+			fmt.Fprintln(os.Stderr, "tmrun: a thread has ended; again watching", s.view.title)
+		}
+	}
+	return err
+}
+
 // refresh shows a table for each interval but the last, which the overall one takes in.
 func (s *session) refresh(ctx context.Context, d display) error {
 	resized := make(chan os.Signal, 1)
@@ -163,7 +175,7 @@ func (s *session) refresh(ctx context.Context, d display) error {
 		case <-resized:
 			err = d.redraw()
 		case <-poll:
-			err = s.readRing(s)
+			err = errors.Join(s.readRing(s), s.keepProbes(d))
 		case <-tick:
 			if intervals++; intervals == s.Count {
 				return nil

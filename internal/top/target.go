@@ -17,6 +17,7 @@ import (
 type target struct {
 	pid      int
 	pidfd    int
+	anchor   int    // the thread through which we reach its memory; see anchor.go
 	name     string // safe for a terminal
 	command  string
 	mappings []symbols.Mapping
@@ -25,7 +26,7 @@ type target struct {
 }
 
 func openTarget(pid int) (*target, error) {
-	t := &target{pid: pid, symbols: symbols.NewProcess(nil), paths: map[string]string{}}
+	t := &target{pid: pid, anchor: pid, symbols: symbols.NewProcess(nil), paths: map[string]string{}}
 	var err error
 	if t.pidfd, err = unix.PidfdOpen(pid, 0); err != nil {
 		if group := t.status("Tgid"); group != "" && group != strconv.Itoa(pid) {
@@ -37,6 +38,7 @@ func openTarget(pid int) (*target, error) {
 		return nil, fmt.Errorf("process %d: %w", pid, err)
 	}
 	t.name = symbols.Printable(t.status("Name"))
+	t.moveAnchor()
 	t.command = strings.TrimSpace(strings.ReplaceAll(t.read("cmdline"), "\x00", " "))
 	switch err = t.readMaps(); {
 	case t.exited():
@@ -60,7 +62,7 @@ func (t *target) exited() bool {
 	return n > 0
 }
 
-func (t *target) proc(name string) string { return fmt.Sprintf("/proc/%d/%s", t.pid, name) }
+func (t *target) proc(name string) string { return fmt.Sprintf("/proc/%d/%s", t.anchor, name) }
 
 // read returns nothing for a file that cannot be read.
 func (t *target) read(name string) string {
@@ -115,13 +117,15 @@ func (t *target) locate(m *symbols.Mapping) string {
 	return inside
 }
 
-func (t *target) fileOffset(address uint64) (path string, offset uint64, ok bool) {
+// openCode opens the file that is mapped at an address.
+func (t *target) openCode(address uint64) (file *os.File, offset uint64, err error) {
 	for _, m := range t.mappings {
 		if m.Start <= address && address < m.End {
-			return m.Path, address - m.Start + m.Offset, true
+			file, err = os.Open(m.Path)
+			return file, address - m.Start + m.Offset, err
 		}
 	}
-	return "", 0, false
+	return nil, 0, fmt.Errorf("no file is mapped at %#x", address)
 }
 
 // children returns the IDs of the process's children, separated by spaces.

@@ -14,6 +14,7 @@ import (
 // A view turns a summary that keeps growing into tables of counts and rates.
 type view struct {
 	title  string
+	hasGap bool                   // the probes have had to be put back
 	before map[trace.Frame]counts // at the previous table
 	last   time.Duration
 }
@@ -43,12 +44,16 @@ func (v *view) recent(s *trace.Summary, elapsed time.Duration) []string {
 	})
 	period := elapsed - v.last
 	v.before, v.last = now, elapsed
-	return table(fmt.Sprintf("%s, after %.1f s", v.title, elapsed.Seconds()), rows, period, s.Dropped)
+	lines := table(fmt.Sprintf("%s, after %.1f s", v.title, elapsed.Seconds()), rows, period, s.Dropped)
+	if v.hasGap {
+		lines = slices.Insert(lines, 1, "some attempts may be missing, because the thread that held top's probes ended")
+	}
+	return lines
 }
 
 // overall returns a table whose rates are those of the whole time.
 func (v *view) overall(s *trace.Summary, elapsed time.Duration) []string {
-	lines := (&view{}).recent(s, elapsed)
+	lines := (&view{hasGap: v.hasGap}).recent(s, elapsed)
 	lines[0] = fmt.Sprintf("%s, all %.1f s", v.title, elapsed.Seconds())
 	return lines
 }

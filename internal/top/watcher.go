@@ -32,7 +32,7 @@ type watcher struct {
 	*target
 	maps     *kernelMaps
 	ring     *ringbuf.Reader // nil without a trace
-	programs []io.Closer
+	programs []placedProgram
 	links    []io.Closer
 
 	boot    time.Time // the zero of the probes' clock
@@ -40,6 +40,14 @@ type watcher struct {
 	dropped uint64
 	table   callsite.Table
 	sites   map[[maxCalls]uint64]*trace.Stack
+}
+
+// A placedProgram keeps its file open. If it has to go in again, its address or
+// the file's name may have come to mean other code.
+type placedProgram struct {
+	*ebpf.Program
+	file   *os.File
+	offset uint64
 }
 
 // watch puts probes in the process. With each, it asks for attempts one by one.
@@ -78,24 +86,30 @@ func (w *watcher) attach(probes []probe, each bool) (err error) {
 		if err != nil {
 			return explainRefusal("load an eBPF program", err, unix.CAP_BPF, unix.CAP_PERFMON)
 		}
-		w.programs = append(w.programs, program)
-		if err := w.insert(program, p.address); err != nil {
+		file, offset, err := w.openCode(p.address)
+		w.programs = append(w.programs, placedProgram{program, file, offset})
+		if err != nil {
+			return explainRefusal("set a uprobe", err, unix.CAP_SYS_ADMIN)
+		}
+	}
+	return w.insertAll()
+}
+
+func (w *watcher) insertAll() error {
+	for _, p := range w.programs {
+		if err := w.insert(p); err != nil {
 			return explainRefusal("set a uprobe", err, unix.CAP_SYS_ADMIN)
 		}
 	}
 	return nil
 }
 
-func (w *watcher) insert(program *ebpf.Program, address uint64) error {
-	path, offset, ok := w.fileOffset(address)
-	if !ok {
-		return fmt.Errorf("no file is mapped at %#x", address)
-	}
-	file, err := link.OpenExecutable(path)
+func (w *watcher) insert(p placedProgram) error {
+	file, err := link.OpenExecutable(fmt.Sprint("/proc/self/fd/", p.file.Fd()))
 	if err != nil {
 		return err
 	}
-	l, err := file.Uprobe("powertm", program, &link.UprobeOptions{Address: offset, PID: w.pid})
+	l, err := file.Uprobe("powertm", p.Program, &link.UprobeOptions{Address: p.offset, PID: w.anchor})
 	if err == nil {
 		w.links = append(w.links, l)
 	}
@@ -114,8 +128,8 @@ func (w *watcher) detach() {
 
 func (w *watcher) close() {
 	w.detach()
-	for _, program := range w.programs {
-		_ = program.Close()
+	for _, p := range w.programs {
+		_, _ = p.Close(), p.file.Close()
 	}
 	if w.ring != nil {
 		_ = w.ring.Close()

@@ -54,26 +54,39 @@ func needRoot(t *testing.T) {
 	}
 }
 
-// startTop returns once the probes are in. wait returns what top printed from then on.
-func startTop(t *testing.T, runtime string, args ...string) (process *os.Process, wait func() (stdout, stderr string)) {
+type runningTop struct {
+	*exec.Cmd
+	table    strings.Builder
+	messages *bufio.Reader
+}
+
+// startTop returns once the probes are in.
+func startTop(t *testing.T, runtime string, args ...string) *runningTop {
 	t.Helper()
-	var table strings.Builder
-	cmd := exec.CommandContext(t.Context(), testenv.Command(t, "tmrun"), append([]string{"top"}, args...)...)
-	cmd.Stdout = &table
-	messages := bufio.NewReader(must(t, cmd.StderrPipe))
-	if err := cmd.Start(); err != nil {
+	top := &runningTop{Cmd: exec.CommandContext(t.Context(), testenv.Command(t, "tmrun"), append([]string{"top"}, args...)...)}
+	top.Stdout, top.messages = &top.table, bufio.NewReader(must(t, top.StderrPipe))
+	if err := top.Start(); err != nil {
 		t.Fatal(err)
 	}
-	if line, _ := messages.ReadString('\n'); !strings.HasSuffix(line, " on "+runtime+"\n") {
+	top.awaitProbes(t, runtime)
+	return top
+}
+
+func (top *runningTop) awaitProbes(t *testing.T, runtime string) {
+	t.Helper()
+	if line, _ := top.messages.ReadString('\n'); !strings.HasSuffix(line, " on "+runtime+"\n") {
 		t.Fatalf("top said %q", line)
 	}
-	return cmd.Process, func() (string, string) {
-		rest, _ := io.ReadAll(messages)
-		if err := cmd.Wait(); err != nil {
-			t.Fatalf("%v: %s", err, rest)
-		}
-		return table.String(), string(rest)
+}
+
+// wait returns what top has printed since its probes went in.
+func (top *runningTop) wait(t *testing.T) (stdout, stderr string) {
+	t.Helper()
+	rest, _ := io.ReadAll(top.messages)
+	if err := top.Wait(); err != nil {
+		t.Fatalf("%v: %s", err, rest)
 	}
+	return top.table.String(), string(rest)
 }
 
 // lastTable reads the sites of the last table that top printed.
@@ -112,11 +125,11 @@ func TestTopCountsAsTheProgramDoes(t *testing.T) {
 				if traced {
 					args = append(args, "--trace", path)
 				}
-				_, wait := startTop(t, runtime, args...)
+				top := startTop(t, runtime, args...)
 				subject.input.Close()
 				own, _ := io.ReadAll(subject.output)
 				want := parseLedger(t, string(own))
-				table, messages := wait()
+				table, messages := top.wait(t)
 				checkLedger(t, "top", lastTable(table), want)
 				if !strings.Contains(table, " 300                      cancel\n") || !strings.Contains(messages, "has exited") {
 					t.Errorf("top printed\n%s%s", table, messages)
@@ -144,6 +157,27 @@ func checkTopTrace(t *testing.T, s *trace.Summary, want ledger, runtime string) 
 	}
 }
 
+func TestTopOutlastsTheMainThread(t *testing.T) {
+	needRoot(t)
+	t.Parallel()
+	const runtime = "GCC's libitm"
+	subject := start(t, "env", "ITM_DEFAULT_METHOD=ml_wt", nativeC(t), "100", "leave")
+	args := []string{"-p", subject.pid, "--duration", "2m", "--interval", "1h"}
+	before := startTop(t, runtime, args...)
+	fmt.Fprintln(subject.input)
+	before.awaitProbes(t, runtime)
+	after := startTop(t, runtime, args...)
+	subject.input.Close()
+	own, _ := io.ReadAll(subject.output)
+	for top, hadGap := range map[*runningTop]bool{before: true, after: false} {
+		table, _ := top.wait(t)
+		checkLedger(t, "top", lastTable(table), parseLedger(t, string(own)))
+		if strings.Contains(table, "may be missing") != hadGap {
+			t.Errorf("top printed\n%s", table)
+		}
+	}
+}
+
 func TestTopStopsAndLeavesTheProgramWhole(t *testing.T) {
 	needRoot(t)
 	t.Parallel()
@@ -153,11 +187,11 @@ func TestTopStopsAndLeavesTheProgramWhole(t *testing.T) {
 		t.Fatal(err)
 	}
 	for limit, tables := range map[string]int{"-n 3 --interval 0.02": 3, "--duration 50ms --interval 1h": 1, "--interval 1h": 1} {
-		process, wait := startTop(t, "runtime/tm", strings.Fields("-p "+subject.pid+" "+limit)...)
+		top := startTop(t, "runtime/tm", strings.Fields("-p "+subject.pid+" "+limit)...)
 		if limit == "--interval 1h" {
-			_ = process.Signal(syscall.SIGINT)
+			_ = top.Process.Signal(syscall.SIGINT)
 		}
-		if output, _ := wait(); strings.Count(output, "no transaction has ended") != tables {
+		if output, _ := top.wait(t); strings.Count(output, "no transaction has ended") != tables {
 			t.Errorf("with %s, top printed\n%s", limit, output)
 		}
 	}

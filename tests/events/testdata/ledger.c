@@ -1,12 +1,14 @@
 /*
  * Runs transactions of every kind, and prints its own count of each site's
- * commits and aborts. Usage: ledger ROUNDS [wait], where wait makes it print
- * "ready" and read a line first.
+ * commits and aborts. Usage: ledger ROUNDS [wait|leave], where wait makes it
+ * print "ready" and read a byte first. With leave, the main thread then ends, and
+ * another reads a second byte and does the work.
  */
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 #define PURE __attribute__((transaction_pure, noipa))
@@ -136,16 +138,12 @@ static void *worker(void *unused)
 	return unused;
 }
 
-int main(int argc, char **argv)
+static void *run(void *wait)
 {
 	pthread_t threads[3];
 
-	rounds = atol(argv[1]);
-	if (argc > 2) {
-		puts("ready");
-		fflush(stdout);
+	if (wait)
 		getchar();
-	}
 	/* Until there has been a conflict, unless the method has none. */
 	for (int tries = 0; tries < 50 && attempts[PEEK] == commits[PEEK]; tries++) {
 		held = 0;
@@ -162,4 +160,21 @@ int main(int argc, char **argv)
 	add_up();
 	for (int site = 0; site < SITES; site++)
 		printf("%s %ld %ld\n", names[site], all_commits[site], all_attempts[site] - all_commits[site]);
+	exit(0);
+}
+
+int main(int argc, char **argv)
+{
+	pthread_t heir;
+
+	rounds = atol(argv[1]);
+	if (argc == 2)
+		run(NULL);
+	puts("ready");
+	fflush(stdout);
+	if (strcmp(argv[2], "leave") != 0)
+		run(argv);
+	getchar();
+	pthread_create(&heir, NULL, run, argv);
+	pthread_exit(NULL);
 }
