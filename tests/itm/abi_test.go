@@ -35,6 +35,11 @@ func TestExceptions(t *testing.T) {
 	})
 }
 
+func TestNothrowNewWithoutCxx(t *testing.T) {
+	t.Parallel()
+	passes(t, native.run(t, "", nil, native.build(t, "chain.c"), "nothrow_new_fails"))
+}
+
 func TestCloneTables(t *testing.T) {
 	forEach(t, func(t *testing.T, p platform, method string) {
 		plugin := p.build(t, "plugin.c", "-shared", "-fPIC")

@@ -64,8 +64,15 @@ static void *malloc_or_die(size_t size)
 	return itm_resize(NULL, size ?: 1, 1);
 }
 
+static void *malloc_or_null(size_t size)
+{
+	return malloc(size ?: 1);
+}
+
 #define NEW (cxx_new ?: malloc_or_die)
 #define NEW_ARRAY (cxx_new_array ?: NEW)
+#define TRY_NEW (cxx_new ?: malloc_or_null)
+#define TRY_NEW_ARRAY (cxx_new_array ?: TRY_NEW)
 #define DELETE (cxx_delete ?: free)
 #define DELETE_ARRAY (cxx_delete_array ?: DELETE)
 
@@ -81,12 +88,12 @@ EXPORT void *_ZGTtnam(size_t size)
 
 EXPORT void *_ZGTtnwmRKSt9nothrow_t(size_t size, const void *nothrow)
 {
-	return allocated(cxx_new_nothrow ? cxx_new_nothrow(size, nothrow) : NEW(size), size, DELETE);
+	return allocated(cxx_new_nothrow ? cxx_new_nothrow(size, nothrow) : TRY_NEW(size), size, DELETE);
 }
 
 EXPORT void *_ZGTtnamRKSt9nothrow_t(size_t size, const void *nothrow)
 {
-	void *block = cxx_new_array_nothrow ? cxx_new_array_nothrow(size, nothrow) : NEW_ARRAY(size);
+	void *block = cxx_new_array_nothrow ? cxx_new_array_nothrow(size, nothrow) : TRY_NEW_ARRAY(size);
 
 	return allocated(block, size, DELETE_ARRAY);
 }

@@ -145,11 +145,24 @@ static void fork_first(void)
 	CHECK(wait(NULL) == child);
 }
 
+__attribute__((transaction_pure)) void *_ZGTtnwmRKSt9nothrow_t(size_t, const void *);
+__attribute__((transaction_pure)) void *_ZGTtnamRKSt9nothrow_t(size_t, const void *);
+
+/* This program has no C++ runtime to pass these on to. */
+static void nothrow_new_fails(void)
+{
+	__transaction_atomic {
+		small.value++;
+		CHECK(!_ZGTtnwmRKSt9nothrow_t(SIZE_MAX / 4, NULL) && !_ZGTtnamRKSt9nothrow_t(SIZE_MAX / 4, NULL));
+	}
+}
+
 int main(int, char **argv)
 {
 	static const struct test_case cases[] = {
 		CASE(plain), CASE(fall_back_and_return), CASE(big_runs_beside_others), CASE(one_conflict),
 		CASE(unbound_calls), CASE(two_threads), CASE(pending_cancel), CASE(fork_first),
+		CASE(nothrow_new_fails),
 	};
 
 	return run_cases(cases, COUNT(cases), argv);
