@@ -2,6 +2,7 @@ package htm
 
 import (
 	"errors"
+	"iter"
 	"os"
 	"runtime"
 	"runtime/debug"
@@ -133,6 +134,21 @@ func TestNoOtherGoroutineRunsInside(t *testing.T) {
 	})
 	if seen.Load() {
 		t.Error("another goroutine saw the middle of a transaction")
+	}
+}
+
+func TestIteratorIsPartOfTheTransaction(t *testing.T) {
+	needTransactions(t)
+	next, stop := iter.Pull(slices.Values([]int{0, 1, 2}))
+	defer stop()
+	next() // starts its goroutine
+	if failure, _ := settle(t, func() { next(); Abort(0x10 | CausePersistent) }); failure.Cause() != 0x10|CausePersistent {
+		t.Fatalf("the switch failed the transaction: %v", failure)
+	}
+	var inside int
+	_, committed := settle(t, func() { inside, _ = next() })
+	if after, _ := next(); !committed || inside != 1 || after != 2 {
+		t.Errorf("committed: %v, with %d and then %d", committed, inside, after)
 	}
 }
 
