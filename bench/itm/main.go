@@ -12,6 +12,7 @@ import (
 	"flag"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -102,8 +103,9 @@ func (b *benchmark) compile(dir string) error {
 func (b *benchmark) compare(workload, threads, ourDir string) (gcc, ours float64, err error) {
 	var times [2][]float64
 	for range max(b.runs, 1) {
-		for i, libraryPath := range []string{"", ourDir} {
-			ns, err := b.measure(workload, threads, libraryPath)
+		// In strict turns, one library could keep getting the same core or the same pages.
+		for _, i := range rand.Perm(len(times)) {
+			ns, err := b.measure(workload, threads, [...]string{"", ourDir}[i])
 			if err != nil {
 				return 0, 0, err
 			}
