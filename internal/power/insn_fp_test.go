@@ -60,6 +60,7 @@ func TestFloatingPointBeyondQEMU(t *testing.T) {
 		{row: "frsp", what: "scales an overflow", before: ieee.OE, b: double(0x1p200), want: double(0x1p8), after: trapped | ieee.OE | ieee.OX | normal},
 		{row: "fnmadd", what: "rounds before it negates", before: upward, a: double(1), c: double(1), b: double(0x1p-60), want: double(-1 - 0x1p-52), after: upward | fx | up | ieee.ClassNegativeNormal},
 		{row: "xsaddsp", what: "rounds once", a: double(1 + 0x1p-24), b: double(0x1p-60), want: double(1 + 0x1p-23), after: fx | up | normal},
+		{row: "xscvuxdsp", what: "rounds once", b: Vector{Hi: 0xcd0093_7fffffff}, want: double(0xcd0093p32), after: fx | inexact | normal},
 		{row: "fre", what: "divides by zero", want: double(inf), after: fx | ieee.ZX | ieee.ClassInfinity},
 		{row: "fre", what: "is never inexact", b: double(3), want: double(1.0 / 3), after: normal},
 		{row: "xvrsqrtedp", what: "divides by zero", b: doubles(4, 0), want: doubles(0.5, inf), after: fx | ieee.ZX},

@@ -148,7 +148,7 @@ func init() {
 			operands: func(_ generator, s *state) { s.FPSCR &^= uint64(ieee.Upward) },
 		},
 		{
-			rows:   matching(`xs(n?m(add|sub).|add|sub|mul|div|sqrt)sp`),
+			rows:   matching(`xs(n?m(add|sub).|add|sub|mul|div|sqrt|cv[su]xd)sp`),
 			reason: "QEMU rounds twice, first to double precision",
 			excuse: func(t *trial) {
 				const belowHalfSingle = 1<<28 - 1
