@@ -41,6 +41,7 @@ func contents(m IntMap) map[int]int {
 func matchesBuiltin(t *testing.T, m IntMap) {
 	model, random := map[int]int{}, rand.New(rand.NewPCG(1, 2))
 	rounds := Count(20_000)
+	compareEvery := max(rounds/200, 100) // so that a soak does not take quadratic time
 	for n := range rounds {
 		key, canceled := random.IntN(rounds/20+1), random.IntN(8) == 0
 		deleting := random.IntN(rounds) < n // so that the map grows, and then shrinks
@@ -66,7 +67,7 @@ func matchesBuiltin(t *testing.T, m IntMap) {
 				delete(model, key)
 			}
 		}
-		if n%100 == 0 && (!maps.Equal(contents(m), model) || Value(m.Len) != len(model)) || t.Failed() {
+		if n%compareEvery == 0 && (!maps.Equal(contents(m), model) || Value(m.Len) != len(model)) || t.Failed() {
 			t.Fatalf("after %d steps the map holds %v, want %v", n, contents(m), model)
 		}
 	}
