@@ -26,6 +26,7 @@ func TestStaleReadRestarts(t *testing.T) {
 			"upgrade": func(tx *tm.Tx) { tx.Irrevocable(); Equal(t, "x once irrevocable", x.Get(tx), seen) },
 			"recover": func(tx *tm.Tx) { panicOf(func() { y.Get(tx) }) },
 		} {
+			y.Store(x.Load()) // so that a case which failed cannot hide the next one's failure
 			attempts := Interleave(
 				func(tx *tm.Tx) { seen = x.Get(tx) },
 				func() { Do(func(tx *tm.Tx) { add(tx, &x, 1); add(tx, &y, 1) }) },
