@@ -19,8 +19,8 @@ func (c *CPU) arbitrate(p physicalLine, access *Access) {
 // track adds a transactional access to the footprint.
 func (c *CPU) track(p physicalLine, access *Access) {
 	m, tx := c.machine, c.tx
-	tracked := c.tracks(access)
-	if tracked && tx.find(p) == nil {
+	line, tracked := tx.find(p), c.tracks(access)
+	if tracked && line == nil {
 		if tx.injected && len(tx.lines) >= tx.injection.AfterLines {
 			c.inject()
 		}
@@ -32,7 +32,7 @@ func (c *CPU) track(p physicalLine, access *Access) {
 		m.resolveConflicts(p, access)
 	}
 	if tracked {
-		tx.note(p, access, p.bytes())
+		tx.note(line, p, access, p.bytes())
 	}
 }
 

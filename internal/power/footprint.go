@@ -62,9 +62,9 @@ func (f *footprint) add(p physicalLine, addr uint64) *Line {
 	return line
 }
 
-// note adds an access to a line that held old just before.
-func (f *footprint) note(p physicalLine, access *Access, old *[LineSize]byte) {
-	line := f.find(p)
+// note adds an access to a line that held old just before. line is what find
+// says of p.
+func (f *footprint) note(line *Line, p physicalLine, access *Access, old *[LineSize]byte) {
 	if line == nil {
 		line = f.add(p, access.Addr)
 	}

@@ -72,7 +72,8 @@ func (c *CPU) readJournal(lines *tlb) {
 		s := &c.machine.code.sites[entry.site]
 		access := Access{CPU: c, PC: s.addr + 4*uint64(s.index), Addr: entry.addr, Size: uint64(s.size), Kind: s.access, Transactional: true}
 		if c.tracks(&access) {
-			c.tx.note(lineAt(c.translate(entry.addr, s.access), entry.addr), &access, &entry.old)
+			p := lineAt(c.translate(entry.addr, s.access), entry.addr)
+			c.tx.note(c.tx.find(p), p, &access, &entry.old)
 		}
 	}
 }
