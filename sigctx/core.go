@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/powertm/powertm/internal/corefile"
-	"github.com/powertm/powertm/internal/sigframe"
+	"github.com/powertm/powertm/internal/binary/corefile"
+	"github.com/powertm/powertm/internal/binary/sigframe"
 )
 
 // A Core is the memory in an ELF core file of any of the three ABIs.

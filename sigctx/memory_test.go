@@ -11,7 +11,7 @@ import (
 	"unsafe"
 
 	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/corefile"
+	"github.com/powertm/powertm/internal/binary/corefile"
 	"github.com/powertm/powertm/sigctx"
 )
 

@@ -7,7 +7,7 @@ import (
 	"math"
 
 	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/sigframe"
+	"github.com/powertm/powertm/internal/binary/sigframe"
 )
 
 // Read decodes the ucontext_t at addr in mem. It follows the context's pointers

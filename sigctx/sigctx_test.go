@@ -7,7 +7,8 @@ import (
 	"testing"
 
 	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/sigframe"
+	"github.com/powertm/powertm/internal/binary/sigframe"
+	"github.com/powertm/powertm/internal/testenv"
 	"github.com/powertm/powertm/ptrace/regset"
 	"github.com/powertm/powertm/sigctx"
 )
@@ -215,6 +216,7 @@ func TestRefusedWriteChangesNothing(t *testing.T) {
 }
 
 func FuzzRead(f *testing.F) {
+	testenv.LimitMinimizing(f)
 	for _, abi := range abis {
 		for _, state := range []htm.State{htm.NonTransactional, htm.Transactional} {
 			frame := newFrame(abi, state, stackAddress)

@@ -28,7 +28,7 @@ func within(pkg string, roots ...string) bool {
 }
 
 func TestImportsPointDown(t *testing.T) {
-	layers := []string{"cmd", "internal/debug", "internal/launch", "internal/kernel", "internal/power", "internal/memory"}
+	layers := []string{"cmd", "internal/debug", "internal/run/launch", "internal/machine/kernel", "internal/machine/power", "internal/machine/memory"}
 	for i, layer := range layers {
 		for _, pkg := range imports(t, "amd64", layer+"/...") {
 			if within(pkg, layers[:i]...) || pkg == "cgo" {
@@ -41,7 +41,7 @@ func TestImportsPointDown(t *testing.T) {
 func TestTransactionsAloneLinkLittle(t *testing.T) {
 	for _, arch := range []string{"amd64", "ppc64le"} {
 		for _, pkg := range imports(t, arch, "runtime/tm/...") {
-			if !within(pkg, "runtime/tm", "htm", "asm", "internal/statfile", "internal/eventfile", "golang.org/x/sys") {
+			if !within(pkg, "runtime/tm", "htm", "asm", "internal/wire", "golang.org/x/sys") {
 				t.Errorf("a program that only wants transactions links %s on %s", pkg, arch)
 			}
 		}

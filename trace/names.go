@@ -4,7 +4,7 @@ import (
 	"strconv"
 
 	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/statfile"
+	"github.com/powertm/powertm/internal/wire"
 )
 
 // A Kind is what happened. Its numbers are part of the file format, as are
@@ -41,12 +41,12 @@ type Method uint8
 
 // The methods. Those of the runtimes have the names that ITM_DEFAULT_METHOD takes.
 const (
-	HTM              = Method(statfile.HTM)
-	MLWT             = Method(statfile.MLWT)
-	GLWT             = Method(statfile.GLWT)
-	Serial           = Method(statfile.Serial)
-	SerialIrr        = Method(statfile.SerialIrr)
-	SerialIrrOnWrite = Method(statfile.SerialIrrOnWrite)
+	HTM              = Method(wire.HTM)
+	MLWT             = Method(wire.MLWT)
+	GLWT             = Method(wire.GLWT)
+	Serial           = Method(wire.Serial)
+	SerialIrr        = Method(wire.SerialIrr)
+	SerialIrrOnWrite = Method(wire.SerialIrrOnWrite)
 	// OtherMethod is a program's own fallback path, or a software method that
 	// cannot be told from outside.
 	OtherMethod Method = 255
@@ -57,7 +57,7 @@ func (m Method) String() string {
 	if m == OtherMethod {
 		return "other"
 	}
-	return statfile.Method(m).String()
+	return wire.Method(m).String()
 }
 
 // MarshalText implements [encoding.TextMarshaler].
@@ -71,16 +71,16 @@ const software = 128
 
 // The causes of aborts in software.
 const (
-	LockedRead     = software + Cause(statfile.LockedRead)     // read what another transaction has locked
-	LockedWrite    = software + Cause(statfile.LockedWrite)    // wrote what another transaction has locked
-	ValidateRead   = software + Cause(statfile.ValidateRead)   // an earlier read was stale, found on a read
-	ValidateWrite  = software + Cause(statfile.ValidateWrite)  // the same, found on a write
-	ValidateCommit = software + Cause(statfile.ValidateCommit) // the same, found on commit
-	NeedsSerial    = software + Cause(statfile.NeedsSerial)    // must start again in serial mode
-	ClosedNesting  = software + Cause(statfile.ClosedNesting)  // needs a method that can roll back an inner transaction
-	Cancel         = software + Cause(statfile.Cancel)         // the program cancelled it
-	Retry          = software + Cause(statfile.Retry)          // the program waits for something that it read to change
-	Panic          = software + Cause(statfile.Panic)          // a panic or runtime.Goexit left the body
+	LockedRead     = software + Cause(wire.LockedRead)     // read what another transaction has locked
+	LockedWrite    = software + Cause(wire.LockedWrite)    // wrote what another transaction has locked
+	ValidateRead   = software + Cause(wire.ValidateRead)   // an earlier read was stale, found on a read
+	ValidateWrite  = software + Cause(wire.ValidateWrite)  // the same, found on a write
+	ValidateCommit = software + Cause(wire.ValidateCommit) // the same, found on commit
+	NeedsSerial    = software + Cause(wire.NeedsSerial)    // must start again in serial mode
+	ClosedNesting  = software + Cause(wire.ClosedNesting)  // needs a method that can roll back an inner transaction
+	Cancel         = software + Cause(wire.Cancel)         // the program cancelled it
+	Retry          = software + Cause(wire.Retry)          // the program waits for something that it read to change
+	Panic          = software + Cause(wire.Panic)          // a panic or runtime.Goexit left the body
 	// Restart is an abort in software whose reason cannot be told from outside.
 	Restart Cause = 255
 )
@@ -104,7 +104,7 @@ func (c Cause) String() string {
 	if c == Restart {
 		return "restart"
 	}
-	return statfile.Reason(c - software).String()
+	return wire.Reason(c - software).String()
 }
 
 // MarshalText implements [encoding.TextMarshaler].

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/varname"
+	"github.com/powertm/powertm/internal/observe/varname"
 )
 
 // maxRows bounds the sites of a Summary, and its contentions.

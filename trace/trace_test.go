@@ -19,6 +19,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/testenv"
 	"github.com/powertm/powertm/trace"
 )
 
@@ -272,6 +273,7 @@ func TestGopacketDecodesTheLayer(t *testing.T) {
 }
 
 func FuzzReader(f *testing.F) {
+	testenv.LimitMinimizing(f)
 	f.Add(sample(f))
 	f.Add(capture(147, "TM\x01\x81\x01\x00\x01\x00"))
 	f.Fuzz(func(t *testing.T, file []byte) {

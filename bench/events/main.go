@@ -22,8 +22,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/powertm/powertm/internal/eventfile"
-	"github.com/powertm/powertm/internal/statfile"
+	"github.com/powertm/powertm/internal/wire/eventfile"
+	"github.com/powertm/powertm/internal/wire/statfile"
 	"github.com/powertm/powertm/runtime/itm"
 )
 

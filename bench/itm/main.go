@@ -22,7 +22,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/powertm/powertm/internal/libitm"
+	"github.com/powertm/powertm/internal/run/libitm"
 )
 
 //go:embed testdata/workloads.c

@@ -9,9 +9,9 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/powertm/powertm/internal/cli"
 	"github.com/powertm/powertm/internal/debug/console"
-	"github.com/powertm/powertm/internal/launch"
+	"github.com/powertm/powertm/internal/run/cli"
+	"github.com/powertm/powertm/internal/run/launch"
 )
 
 type flags struct {

@@ -14,8 +14,8 @@ import (
 	"golang.org/x/sys/unix"
 	"golang.org/x/term"
 
-	"github.com/powertm/powertm/internal/cli"
 	"github.com/powertm/powertm/internal/debug/console"
+	"github.com/powertm/powertm/internal/run/cli"
 )
 
 func main() {

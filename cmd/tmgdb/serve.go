@@ -15,7 +15,7 @@ import (
 	"github.com/powertm/powertm/internal/debug/console"
 	"github.com/powertm/powertm/internal/debug/emulated"
 	"github.com/powertm/powertm/internal/debug/remote"
-	"github.com/powertm/powertm/internal/launch"
+	"github.com/powertm/powertm/internal/run/launch"
 )
 
 // listenAddress reads --listen. Whoever connects can run anything as this user,

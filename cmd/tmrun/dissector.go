@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/powertm/powertm/internal/report"
+	"github.com/powertm/powertm/internal/observe/report"
 )
 
 func newDissectorCommand() *cobra.Command {

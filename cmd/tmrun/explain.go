@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powertm/powertm/internal/cli"
-	"github.com/powertm/powertm/internal/explain"
+	"github.com/powertm/powertm/internal/observe/explain"
+	"github.com/powertm/powertm/internal/run/cli"
 )
 
 func newExplainCommand() *cobra.Command {

@@ -12,9 +12,9 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/powertm/powertm/internal/cli"
-	"github.com/powertm/powertm/internal/explore"
-	"github.com/powertm/powertm/internal/launch"
+	"github.com/powertm/powertm/internal/run/cli"
+	"github.com/powertm/powertm/internal/run/explore"
+	"github.com/powertm/powertm/internal/run/launch"
 )
 
 func newExploreCommand() *cobra.Command {

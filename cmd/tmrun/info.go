@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powertm/powertm/internal/launch"
+	"github.com/powertm/powertm/internal/run/launch"
 )
 
 func newInfoCommand() *cobra.Command {

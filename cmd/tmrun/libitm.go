@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powertm/powertm/internal/cli"
-	"github.com/powertm/powertm/internal/libitm"
+	"github.com/powertm/powertm/internal/run/cli"
+	"github.com/powertm/powertm/internal/run/libitm"
 )
 
 func newLibitmCommand() *cobra.Command {

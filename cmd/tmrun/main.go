@@ -10,9 +10,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powertm/powertm/internal/cli"
-	"github.com/powertm/powertm/internal/launch"
-	"github.com/powertm/powertm/internal/program"
+	"github.com/powertm/powertm/internal/run/cli"
+	"github.com/powertm/powertm/internal/run/launch"
+	"github.com/powertm/powertm/internal/run/program"
 )
 
 func main() {

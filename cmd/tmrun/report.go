@@ -11,9 +11,9 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/powertm/powertm/internal/cli"
-	"github.com/powertm/powertm/internal/outfile"
-	"github.com/powertm/powertm/internal/report"
+	"github.com/powertm/powertm/internal/host/outfile"
+	"github.com/powertm/powertm/internal/observe/report"
+	"github.com/powertm/powertm/internal/run/cli"
 	"github.com/powertm/powertm/trace"
 )
 

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/powertm/powertm/internal/selftest"
+	"github.com/powertm/powertm/internal/run/selftest"
 )
 
 func newSelftestCommand() *cobra.Command {

@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powertm/powertm/internal/top"
+	"github.com/powertm/powertm/internal/observe/top"
 )
 
 func newTopCommand() *cobra.Command {

@@ -8,7 +8,7 @@ import (
 	"sync"
 
 	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/ptrace/regset"
 )
 

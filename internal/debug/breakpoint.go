@@ -7,9 +7,9 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug/disasm"
 	"github.com/powertm/powertm/internal/debug/expr"
-	"github.com/powertm/powertm/internal/symbols"
 )
 
 // A Breakpoint is a reason to stop: a place, a watched value or an event.

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/statfile"
+	"github.com/powertm/powertm/internal/wire"
 )
 
 // A Catchpoint stops at an event of a hardware or software transaction.
@@ -22,7 +22,7 @@ type Cause struct {
 	Name     string
 	Hardware []htm.Reason
 	Code     htm.Cause // given to tabort., or 0 for any
-	Software []statfile.Reason
+	Software []wire.Reason
 }
 
 // CauseNames returns the names that ParseCause takes.
@@ -31,7 +31,7 @@ func CauseNames() []string {
 	for _, reason := range htm.Reasons() {
 		names = append(names, reason.String())
 	}
-	for reason := range statfile.NumReasons {
+	for reason := range wire.NumReasons {
 		names = append(names, reason.String())
 	}
 	return names
@@ -44,12 +44,12 @@ func ParseCause(text string) (*Cause, error) {
 		return &Cause{
 			Name:     name,
 			Hardware: []htm.Reason{htm.ReasonTransactionConflict, htm.ReasonNonTransactionalConflict, htm.ReasonSelfInducedConflict},
-			Software: []statfile.Reason{statfile.LockedRead, statfile.LockedWrite, statfile.ValidateRead, statfile.ValidateWrite, statfile.ValidateCommit},
+			Software: []wire.Reason{wire.LockedRead, wire.LockedWrite, wire.ValidateRead, wire.ValidateWrite, wire.ValidateCommit},
 		}, nil
 	}
-	for reason := range statfile.NumReasons {
+	for reason := range wire.NumReasons {
 		if name == reason.String() {
-			return &Cause{Name: name, Software: []statfile.Reason{reason}}, nil
+			return &Cause{Name: name, Software: []wire.Reason{reason}}, nil
 		}
 	}
 	if code, err := strconv.ParseUint(name, 0, 8); err == nil {

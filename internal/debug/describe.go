@@ -3,9 +3,9 @@ package debug
 import (
 	"strconv"
 
-	"github.com/powertm/powertm/internal/callsite"
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug/expr"
-	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/observe/callsite"
 )
 
 // A Change is a part of memory that a transaction has given a new value.

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/binary/symbols"
 )
 
 // MaxFrames is the deepest that a stack is followed.

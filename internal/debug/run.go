@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug/expr"
-	"github.com/powertm/powertm/internal/symbols"
 )
 
 // A Report is a stop that the user is to hear of. Its thread is now current.

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"syscall"
 
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug/expr"
-	"github.com/powertm/powertm/internal/symbols"
 )
 
 // A Session is the debugging of one program, over any number of runs.

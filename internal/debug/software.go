@@ -3,21 +3,21 @@ package debug
 import (
 	"strings"
 
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug/expr"
-	"github.com/powertm/powertm/internal/statfile"
-	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/wire"
 )
 
 // A SoftwareTransaction is an attempt of runtime/tm or runtime/itm, as read
 // from its descriptor.
 type SoftwareTransaction struct {
 	Runtime string
-	Method  statfile.Method
+	Method  wire.Method
 	Depth   int // 1 in the outermost transaction
 	Attempt int // from 1
 	Outcome Outcome
-	Reason  statfile.Reason // if it has Failed
-	Restart uint64          // where a restart resumes, in C
+	Reason  wire.Reason // if it has Failed
+	Restart uint64      // where a restart resumes, in C
 
 	Accesses []LoggedAccess
 	// Unplaced counts the reads and writes that the logs give no address for,
@@ -46,7 +46,7 @@ type runtime struct {
 	// read returns the attempt that the thread is in, or nil.
 	read func(*inspector) *SoftwareTransaction
 	// reason is asked at the start of one of aborts, which may end only an inner transaction.
-	reason func(*inspector) (reason statfile.Reason, outermost bool)
+	reason func(*inspector) (reason wire.Reason, outermost bool)
 	// commitReturnsBool says that commit returns even if it fails.
 	commitReturnsBool bool
 }
@@ -149,7 +149,7 @@ func (s *Session) softwareEvent(stop Stop) (Events, *SoftwareTransaction) {
 		delete(p.awaited, owner)
 		entry, attempt = awaited.probe, s.leaveProbe(awaited, in)
 	}
-	if attempt == nil || attempt.Method == statfile.HTM {
+	if attempt == nil || attempt.Method == wire.HTM {
 		return 0, nil
 	}
 	p.reported, p.reportedOn = attempt, stop.Thread
@@ -177,7 +177,7 @@ func (s *Session) enterProbe(entry probe, in *inspector, owner activation) *Soft
 			return nil
 		}
 		attempt.Outcome, attempt.Reason = Failed, reason
-		if attempt.Restart != 0 && attempt.Reason != statfile.Cancel {
+		if attempt.Restart != 0 && attempt.Reason != wire.Cancel {
 			await(Began, attempt.Restart, nil)
 		}
 		return attempt
@@ -210,7 +210,7 @@ func (s *Session) Software(id ThreadID) *SoftwareTransaction {
 		return p.reported
 	}
 	for _, rt := range p.runtimes {
-		if attempt := rt.read(s.inspect(id)); attempt != nil && attempt.Method != statfile.HTM {
+		if attempt := rt.read(s.inspect(id)); attempt != nil && attempt.Method != wire.HTM {
 			return attempt
 		}
 	}

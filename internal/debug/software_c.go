@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/powertm/powertm/internal/debug/expr"
-	"github.com/powertm/powertm/internal/statfile"
+	"github.com/powertm/powertm/internal/wire"
 )
 
 var cRuntime = runtime{
@@ -12,11 +12,11 @@ var cRuntime = runtime{
 	begin:  "_ITM_beginTransaction", commit: "_ITM_commitTransaction",
 	aborts: []string{"itm_restart", "_ITM_abortTransaction"},
 	read:   readCAttempt,
-	reason: func(in *inspector) (statfile.Reason, bool) {
+	reason: func(in *inspector) (wire.Reason, bool) {
 		if in.frame.Function == "itm_restart" {
-			return statfile.Reason(in.number("reason")), true
+			return wire.Reason(in.number("reason")), true
 		}
-		return statfile.Cancel, in.number("itm_self->depth == 1 || reason & outerAbort") != 0
+		return wire.Cancel, in.number("itm_self->depth == 1 || reason & outerAbort") != 0
 	},
 }
 
@@ -47,7 +47,7 @@ func readCAttempt(in *inspector) *SoftwareTransaction {
 	}
 	t := &SoftwareTransaction{
 		Runtime: "libitm",
-		Method:  statfile.Method(in.uint(in.field(tx, "method"))),
+		Method:  wire.Method(in.uint(in.field(tx, "method"))),
 		Depth:   int(in.uint(in.field(tx, "depth"))),
 		Attempt: int(in.uint(in.field(tx, "restarts"))) + 1,
 	}

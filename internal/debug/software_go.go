@@ -4,9 +4,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug/expr"
-	"github.com/powertm/powertm/internal/statfile"
-	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/wire"
 )
 
 const goPackage = "github.com/powertm/powertm/runtime/tm."
@@ -16,11 +16,11 @@ var goRuntime = runtime{
 	begin:  goPackage + "(*descriptor).begin", commit: goPackage + "(*descriptor).commit",
 	aborts: []string{goPackage + "(*transaction).restart", goPackage + "(*descriptor).cancel"},
 	read:   readGoAttempt,
-	reason: func(in *inspector) (statfile.Reason, bool) {
+	reason: func(in *inspector) (wire.Reason, bool) {
 		if d, ok := goDescriptor(in); ok && in.uint(in.field(d, "aborting")) != 0 {
-			return statfile.Reason(in.uint(in.field(d, "reason"))), true
+			return wire.Reason(in.uint(in.field(d, "reason"))), true
 		}
-		return statfile.Cancel, true // the body returned an error
+		return wire.Cancel, true // the body returned an error
 	},
 	commitReturnsBool: true,
 }
@@ -48,7 +48,7 @@ func readGoAttempt(in *inspector) *SoftwareTransaction {
 	}
 	t := &SoftwareTransaction{
 		Runtime: "runtime/tm",
-		Method:  statfile.Method(in.uint(in.field(d, "method"))),
+		Method:  wire.Method(in.uint(in.field(d, "method"))),
 		Depth:   int(in.uint(in.field(d, "level.depth"))) + 1,
 		Attempt: int(in.uint(in.field(d, "attempt"))),
 	}

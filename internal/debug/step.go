@@ -8,10 +8,10 @@ import (
 	"strings"
 
 	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/callsite"
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug/disasm"
 	"github.com/powertm/powertm/internal/debug/expr"
-	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/observe/callsite"
 )
 
 // Steps larger than an instruction run to temporary breakpoints. So they are

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug/expr"
-	"github.com/powertm/powertm/internal/symbols"
 )
 
 // A Watchpoint watches the memory that its expression named when it was set,

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/powertm/powertm/internal/statfile"
+	"github.com/powertm/powertm/internal/wire"
 	"github.com/powertm/powertm/runtime/tm/internal/order"
 )
 
@@ -32,11 +32,11 @@ type descriptor struct {
 	// The rest is the owner's alone.
 	tx              *Tx
 	recorder        *recorder // nil unless tmrun wants events
-	method          statfile.Method
+	method          wire.Method
 	alone           bool // holds the serial lock
 	irrevocable     bool
 	aborting        bool // the attempt is over, even if the body has recovered from the panic
-	reason          statfile.Reason
+	reason          wire.Reason
 	hasExtras       bool
 	record          hardwareRecord
 	effects         uint // goes up with each write and action in hardware
@@ -86,7 +86,7 @@ func (d *descriptor) takeExtras() (e extras) {
 // leave by their names and parameters, in programs of any release.
 //
 //go:noinline
-func (d *descriptor) begin(t *transaction, m statfile.Method) {
+func (d *descriptor) begin(t *transaction, m wire.Method) {
 	t.attempts++
 	d.attempt, d.id = t.attempts, t.id
 	d.tx = &d.handles[d.releases.LoadRelaxed()%uint64(len(d.handles))]
@@ -96,13 +96,13 @@ func (d *descriptor) begin(t *transaction, m statfile.Method) {
 		d.recorder.begin(m)
 	}
 	// An old horizon is as safe as a new one, and leaves the clock's line alone.
-	if m != statfile.MLWT || d.method != m {
+	if m != wire.MLWT || d.method != m {
 		d.use(m)
 	}
 }
 
 //go:noinline
-func (d *descriptor) use(m statfile.Method) {
+func (d *descriptor) use(m wire.Method) {
 	d.method = m
 	d.horizon = d.algorithm().begin(d)
 }
@@ -114,7 +114,7 @@ var errAbort = errors.New("tm: transaction restarted: a Tx must stay on the goro
 
 // abort stops the body. The first reason stands, since whatever a body does
 // after recovering from the panic counts for nothing.
-func (d *descriptor) abort(reason statfile.Reason) {
+func (d *descriptor) abort(reason wire.Reason) {
 	if d.inHardware() {
 		abortHardware(reason)
 	}
@@ -140,7 +140,7 @@ func (d *descriptor) call(body func(*Tx) error) error {
 	returned := false
 	defer func() {
 		if !returned && (!d.aborting || recover() == nil) { // a panic, or runtime.Goexit
-			d.rollBack(statfile.Panic)
+			d.rollBack(wire.Panic)
 			runInReverse(d.finish().onUndo)
 		}
 	}()
@@ -157,7 +157,7 @@ func (d *descriptor) commit() bool {
 	if d.writes.len() > 0 {
 		t := now() // after locking and before validating: the instant of the commit
 		if !d.algorithm().validate(d) {
-			d.aborting, d.reason = true, statfile.ValidateCommit
+			d.aborting, d.reason = true, wire.ValidateCommit
 			return false
 		}
 		d.publishWrites(t)
@@ -186,7 +186,7 @@ func afterCommit(e extras) {
 // rollBack undoes the attempt's writes, and gives up its locks on them.
 //
 //go:noinline
-func (d *descriptor) rollBack(reason statfile.Reason) {
+func (d *descriptor) rollBack(reason wire.Reason) {
 	if d.recorder != nil {
 		d.recorder.abort(d, reason)
 	}

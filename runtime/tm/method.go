@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/statfile"
+	"github.com/powertm/powertm/internal/wire"
 	"github.com/powertm/powertm/runtime/tm/internal/goroutine"
 )
 
@@ -78,27 +78,27 @@ type algorithm interface {
 	validate(d *descriptor) bool
 }
 
-var algorithms = [statfile.NumMethods]algorithm{
-	statfile.HTM:              &hardware{},
-	statfile.MLWT:             &multiLock{},
-	statfile.GLWT:             &globalLock{},
-	statfile.Serial:           &serial{},
-	statfile.SerialIrr:        &serialIrr{},
-	statfile.SerialIrrOnWrite: &serialIrrOnWrite{},
+var algorithms = [wire.NumMethods]algorithm{
+	wire.HTM:              &hardware{},
+	wire.MLWT:             &multiLock{},
+	wire.GLWT:             &globalLock{},
+	wire.Serial:           &serial{},
+	wire.SerialIrr:        &serialIrr{},
+	wire.SerialIrrOnWrite: &serialIrrOnWrite{},
 }
 
-func runsAlone(m statfile.Method) bool { return m == statfile.Serial || m == statfile.SerialIrr }
+func runsAlone(m wire.Method) bool { return m == wire.Serial || m == wire.SerialIrr }
 
-func switchMethod(m statfile.Method) {
+func switchMethod(m wire.Method) {
 	lockSerial(context.Background())
 	algorithms[m].init()
 	serialLock.gate.Store(uint32(gate(m) | gateClosed))
 	unlockSerial()
 }
 
-func parseMethod(name string) (statfile.Method, error) {
+func parseMethod(name string) (wire.Method, error) {
 	var valid []string
-	for m := range statfile.NumMethods {
+	for m := range wire.NumMethods {
 		if strings.EqualFold(strings.TrimSpace(name), m.String()) {
 			return m, nil
 		}
@@ -109,7 +109,7 @@ func parseMethod(name string) (statfile.Method, error) {
 
 func init() { switchMethod(initialMethod()) }
 
-func initialMethod() statfile.Method {
+func initialMethod() wire.Method {
 	if name := os.Getenv("ITM_DEFAULT_METHOD"); name != "" {
 		m, err := parseMethod(name)
 		if err == nil {
@@ -118,7 +118,7 @@ func initialMethod() statfile.Method {
 		fmt.Fprintln(os.Stderr, "tm: ignoring ITM_DEFAULT_METHOD:", err)
 	}
 	if htm.Probe().Commits() {
-		return statfile.HTM
+		return wire.HTM
 	}
-	return statfile.MLWT
+	return wire.MLWT
 }

@@ -1,7 +1,7 @@
 package tm
 
 import (
-	"github.com/powertm/powertm/internal/statfile"
+	"github.com/powertm/powertm/internal/wire"
 	"github.com/powertm/powertm/runtime/tm/internal/order"
 )
 
@@ -25,7 +25,7 @@ func (*globalLock) begin(d *descriptor) stamp {
 
 func (g *globalLock) read(d *descriptor, o *orec, _ stamp) bool {
 	if !g.validate(d) {
-		g.catchUp(d, statfile.LockedRead, statfile.ValidateRead)
+		g.catchUp(d, wire.LockedRead, wire.ValidateRead)
 		return false
 	}
 	d.reads.push(o) // only for Retry
@@ -37,14 +37,14 @@ func (g *globalLock) write(d *descriptor, o *orec, _ stamp) stamp {
 		if sequence.CompareAndSwap(d.sequence, d.sequence+1) {
 			d.sequence++
 		} else {
-			g.catchUp(d, statfile.LockedWrite, statfile.ValidateWrite)
+			g.catchUp(d, wire.LockedWrite, wire.ValidateWrite)
 		}
 	}
 	return d.lockUncontended(o)
 }
 
 // catchUp adopts the present sequence, if nothing has been read under the old.
-func (*globalLock) catchUp(d *descriptor, ifLocked, ifStale statfile.Reason) {
+func (*globalLock) catchUp(d *descriptor, ifLocked, ifStale wire.Reason) {
 	if d.catchUps++; d.reads.len() > 0 || d.catchUps > maxCatchUps {
 		d.abort(ifStale)
 	}

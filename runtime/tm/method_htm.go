@@ -5,7 +5,7 @@ import (
 	"runtime"
 
 	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/statfile"
+	"github.com/powertm/powertm/internal/wire"
 )
 
 // hardware is htm. The processor isolates the attempt and undoes it, so there
@@ -61,7 +61,7 @@ func (t *transaction) chooseHardware(d *descriptor) bool {
 	return !t.software
 }
 
-func (d *descriptor) inHardware() bool { return hardwareBuilt && d.method == statfile.HTM }
+func (d *descriptor) inHardware() bool { return hardwareBuilt && d.method == wire.HTM }
 
 // callInHardware runs body as one hardware transaction. If that fails, body has
 // done nothing at all, and failure is not zero.
@@ -102,8 +102,8 @@ func (d *descriptor) writeInHardware(o *orec) {
 }
 
 // abortHardware is descriptor.abort in a hardware transaction.
-func abortHardware(reason statfile.Reason) {
-	if reason == statfile.NeedsSerial {
+func abortHardware(reason wire.Reason) {
+	if reason == wire.NeedsSerial {
 		htm.Abort(causeNeedsSerial)
 	}
 	htm.Abort(causeSoftware)

@@ -1,6 +1,6 @@
 package tm
 
-import "github.com/powertm/powertm/internal/statfile"
+import "github.com/powertm/powertm/internal/wire"
 
 // multiLock is ml_wt. A write locks its Var at once. Reads are invisible to
 // others, and all agree with one instant, the horizon. On meeting a newer Var, an
@@ -26,7 +26,7 @@ func (*multiLock) begin(*descriptor) stamp { return now() }
 
 func (m *multiLock) read(d *descriptor, o *orec, seen stamp) bool {
 	if !d.accepts(o, seen) || o.load() != seen {
-		m.catchUp(d, o, statfile.LockedRead, statfile.ValidateRead)
+		m.catchUp(d, o, wire.LockedRead, wire.ValidateRead)
 		if !d.accepts(o, seen) || o.load() != seen {
 			return false
 		}
@@ -37,14 +37,14 @@ func (m *multiLock) read(d *descriptor, o *orec, seen stamp) bool {
 
 func (m *multiLock) write(d *descriptor, o *orec, seen stamp) stamp {
 	for !d.accepts(o, seen) || !o.swap(seen, d.nextLock()) {
-		m.catchUp(d, o, statfile.LockedWrite, statfile.ValidateWrite)
+		m.catchUp(d, o, wire.LockedWrite, wire.ValidateWrite)
 		seen = o.load()
 	}
 	return seen
 }
 
 // catchUp waits briefly for o to be unlocked, and makes its stamp acceptable.
-func (m *multiLock) catchUp(d *descriptor, o *orec, ifLocked, ifStale statfile.Reason) {
+func (m *multiLock) catchUp(d *descriptor, o *orec, ifLocked, ifStale wire.Reason) {
 	seen := o.load()
 	for p := patience(0); seen.locked(); seen = o.load() {
 		if !p.spin() {

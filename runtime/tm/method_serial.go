@@ -1,6 +1,6 @@
 package tm
 
-import "github.com/powertm/powertm/internal/statfile"
+import "github.com/powertm/powertm/internal/wire"
 
 // serial runs under the serial lock, so nothing can conflict with it. It still
 // logs writes, since any body may return an error, and reads, for Retry.
@@ -32,21 +32,21 @@ func (*serialIrrOnWrite) write(d *descriptor, o *orec, _ stamp) stamp {
 }
 
 // logsReads reports whether an attempt under m knows what to sleep on.
-func logsReads(m statfile.Method) bool {
-	return m != statfile.SerialIrr && m != statfile.SerialIrrOnWrite
+func logsReads(m wire.Method) bool {
+	return m != wire.SerialIrr && m != wire.SerialIrrOnWrite
 }
 
 // goSerial moves the attempt to serialirr, or else restarts it in serial mode.
 func (d *descriptor) goSerial() {
 	if !d.alone {
 		if d.inHardware() || !upgradeSerial(d) {
-			d.abort(statfile.NeedsSerial)
+			d.abort(wire.NeedsSerial)
 		}
 		d.alone = true
 		if !d.algorithm().validate(d) { // others have committed during the wait
-			d.abort(statfile.NeedsSerial)
+			d.abort(wire.NeedsSerial)
 		}
 		d.unlockSequence()
 	}
-	d.use(statfile.SerialIrr)
+	d.use(wire.SerialIrr)
 }

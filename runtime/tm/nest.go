@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/powertm/powertm/internal/statfile"
+	"github.com/powertm/powertm/internal/wire"
 )
 
 // A level is where the logs stood when the innermost transaction began. Reads
@@ -42,7 +42,7 @@ func (d *descriptor) nest(body func(*Tx) error, catchRetry bool) (retried bool, 
 	succeeded := false
 	defer func() {
 		d.level = outer
-		if catchRetry && d.aborting && d.reason == statfile.Retry && recover() != nil {
+		if catchRetry && d.aborting && d.reason == wire.Retry && recover() != nil {
 			d.aborting, retried = false, true
 		}
 		if !succeeded && !d.aborting { // an abort undoes all the levels at once, later

@@ -11,8 +11,9 @@ import (
 	"unsafe"
 
 	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/eventfile"
-	"github.com/powertm/powertm/internal/statfile"
+	"github.com/powertm/powertm/internal/wire"
+	"github.com/powertm/powertm/internal/wire/eventfile"
+	"github.com/powertm/powertm/internal/wire/statfile"
 	"github.com/powertm/powertm/runtime/tm/internal/goroutine"
 )
 
@@ -70,16 +71,16 @@ var knownStacks [1 << knownStackBits]atomic.Uint64
 
 const knownStackBits = 12
 
-func recorded(m statfile.Method) bool { return m != statfile.HTM || !events.SoftwareOnly() }
+func recorded(m wire.Method) bool { return m != wire.HTM || !events.SoftwareOnly() }
 
-func (r *recorder) event(kind eventfile.Kind, m statfile.Method) eventfile.Record {
+func (r *recorder) event(kind eventfile.Kind, m wire.Method) eventfile.Record {
 	return eventfile.Record{
 		Key:  eventfile.Key{Kind: kind, Method: m, Site: r.site},
 		Time: time.Now().UnixNano(), Thread: r.thread,
 	}
 }
 
-func (r *recorder) begin(m statfile.Method) {
+func (r *recorder) begin(m wire.Method) {
 	if recorded(m) {
 		*r = recorder{thread: r.thread, site: callers()}
 		e := r.event(eventfile.Begin, m)
@@ -114,40 +115,40 @@ func (r *recorder) blockedBy(o *orec) {
 }
 
 // abort must come before the rollback, which hides what was stale.
-func (r *recorder) abort(d *descriptor, reason statfile.Reason) {
+func (r *recorder) abort(d *descriptor, reason wire.Reason) {
 	if d.inHardware() { // a body that wrote nothing returned an error: to the processor, a commit
 		r.commit(d)
 		return
 	}
-	if reason <= statfile.ValidateCommit {
+	if reason <= wire.ValidateCommit {
 		r.conflict(d, reason)
 	}
 	e := r.outcome(eventfile.Abort, d)
 	e.Reason = reason
-	if d.aborting && reason != statfile.ValidateCommit { // or it is that of an inner Retry
+	if d.aborting && reason != wire.ValidateCommit { // or it is that of an inner Retry
 		e.At = r.stoppedAt
 	}
 	events.Write(&e)
 }
 
-func (r *recorder) conflict(d *descriptor, reason statfile.Reason) {
+func (r *recorder) conflict(d *descriptor, reason wire.Reason) {
 	e := r.event(eventfile.Conflict, d.method)
 	e.Reason = reason
 	address := r.blocker
-	if reason == statfile.LockedRead || reason == statfile.LockedWrite {
-		e.At, e.Writing = r.stoppedAt, reason == statfile.LockedWrite
+	if reason == wire.LockedRead || reason == wire.LockedWrite {
+		e.At, e.Writing = r.stoppedAt, reason == wire.LockedWrite
 	} else {
 		e.At = r.site // to note the line of every read would slow Get down for all
 		address = d.staleRead()
 	}
-	if d.method == statfile.GLWT {
+	if d.method == wire.GLWT {
 		e.Other = lastStores.anywhere.load() // any write at all restarts the others
 	} else if address != 0 {
 		e.Address, e.SameData = uint64(address), true
 		e.Other.Address = e.Address
 		// A store in hardware leaves no note, so an old one may be of another writer.
 		note := noteFor(address)
-		current := note.time.Load() >= r.began || address == r.blocker || loadGate().method() != statfile.HTM
+		current := note.time.Load() >= r.began || address == r.blocker || loadGate().method() != wire.HTM
 		if other := note.load(); current && other.Address == e.Address && other.Thread != r.thread {
 			e.Other = other
 		}
@@ -170,7 +171,7 @@ func (d *descriptor) staleRead() uintptr {
 // fallBack records the move to serial mode, if t is about to make it. r may be nil.
 func (r *recorder) fallBack(t *transaction, d *descriptor) {
 	if r != nil && t.serial && !runsAlone(d.method) {
-		e := r.event(eventfile.Fallback, statfile.Serial)
+		e := r.event(eventfile.Fallback, wire.Serial)
 		e.Reason = d.reason
 		events.Write(&e)
 	}
@@ -178,16 +179,16 @@ func (r *recorder) fallBack(t *transaction, d *descriptor) {
 
 // hardwareAbort records a failure, and the fallback if t has given up. r may be nil.
 func (r *recorder) hardwareAbort(t *transaction, d *descriptor, failure htm.TEXASR) {
-	if r == nil || !recorded(statfile.HTM) {
+	if r == nil || !recorded(wire.HTM) {
 		return
 	}
 	e := r.outcome(eventfile.Abort, d)
 	e.FromHardware, e.Failure = true, uint32(failure>>32)
 	events.Write(&e)
 	if t.software {
-		e.Kind, e.Method, e.Duration = eventfile.Fallback, statfile.MLWT, 0
+		e.Kind, e.Method, e.Duration = eventfile.Fallback, wire.MLWT, 0
 		if t.serial {
-			e.Method = statfile.Serial
+			e.Method = wire.Serial
 		}
 		events.Write(&e)
 	}
@@ -227,7 +228,7 @@ func (r *recorder) lock(d *descriptor, o *orec) *write {
 	if w != nil {
 		r.writes++
 		note := noteFor(o.address())
-		if d.method == statfile.GLWT {
+		if d.method == wire.GLWT {
 			note = &lastStores.anywhere
 		}
 		note.writer.Store(uint64(r.thread)<<32 | uint64(at))

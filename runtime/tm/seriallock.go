@@ -5,7 +5,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/powertm/powertm/internal/statfile"
+	"github.com/powertm/powertm/internal/wire"
 	"github.com/powertm/powertm/runtime/tm/internal/order"
 )
 
@@ -33,13 +33,13 @@ type gate uint32
 
 const gateClosed gate = 1 << 8
 
-func loadGate() gate                   { return gate(serialLock.gate.Load()) }
-func (g gate) open() bool              { return g&gateClosed == 0 }
-func (g gate) method() statfile.Method { return statfile.Method(g) }
+func loadGate() gate               { return gate(serialLock.gate.Load()) }
+func (g gate) open() bool          { return g&gateClosed == 0 }
+func (g gate) method() wire.Method { return wire.Method(g) }
 
 // enterConcurrent waits for the gate to open, and returns a descriptor and the
 // default method. It returns nil if that method is a serial one, or if ctx ends.
-func enterConcurrent(ctx context.Context) (*descriptor, statfile.Method) {
+func enterConcurrent(ctx context.Context) (*descriptor, wire.Method) {
 	if runsAlone(loadGate().method()) {
 		return nil, 0
 	}

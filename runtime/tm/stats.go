@@ -6,7 +6,8 @@ import (
 	"sync/atomic"
 
 	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/statfile"
+	"github.com/powertm/powertm/internal/wire"
+	"github.com/powertm/powertm/internal/wire/statfile"
 	"github.com/powertm/powertm/runtime/tm/internal/order"
 )
 
@@ -23,7 +24,7 @@ type MethodStats struct {
 // meets no writer. Counts that change during the call may be slightly behind.
 func Stats() map[Method]MethodStats {
 	stats := map[Method]MethodStats{}
-	for m := range statfile.NumMethods {
+	for m := range wire.NumMethods {
 		s := MethodStats{Aborts: map[string]uint64{}}
 		add := func(reason fmt.Stringer, n uint64) {
 			if n != 0 {
@@ -32,11 +33,11 @@ func Stats() map[Method]MethodStats {
 		}
 		for d := registry.newest.Load(); d != nil; d = d.older {
 			s.Commits += d.counts.commits[m].Load()
-			for r := range statfile.NumReasons {
+			for r := range wire.NumReasons {
 				add(r, d.counts.aborts[m][r].Load())
 			}
 		}
-		if m == statfile.HTM {
+		if m == wire.HTM {
 			for r := range hardwareAborts.byReason {
 				add(htm.Reason(r), hardwareAborts.byReason[r].Load())
 			}
@@ -51,8 +52,8 @@ func Stats() map[Method]MethodStats {
 // counts belong to one descriptor, so counting needs no locked instruction.
 type counts struct {
 	slot    *statfile.Slot // nil unless tmrun wants the counts too
-	commits [statfile.NumMethods]order.Word
-	aborts  [statfile.NumMethods][statfile.NumReasons]order.Word
+	commits [wire.NumMethods]order.Word
+	aborts  [wire.NumMethods][wire.NumReasons]order.Word
 }
 
 var hardwareAborts struct {
@@ -92,11 +93,11 @@ func (d *descriptor) reportCommit() {
 	}
 }
 
-func (c *counts) abort(m statfile.Method, r statfile.Reason) {
+func (c *counts) abort(m wire.Method, r wire.Reason) {
 	c.aborts[m][r].Increment()
 	switch {
 	case c.slot == nil:
-	case m == statfile.HTM: // a body that wrote nothing returned an error: to the processor, a commit
+	case m == wire.HTM: // a body that wrote nothing returned an error: to the processor, a commit
 		c.slot.Commit(m)
 	default:
 		c.slot.Abort(r)

@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/statfile"
+	"github.com/powertm/powertm/internal/wire"
 )
 
 // A transaction is what lasts from one attempt to the next. It moves down the
@@ -47,8 +47,8 @@ func run(ctx context.Context, body func(*Tx) error) error {
 				return ctx.Err()
 			}
 		}
-		if m == statfile.HTM && !t.chooseHardware(d) {
-			m = statfile.MLWT
+		if m == wire.HTM && !t.chooseHardware(d) {
+			m = wire.MLWT
 		}
 		d.begin(&t, m)
 
@@ -65,7 +65,7 @@ func run(ctx context.Context, body func(*Tx) error) error {
 			t.restartFromHardware(d, failure)
 		case err == nil && !d.aborting && d.commit():
 			return nil
-		case !d.aborting || d.reason == statfile.Cancel:
+		case !d.aborting || d.reason == wire.Cancel:
 			return d.cancel(err)
 		default:
 			t.restart(ctx, d)
@@ -78,7 +78,7 @@ func run(ctx context.Context, body func(*Tx) error) error {
 
 // queue waits at the serial lock, and returns a descriptor and the method for
 // the next attempt. It returns nil if ctx ends first.
-func (t *transaction) queue(ctx context.Context) (*descriptor, statfile.Method) {
+func (t *transaction) queue(ctx context.Context) (*descriptor, wire.Method) {
 	if !t.serial {
 		if d, m := enterConcurrent(ctx); d != nil {
 			return d, m
@@ -89,10 +89,10 @@ func (t *transaction) queue(ctx context.Context) (*descriptor, statfile.Method) 
 	}
 	d, _ := claim()
 	d.alone = true
-	if loadGate().method() == statfile.SerialIrr && !t.serial {
-		return d, statfile.SerialIrr
+	if loadGate().method() == wire.SerialIrr && !t.serial {
+		return d, wire.SerialIrr
 	}
-	return d, statfile.Serial
+	return d, wire.Serial
 }
 
 // cancel ends a transaction whose body returned err or called Cancel.
@@ -102,7 +102,7 @@ func (d *descriptor) cancel(err error) error {
 	if d.aborting {
 		err = d.extra.canceled
 	}
-	d.rollBack(statfile.Cancel)
+	d.rollBack(wire.Cancel)
 	runInReverse(d.finish().onUndo)
 	return err
 }
@@ -116,9 +116,9 @@ func (t *transaction) restart(ctx context.Context, d *descriptor) {
 	reason, reads := d.reason, d.reads.len()
 	d.rollBack(reason)
 	switch {
-	case reason == statfile.NeedsSerial, reason == statfile.Retry && !logsReads(d.method):
+	case reason == wire.NeedsSerial, reason == wire.Retry && !logsReads(d.method):
 		t.serial = true
-	case reason == statfile.Retry:
+	case reason == wire.Retry:
 		if w := d.watchReads(); w != nil {
 			w.finishAndSleep(ctx, d)
 			t.chain = chain{}

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"sync/atomic"
 
-	"github.com/powertm/powertm/internal/statfile"
+	"github.com/powertm/powertm/internal/wire"
 	"github.com/powertm/powertm/runtime/tm/internal/order"
 )
 
@@ -37,7 +37,7 @@ func (tx *Tx) Retry() {
 	if d.irrevocable {
 		panic(retryIrrevocableMessage)
 	}
-	d.abort(statfile.Retry)
+	d.abort(wire.Retry)
 }
 
 // Atomically runs body as an inner transaction. If body returns an error or
@@ -77,7 +77,7 @@ func (tx *Tx) Cancel(err error) {
 	if !d.aborting {
 		d.extras().canceled = err
 	}
-	d.abort(statfile.Cancel)
+	d.abort(wire.Cancel)
 }
 
 // Irrevocable makes sure that the body is not restarted from here on, so that it

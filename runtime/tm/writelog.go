@@ -1,7 +1,7 @@
 package tm
 
 import (
-	"github.com/powertm/powertm/internal/statfile"
+	"github.com/powertm/powertm/internal/wire"
 	"github.com/powertm/powertm/runtime/tm/internal/order"
 )
 
@@ -79,7 +79,7 @@ func (d *descriptor) lock(o *orec) *write {
 	}
 	previous := o.load()
 	switch {
-	case d.method == statfile.MLWT && previous < d.horizon && o.swap(previous, d.nextLock()):
+	case d.method == wire.MLWT && previous < d.horizon && o.swap(previous, d.nextLock()):
 		// The common case of multiLock.write, without the call.
 	case !d.owns(o, previous):
 		previous = d.algorithm().write(d, o, previous)

@@ -12,7 +12,7 @@ import (
 
 	"github.com/powertm/powertm/asm"
 	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/sigframe"
+	"github.com/powertm/powertm/internal/binary/sigframe"
 	"github.com/powertm/powertm/sigctx"
 )
 

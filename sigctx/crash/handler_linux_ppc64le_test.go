@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/sigframe"
+	"github.com/powertm/powertm/internal/binary/sigframe"
 	"github.com/powertm/powertm/sigctx"
 )
 

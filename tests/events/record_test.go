@@ -13,10 +13,10 @@ import (
 	"testing"
 
 	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/drain"
-	"github.com/powertm/powertm/internal/launch"
-	"github.com/powertm/powertm/internal/statfile"
+	"github.com/powertm/powertm/internal/observe/drain"
+	"github.com/powertm/powertm/internal/run/launch"
 	"github.com/powertm/powertm/internal/testenv"
+	"github.com/powertm/powertm/internal/wire/statfile"
 	"github.com/powertm/powertm/trace"
 )
 

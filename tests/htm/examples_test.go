@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/launch"
+	"github.com/powertm/powertm/internal/run/launch"
 	"github.com/powertm/powertm/internal/testenv"
 )
 

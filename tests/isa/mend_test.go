@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/powertm/powertm/internal/power"
+	"github.com/powertm/powertm/internal/machine/power"
 )
 
 // mendedForQEMU returns a copy of a static program that avoids two of QEMU's

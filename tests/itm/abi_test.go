@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/powertm/powertm/internal/libitm"
+	"github.com/powertm/powertm/internal/run/libitm"
 	"github.com/powertm/powertm/internal/testenv"
 )
 

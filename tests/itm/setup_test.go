@@ -17,8 +17,8 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/powertm/powertm/internal/launch"
-	"github.com/powertm/powertm/internal/libitm"
+	"github.com/powertm/powertm/internal/run/launch"
+	"github.com/powertm/powertm/internal/run/libitm"
 	"github.com/powertm/powertm/internal/testenv"
 )
 

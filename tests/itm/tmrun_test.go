@@ -7,7 +7,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/powertm/powertm/internal/libitm"
+	"github.com/powertm/powertm/internal/run/libitm"
 	"github.com/powertm/powertm/internal/testenv"
 )
 

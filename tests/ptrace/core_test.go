@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/corefile"
+	"github.com/powertm/powertm/internal/binary/corefile"
 	"github.com/powertm/powertm/internal/testenv"
 	"github.com/powertm/powertm/sigctx"
 )

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/sigframe"
+	"github.com/powertm/powertm/internal/binary/sigframe"
 	"github.com/powertm/powertm/internal/testenv"
 	"github.com/powertm/powertm/ptrace/regset"
 )

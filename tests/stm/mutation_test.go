@@ -32,7 +32,7 @@ var mutations = []mutation{{
 	test: "TestTable/noDirtyRead/htm", symptom: "value seen from outside",
 }, {
 	name: "the hardware's check of the serial lock", emulated: true,
-	file: "transaction.go", old: "!g.open() || t.serial", new: "!g.open() && m != statfile.HTM || t.serial",
+	file: "transaction.go", old: "!g.open() || t.serial", new: "!g.open() && m != wire.HTM || t.serial",
 	test: "TestTable/nothingRunsBesideIrrevocable/htm", symptom: "ran beside",
 }, {
 	name: "the hardware's new version", emulated: true,

@@ -15,8 +15,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug/expr"
-	"github.com/powertm/powertm/internal/symbols"
 	"github.com/powertm/powertm/internal/testenv"
 	"github.com/powertm/powertm/ptrace/regset"
 )
@@ -131,6 +131,7 @@ func TestCorruptFilesOnlyCostAnswers(t *testing.T) {
 
 // The fuzzer varies the damage and not the file, which is too large for it to get anywhere.
 func FuzzSymbols(f *testing.F) {
+	testenv.LimitMinimizing(f)
 	program := newCorruptible(f)
 	for part := range program.spans {
 		f.Add(uint16(0), []byte{byte(part), 20, 0, 0xff, byte(part), 90, 0, 0})

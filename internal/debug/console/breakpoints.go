@@ -12,8 +12,8 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug"
-	"github.com/powertm/powertm/internal/symbols"
 )
 
 var qualifiers = sync.OnceValue(func() *regexp.Regexp {

@@ -9,8 +9,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug"
-	"github.com/powertm/powertm/internal/symbols"
 )
 
 // Complete returns the words that may finish the last of a line, and what comes before that.

@@ -16,9 +16,9 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug"
-	"github.com/powertm/powertm/internal/launch"
-	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/run/launch"
 )
 
 // A Console runs commands. Only Interrupt and Close may be called from another goroutine.

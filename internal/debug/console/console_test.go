@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/powertm/powertm/internal/launch"
+	"github.com/powertm/powertm/internal/run/launch"
 )
 
 var update = flag.Bool("update", false, "rewrite the reference in docs/tmgdb.md")

@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug"
 	"github.com/powertm/powertm/internal/debug/expr"
-	"github.com/powertm/powertm/internal/symbols"
 )
 
 // cutFlags cuts "/xg" off the start of arguments.

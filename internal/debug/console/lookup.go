@@ -7,7 +7,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/powertm/powertm/internal/cli"
+	"github.com/powertm/powertm/internal/run/cli"
 )
 
 // A node is a word of one or more commands.

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/powertm/powertm/internal/debug"
-	"github.com/powertm/powertm/internal/launch"
+	"github.com/powertm/powertm/internal/run/launch"
 )
 
 // Monitor returns a function that answers gdb's monitor command about a thread

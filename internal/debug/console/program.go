@@ -12,13 +12,13 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug"
 	"github.com/powertm/powertm/internal/debug/emulated"
 	"github.com/powertm/powertm/internal/debug/postmortem"
 	"github.com/powertm/powertm/internal/debug/traced"
-	"github.com/powertm/powertm/internal/launch"
-	programs "github.com/powertm/powertm/internal/program"
-	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/run/launch"
+	programs "github.com/powertm/powertm/internal/run/program"
 )
 
 // A program is what "run" starts.

@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/powertm/powertm/internal/debug"
-	"github.com/powertm/powertm/internal/statfile"
+	"github.com/powertm/powertm/internal/wire"
 )
 
 func summary(t *debug.SoftwareTransaction) string {
@@ -20,7 +20,7 @@ func (c *Console) showSoftware(t *debug.SoftwareTransaction) {
 	case debug.Succeeded:
 		c.printf("The software transaction committed: %s.\n", summary(t))
 	case debug.Failed:
-		c.printf("The software transaction %s: reason %v, %s.\n", map[bool]string{true: "is cancelled", false: "restarts"}[t.Reason == statfile.Cancel], t.Reason, summary(t))
+		c.printf("The software transaction %s: reason %v, %s.\n", map[bool]string{true: "is cancelled", false: "restarts"}[t.Reason == wire.Cancel], t.Reason, summary(t))
 	}
 	c.showLog(t)
 }

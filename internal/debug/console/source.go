@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug/expr"
-	"github.com/powertm/powertm/internal/symbols"
 )
 
 const (

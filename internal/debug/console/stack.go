@@ -7,9 +7,9 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug"
 	"github.com/powertm/powertm/internal/debug/expr"
-	"github.com/powertm/powertm/internal/symbols"
 )
 
 func backtrace(c *Console, args string) error           { return c.showStack(debug.Running, args) }

@@ -9,11 +9,11 @@ import (
 	"strings"
 
 	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/callsite"
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug"
 	"github.com/powertm/powertm/internal/debug/expr"
-	"github.com/powertm/powertm/internal/explain"
-	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/observe/callsite"
+	"github.com/powertm/powertm/internal/observe/explain"
 )
 
 // transactionState returns a word or two for a list of threads.

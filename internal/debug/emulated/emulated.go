@@ -15,10 +15,10 @@ import (
 	"sync/atomic"
 	"syscall"
 
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug"
-	"github.com/powertm/powertm/internal/kernel"
-	"github.com/powertm/powertm/internal/memory"
-	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/machine/kernel"
+	"github.com/powertm/powertm/internal/machine/memory"
 )
 
 // A Target is an emulated machine.

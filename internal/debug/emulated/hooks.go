@@ -6,9 +6,9 @@ import (
 
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/debug"
-	"github.com/powertm/powertm/internal/kernel"
-	"github.com/powertm/powertm/internal/memory"
-	"github.com/powertm/powertm/internal/power"
+	"github.com/powertm/powertm/internal/machine/kernel"
+	"github.com/powertm/powertm/internal/machine/memory"
+	"github.com/powertm/powertm/internal/machine/power"
 )
 
 // hooks is the Target as the machine sees it. Its methods run on the machine's goroutine.

@@ -8,8 +8,8 @@ import (
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/debug"
 	"github.com/powertm/powertm/internal/debug/expr"
-	"github.com/powertm/powertm/internal/memory"
-	"github.com/powertm/powertm/internal/power"
+	"github.com/powertm/powertm/internal/machine/memory"
+	"github.com/powertm/powertm/internal/machine/power"
 )
 
 // Registers implements debug.Target.

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/binary/symbols"
 )
 
 // Definition returns t as ptype shows it: without typedefs, and with its

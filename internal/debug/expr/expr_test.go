@@ -5,7 +5,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/binary/symbols"
+	"github.com/powertm/powertm/internal/testenv"
 )
 
 // A program has 64 bytes of memory at 0x1000, and a few variables in them.
@@ -186,6 +187,7 @@ func TestPrintf(t *testing.T) {
 }
 
 func FuzzEval(f *testing.F) {
+	testenv.LimitMinimizing(f)
 	for text := range examples {
 		f.Add(text[:min(len(text), 100)], uint8(0))
 	}

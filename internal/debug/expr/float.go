@@ -5,7 +5,7 @@ import (
 	"math/big"
 	"strconv"
 
-	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/binary/symbols"
 )
 
 // formatFloat gives the fewest digits that tell x from its neighbours, and an exponent where gdb would.

@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/binary/symbols"
 )
 
 // Formats are the letters that Format takes, as gdb's print does.

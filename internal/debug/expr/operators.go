@@ -5,7 +5,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/binary/symbols"
 )
 
 // precedence lists the binary operators. A higher number binds more tightly.

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/binary/symbols"
 )
 
 // An Expr is a parsed expression.

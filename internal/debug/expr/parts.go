@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/binary/symbols"
 )
 
 // Part returns the value of type t at an offset in v.

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/binary/symbols"
 )
 
 // A conversion's parts are its flags, width and precision; its size; and its letter.

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/binary/symbols"
 )
 
 // ParseType returns the type that text names, if it names one.

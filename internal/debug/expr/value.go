@@ -10,7 +10,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/binary/symbols"
 )
 
 // Memory is an address space, whose offsets are addresses.

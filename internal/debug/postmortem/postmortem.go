@@ -10,11 +10,11 @@ import (
 	"syscall"
 
 	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/corefile"
+	"github.com/powertm/powertm/internal/binary/corefile"
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug"
 	"github.com/powertm/powertm/internal/debug/expr"
-	"github.com/powertm/powertm/internal/kernel/files"
-	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/host/sysroots"
 	"github.com/powertm/powertm/ptrace/regset"
 )
 
@@ -85,7 +85,7 @@ func (t *Target) findFiles(program, sysroot string) {
 }
 
 func findLibrary(path, sysroot string) string {
-	if inSysroot, ok := files.InSysroot(sysroot, path); ok {
+	if inSysroot, ok := sysroots.Find(sysroot, path); ok {
 		return inSysroot
 	}
 	return path

@@ -10,9 +10,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug"
-	"github.com/powertm/powertm/internal/kernel/files"
-	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/host/sysroots"
 )
 
 // transfer handles qXfer:OBJECT:read:ANNEX:OFFSET,LENGTH.
@@ -144,7 +144,7 @@ func (c *connection) find(name string) *openFile {
 		}
 		return &openFile{io.NewSectionReader(strings.NewReader(maps.String()), 0, int64(maps.Len())), func() error { return nil }}
 	}
-	inSysroot, _ := files.InSysroot(c.Sysroot, name)
+	inSysroot, _ := sysroots.Find(c.Sysroot, name)
 	for _, candidate := range []string{inSysroot, name} {
 		wanted, err := os.Stat(candidate)
 		if err != nil || !wanted.Mode().IsRegular() || !slices.ContainsFunc(mappings, func(m symbols.Mapping) bool {

@@ -11,9 +11,10 @@ import (
 	"testing"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug"
 	"github.com/powertm/powertm/internal/debug/expr"
-	"github.com/powertm/powertm/internal/symbols"
+	"github.com/powertm/powertm/internal/testenv"
 )
 
 // A standIn is a target with one thread, which runs no code: a fuzzer must not
@@ -134,6 +135,7 @@ func TestFraming(t *testing.T) {
 
 // Any payload survives framing and gets an answer, and any bytes at all get only whole packets back.
 func FuzzServe(f *testing.F) {
+	testenv.LimitMinimizing(f)
 	for _, exchange := range dialogue {
 		f.Add(exchange[0])
 		f.Add(string(frame(exchange[0])))

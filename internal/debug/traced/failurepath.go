@@ -4,8 +4,8 @@ package traced
 
 import (
 	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/memory"
-	"github.com/powertm/powertm/internal/power"
+	"github.com/powertm/powertm/internal/machine/memory"
+	"github.com/powertm/powertm/internal/machine/power"
 )
 
 // failurePath returns the first address that only a failed transaction reaches,

@@ -7,9 +7,9 @@ import (
 	"slices"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug"
 	"github.com/powertm/powertm/internal/debug/disasm"
-	"github.com/powertm/powertm/internal/symbols"
 )
 
 // probes are breakpoints just outside hardware transactions: at each tbegin.,

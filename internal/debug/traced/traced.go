@@ -12,9 +12,9 @@ import (
 	"syscall"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug"
 	"github.com/powertm/powertm/internal/debug/expr"
-	"github.com/powertm/powertm/internal/symbols"
 	"github.com/powertm/powertm/ptrace"
 )
 

@@ -11,9 +11,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug"
 	"github.com/powertm/powertm/internal/debug/disasm"
-	"github.com/powertm/powertm/internal/symbols"
 	"github.com/powertm/powertm/ptrace"
 )
 

@@ -1,6 +1,6 @@
 /*
  * Events for tmrun's reports and traces, written into a shared mapping. The Go
- * package internal/eventfile defines the format, and says why it is as it is.
+ * package internal/wire/eventfile defines the format, and says why it is as it is.
  * Nothing here writes inside a hardware transaction.
  */
 #include "tx.h"

@@ -1,6 +1,6 @@
 /*
  * Counting for tmrun --stats, into a shared mapping that outlives the program.
- * The Go package internal/statfile defines the format. Every count is a relaxed
+ * The Go package internal/wire/statfile defines the format. Every count is a relaxed
  * addition, since tmrun reads them only after the program has ended.
  */
 #include "tx.h"

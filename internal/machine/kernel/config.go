@@ -1,0 +1,64 @@
+package kernel
+
+import (
+	"io"
+	"os"
+
+	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/machine/power"
+)
+
+// Limits on one emulated machine.
+const (
+	DefaultCPUs = 4
+	MaxCPUs     = 64
+	// MaxTasks counts threads and unreaped processes. Past it, clone fails with EAGAIN.
+	MaxTasks = 32768
+	// DefaultMemory is the memory that all guests together may touch. Past it,
+	// the process that asks is killed.
+	DefaultMemory = 16 << 30
+)
+
+// Config describes an emulated machine and the first program to run on it.
+type Config struct {
+	Path string   // the program: a ppc64le ELF file, or a script
+	Args []string // including the program's name
+	Env  []string
+	Dir  string // the working directory, or "" for the host's
+	// Files are the host descriptors that the program inherits, by its own
+	// numbers for them. They stay the caller's.
+	Files map[int]int
+	// Sysroot, if not empty, holds the loader and libraries.
+	Sysroot string
+
+	Model  power.Model // the zero Model is the default one
+	CPUs   int         // 0 for DefaultCPUs
+	Memory uint64      // 0 for DefaultMemory
+
+	// Seed decides the interleaving and the injected failures.
+	Seed uint64
+	// Repeatable makes clocks, process IDs and randomness follow from Seed too.
+	Repeatable bool
+	// SkipIdle lets a repeatable run jump over time in which every task sleeps,
+	// and gives up at once on tasks that only a signal from outside could wake.
+	SkipIdle bool
+	// Rough switches tasks at the worst moments: see interleave.go. The program
+	// then inherits only plain standard streams: see streams.go.
+	Rough bool
+	// MaxWork, if not 0, is the work after which Run gives up with a livelock.
+	// See [Kernel.Work].
+	MaxWork uint64
+	// Inject gives the share of transactions, from 0 to 1 in all, that are to
+	// fail for each reason.
+	Inject map[htm.Reason]float64
+
+	// Signals delivers signals from outside to the first process. SIGINT,
+	// SIGQUIT, SIGHUP and SIGWINCH go to its whole group, as a terminal's do.
+	Signals <-chan os.Signal
+	// Strace, if not nil, gets a line for each system call and signal.
+	Strace io.Writer
+	// Notify, if not nil, gets what the user should hear of, such as an
+	// unimplemented instruction. A message may have several lines, has no final
+	// newline, and is safe to show on a terminal.
+	Notify func(message string)
+}

@@ -1,0 +1,119 @@
+package kernel
+
+import (
+	"slices"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/powertm/powertm/internal/binary/symbols"
+	"github.com/powertm/powertm/internal/machine/power"
+	"github.com/powertm/powertm/ptrace/regset"
+)
+
+// A Debugger is called from within [Kernel.Run], and stops the whole machine by
+// not returning. No task can tell, so a seed gives the same run as without it.
+//
+// While a call is held up, one other goroutine may use the methods in this file.
+type Debugger interface {
+	power.Debugger
+	Observe(*power.Event)
+	// Signal is called before a task takes a signal, and returns the one that
+	// it is to take, or 0 for none. Its transaction is still as it was.
+	Signal(t *Task, sig unix.Signal) unix.Signal
+	// Doze is called before the machine waits for the host, and wake after.
+	// The machine is as good as stopped in between.
+	Doze() (wake func())
+}
+
+// Debug attaches a debugger, or with nil removes it. Call it again whenever the
+// debugger watches other memory.
+func (k *Kernel) Debug(d Debugger) {
+	k.debugger, k.outside.debugger = d, d
+	k.machine.Debug(d)
+}
+
+// debugSignal lets the debugger replace a signal, and reports whether one is left.
+func (t *Task) debugSignal(info *signalInfo) bool {
+	if d := t.kernel.debugger; d != nil {
+		if sig := signal(d.Signal(t, unix.Signal(info.Signal))); sig != info.Signal {
+			*info = userSignal(sig, siUser, t.process.pid)
+		}
+	}
+	return info.Signal != 0
+}
+
+// doze is hostPoll, during which the debugger may take the machine.
+func (o *outside) doze(fds []unix.PollFd, timeout time.Duration) {
+	if o.debugger != nil && timeout != 0 {
+		defer o.debugger.Doze()()
+	}
+	hostPoll(fds, timeout)
+}
+
+// Rouse ends a wait for the host, so that a task that the debugger has woken can run.
+func (k *Kernel) Rouse() { k.outside.post(func() {}) }
+
+// StopClock makes the guests' clocks stand still until restart is called.
+func (k *Kernel) StopClock() (restart func()) {
+	stopped := time.Now()
+	return func() {
+		if !k.clock.repeatable() {
+			k.clock.origin = k.clock.origin.Add(time.Since(stopped))
+		}
+	}
+}
+
+// KillAll sends SIGKILL to every process, and to the host programs that some stand for.
+func (k *Kernel) KillAll() {
+	for _, p := range k.allProcesses() {
+		_ = p.send(userSignal(signal(unix.SIGKILL), siUser, 0)) // only a full queue refuses
+	}
+	k.Rouse()
+}
+
+// Model returns the kind of processor.
+func (k *Kernel) Model() power.Model { return k.config.Model }
+
+// FirstTasks returns the threads of the first process, the oldest first.
+func (k *Kernel) FirstTasks() []*Task {
+	return slices.DeleteFunc(slices.Clone(k.first.tasks), func(t *Task) bool { return t.mm == nil })
+}
+
+// Task returns the thread with an ID, or nil.
+func (k *Kernel) Task(tid int) *Task {
+	if t := k.tasks[tid]; t != nil && t.mm != nil {
+		return t
+	}
+	return nil
+}
+
+// CPU returns the task's processor state.
+func (t *Task) CPU() *power.CPU { return t.cpu }
+
+// Name returns the task's name, as /proc/pid/comm does.
+func (t *Task) Name() string { return t.name }
+
+// Image returns the host path of the task's program, and its auxiliary vector.
+func (t *Task) Image() (path string, auxv []byte) { return t.mm.executable, t.mm.auxv }
+
+// Mappings returns the files and other named regions in the task's address space.
+func (t *Task) Mappings() []symbols.Mapping { return t.mm.mappings() }
+
+// PeekRegisters returns registers of the task, which are its CPU's or those of its
+// checkpoint, as ptrace would but without disturbing a transaction.
+func (t *Task) PeekRegisters(from *power.Registers, pc uint64) regset.Registers {
+	return t.export(from, pc)
+}
+
+// PokeRegisters is the counterpart of PeekRegisters.
+func (t *Task) PokeRegisters(to *power.Registers, r *regset.Registers) { *to = importRegisters(r) }
+
+// Jump makes the task go on from pc. A system call that it is in is not restarted.
+func (t *Task) Jump(pc uint64) {
+	var none restart
+	t.cpu.PC, t.entry.restart = pc&^3, none
+}
+
+// Catches reports whether the task's process has a handler for sig.
+func (t *Task) Catches(sig unix.Signal) bool { return t.process.action(signal(sig)).catches() }

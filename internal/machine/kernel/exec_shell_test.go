@@ -1,0 +1,52 @@
+package kernel
+
+import (
+	"errors"
+	"os"
+	"slices"
+	"testing"
+
+	"github.com/powertm/powertm/internal/machine/kernel/abi"
+	"github.com/powertm/powertm/internal/machine/kernel/loader"
+	. "github.com/powertm/powertm/internal/machine/power/assembly" //nolint:staticcheck // so that it reads as assembly
+)
+
+func TestPlainCommand(t *testing.T) {
+	for command, want := range map[string][]string{
+		"./a":                        {"./a"},
+		` /b/c  -x=1 'd $e'"f g" ""`: {"/b/c", "-x=1", "d $ef g", ""},
+		"":                           nil,
+		"echo a":                     nil,
+		"A=/b ./c":                   nil,
+		"./a >b":                     nil,
+		"./a; ./b":                   nil,
+		"./a\n./b":                   nil,
+		"./a *":                      nil,
+		"./a ~":                      nil,
+		"./a #b":                     nil,
+		`./a "$b"`:                   nil,
+		"./a 'b":                     nil,
+	} {
+		if got := plainCommand(&loader.Start{ExecName: "/bin/sh", Args: []string{"sh", "-c", "--", command}}); !slices.Equal(got, want) {
+			t.Errorf("%q gives %q, want %q", command, got, want)
+		}
+	}
+}
+
+func TestTheShellLetsAGuestStartAGuest(t *testing.T) {
+	const text, argv = 2 * Base, 3 * Base
+	k := boot(t, Config{}, Join(call("execve", text, argv, 0), call("exit_group", 1)))
+	if err := os.WriteFile(k.config.Dir+"/second", Executable(Join(Ld(R3, 0, R1), call("exit_group"))), 0o700); err != nil {
+		t.Fatal(err)
+	}
+	task := k.first.tasks[0]
+	if err := errors.Join(
+		task.CopyOut(text, []byte("/bin/sh\x00-c\x00./second a 'b c'")),
+		abi.Put(task, argv, []uint64{text, text + 8, text + 11}),
+	); err != nil {
+		t.Fatal(err)
+	}
+	if status, err := k.Run(); err != nil || status.ExitStatus() != 3 {
+		t.Errorf("status %#x, %v; want the count of arguments", status, err)
+	}
+}

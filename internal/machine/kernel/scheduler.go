@@ -1,0 +1,177 @@
+package kernel
+
+import (
+	"slices"
+
+	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/machine/power"
+)
+
+// The scheduler counts in instructions, so that a seed repeats a run.
+const (
+	// timeSlice is how long a task keeps its processor while others want it.
+	timeSlice = 2_000_000
+	// tickInterval is the time between looks at timers and descriptors.
+	tickInterval = 50_000
+	// kernelEntryCost is what a trap or system call counts for.
+	kernelEntryCost = 200
+)
+
+// A processorSet has a bit for each emulated processor.
+type processorSet uint64
+
+// A scheduler shares the processors among the tasks that can run, and the
+// host's one thread among the processors.
+type scheduler struct {
+	processors []*Task // nil where idle
+	busy       []*Task // the same tasks, without the gaps
+	waiting    []*Task // runnable, with no processor; first come, first served
+	current    *Task   // whose turn it is
+
+	interleaver interleaver
+	executed    uint64 // instructions, before the current run of user code
+	runStart    uint64 // the current CPU's count when that run began
+	inUser      bool   // there is such a run
+	nextTick    uint64
+}
+
+func (s *scheduler) allProcessors() processorSet { return 1<<len(s.processors) - 1 }
+
+// instructions counts all that the machine has executed.
+func (s *scheduler) instructions() uint64 { return s.executed + s.inProgress() }
+
+func (s *scheduler) inProgress() uint64 {
+	if !s.inUser {
+		return 0
+	}
+	return s.current.cpu.Retired() - s.runStart
+}
+
+// makeRunnable gives the task an idle processor, or a place in the queue.
+func (s *scheduler) makeRunnable(t *Task) {
+	for i := range s.processors {
+		// Its last processor first, as Linux prefers.
+		if n := (t.cpu.Processor + i) % len(s.processors); s.processors[n] == nil && t.mayRunOn(n) {
+			s.seat(t, n)
+			return
+		}
+	}
+	s.waiting = append(s.waiting, t)
+}
+
+func (t *Task) mayRunOn(processor int) bool { return t.affinity&(1<<processor) != 0 }
+
+func (s *scheduler) seat(t *Task, processor int) {
+	s.processors[processor], t.cpu.Processor = t, processor
+	s.busy = append(s.busy, t)
+	t.sliceUsed = 0
+}
+
+// successor returns the place in the queue of the next task for a processor, or -1.
+func (s *scheduler) successor(processor int) int {
+	return slices.IndexFunc(s.waiting, func(t *Task) bool { return t.mayRunOn(processor) })
+}
+
+// unseat is a context switch: it takes the task's processor, and with that its
+// transaction's chance to commit.
+func (s *scheduler) unseat(t *Task) {
+	t.enterKernel()
+	t.cpu.Abort(htm.CauseReschedule)
+	t.math.giveUp(t.cpu)
+
+	processor, i := t.cpu.Processor, slices.Index(s.busy, t)
+	s.processors[processor] = nil
+	s.busy = slices.Delete(s.busy, i, i+1)
+	if i := s.successor(processor); i >= 0 {
+		s.seat(s.waiting[i], processor)
+		s.waiting = without(s.waiting, s.waiting[i])
+	}
+}
+
+// remove forgets a task, whatever its state.
+func (s *scheduler) remove(t *Task) {
+	if s.processors[t.cpu.Processor] == t {
+		s.unseat(t)
+	} else {
+		s.waiting = without(s.waiting, t)
+	}
+}
+
+// preempt takes the processor from a task that has had its time, or may no
+// longer run there.
+func (s *scheduler) preempt(t *Task) {
+	processor := t.cpu.Processor
+	if s.processors[processor] != t {
+		return
+	}
+	if !t.mayRunOn(processor) || t.sliceUsed >= timeSlice && s.successor(processor) >= 0 {
+		s.unseat(t)
+		t.usage.preemptions++
+		s.makeRunnable(t)
+	}
+}
+
+// step gives one task one turn, or waits until there is a task to run.
+func (k *Kernel) step() error {
+	s := &k.sched
+	if len(s.busy) == 0 {
+		return k.idle()
+	}
+	t, budget := s.interleaver.next(s.busy, s.executed)
+	s.current = t
+	k.machine.Switch(t.cpu)
+	if !t.inKernel && !t.hasWork() {
+		t.trap = k.runUser(t, budget)
+	}
+	if t.inKernel || t.trap.Kind != power.NoTrap || t.hasWork() {
+		k.account(t, kernelEntryCost)
+		t.runKernel()
+	}
+	s.preempt(t)
+	if s.executed >= s.nextTick {
+		k.tick()
+		if limit := k.config.MaxWork; limit != 0 && k.Work() > limit && !k.finished() {
+			return k.livelock()
+		}
+	}
+	return nil
+}
+
+func (k *Kernel) runUser(t *Task, budget int) power.Trap {
+	s := &k.sched
+	if !t.inUser {
+		t.inUser = true
+		t.math.restore(t.cpu)
+	}
+	s.runStart, s.inUser = t.cpu.Retired(), true
+	trap := t.cpu.Run(t.stepBudget(budget))
+	executed := s.inProgress()
+	s.inUser = false
+	k.account(t, max(executed, 1)) // a transaction that fails at once still takes time
+	return trap
+}
+
+func (k *Kernel) account(t *Task, instructions uint64) {
+	k.sched.executed += instructions
+	t.sliceUsed += instructions
+	k.clock.advance(instructions, len(k.sched.busy))
+}
+
+// synchronize runs when the first program starts its first thread or process.
+// It wipes out the traces of start-up, whose length depends on the environment,
+// so that a seed has a good chance of repeating a run in another.
+func (k *Kernel) synchronize() {
+	const step = 1 << 24 // nanoseconds
+	s := &k.sched
+	s.nextTick, s.current.sliceUsed = s.executed, 0
+	s.interleaver.lastEvent = s.executed
+	k.clock.counted += 64*step - k.clock.counted%(64*step)
+}
+
+// tick is the timer interrupt.
+func (k *Kernel) tick() {
+	k.sched.nextTick = k.sched.executed + tickInterval
+	k.chargeCPUTime()
+	k.timers.expire(k.now())
+	k.outside.poll(0)
+}

@@ -1,0 +1,195 @@
+package kernel
+
+import (
+	"fmt"
+	"iter"
+	"runtime/debug"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/powertm/powertm/internal/machine/kernel/files"
+	"github.com/powertm/powertm/internal/machine/power"
+)
+
+// firstGuestID is above any ID that Linux gives a host process, so kill can
+// tell the two kinds apart.
+const firstGuestID = 5_000_000
+
+// A Task is one guest thread.
+type Task struct {
+	kernel  *Kernel
+	process *Process
+	tid     int
+	name    string
+	cpu     *power.CPU
+	math    mathState
+
+	// These are nil once the task has exited.
+	mm    *addressSpace
+	files *files.Table
+	fs    *files.FS
+
+	// The scheduler's.
+	affinity  processorSet
+	priority  priority
+	sliceUsed uint64
+	usage     usage
+	inUser    bool       // it has run user code since it was last in the kernel
+	inKernel  bool       // its coroutine is in the middle of something
+	trap      power.Trap // what its coroutine is to deal with
+	exited    bool
+
+	resume func() (struct{}, bool)
+	stop   func()
+	yield  func(struct{}) bool
+
+	blocked   bool
+	waiting   wait   // what for, while blocked
+	ticket    ticket // while blocked on descriptors
+	wakeError error
+	timeout   *timer
+
+	entry entryState
+	// restartDeadline is the deadline of the call in progress, or of the one about to restart.
+	restartDeadline time.Duration
+	traced          string // the system call in progress, until the trace has shown it
+	remapping       bool   // in a system call that changes mappings
+
+	signals  taskSignals
+	failures failureStreak
+	ptrace   ptraceState
+
+	clearTID   uint64 // the futex to clear and wake at exit
+	robustList uint64
+	vforkDone  func() // lets the parent go on, at exec or exit
+}
+
+func (k *Kernel) allocateID() int {
+	const lastID = 1<<28 - 1 // a CPU clock's ID has room for no more
+	for {
+		id := k.nextID
+		if k.nextID++; k.nextID > lastID {
+			k.nextID = firstGuestID
+		}
+		if k.tasks[id] == nil && k.processes[id] == nil {
+			return id
+		}
+	}
+}
+
+// newTask adds a thread to a process, and takes over the references to mm,
+// table and fs. The thread does not run until it is made runnable.
+func (k *Kernel) newTask(p *Process, tid int, mm *addressSpace, table *files.Table, fs *files.FS) *Task {
+	t := &Task{kernel: k, process: p, tid: tid, mm: mm, files: table, fs: fs, cpu: k.machine.NewCPU(mm.Space)}
+	t.cpu.ID = tid
+	t.signals.stack.Flags = ssDisable
+	t.resume, t.stop = iter.Pull(t.kernelLoop)
+	k.tasks[tid] = t
+	p.tasks = append(p.tasks, t)
+	return t
+}
+
+// allTasks lists the tasks in the same order in every run.
+func (k *Kernel) allTasks() []*Task { return byID(k.tasks) }
+
+// findTask returns the thread with an ID, where 0 means the caller.
+func (t *Task) findTask(tid int) (*Task, error) {
+	if tid == 0 {
+		return t, nil
+	}
+	if found := t.kernel.tasks[tid]; found != nil {
+		return found, nil
+	}
+	return nil, unix.ESRCH
+}
+
+func (t *Task) String() string {
+	if t.tid == t.process.pid {
+		return fmt.Sprintf("process %d (%q)", t.tid, t.name)
+	}
+	return fmt.Sprintf("thread %d (%q)", t.tid, t.name)
+}
+
+// unwindTask is what a task's coroutine panics with when the task is no more.
+type unwindTask struct{}
+
+// kernelLoop is the task's coroutine. Each pass is one entry to the kernel.
+func (t *Task) kernelLoop(yield func(struct{}) bool) {
+	debug.SetPanicOnFault(true) // see power.HostFault
+	defer func() {
+		if cause := recover(); cause != nil && cause != (unwindTask{}) {
+			panic(fmt.Sprintf("%v\n\n%s", cause, debug.Stack())) // iter.Pull would lose this stack
+		}
+	}()
+	t.yield = yield
+	for {
+		t.inKernel = true
+		t.enterKernel()
+		trap := t.trap
+		t.trap = power.Trap{}
+		t.handleTrap(trap)
+		t.finishStep(trap)
+		t.handleSignals()
+		t.inKernel = false
+		t.leaveTurn()
+	}
+}
+
+// runKernel runs the task's coroutine until it blocks or is back in user mode.
+func (t *Task) runKernel() { t.resume() }
+
+// leaveTurn returns to the scheduler.
+func (t *Task) leaveTurn() {
+	if !t.yield(struct{}{}) {
+		panic(unwindTask{})
+	}
+}
+
+// enterKernel marks the interrupt that takes a task out of user code.
+func (t *Task) enterKernel() {
+	if t.inUser {
+		t.inUser = false
+		t.cpu.Settle()
+		t.entry = entryState{vector: vectorDecrementer}
+	}
+}
+
+// hasWork reports whether the task must enter the kernel before it runs on.
+func (t *Task) hasWork() bool { return t.signalPending() || t.process.host != nil || t.ptrace.stepped }
+
+// abandon frees a task of a machine that will not run again.
+func (t *Task) abandon() {
+	t.kernel.sched.current = t
+	t.kernel.machine.Switch(t.cpu)
+	t.stop()
+	t.kernel.sched.remove(t)
+	t.releaseResources()
+	delete(t.kernel.tasks, t.tid)
+}
+
+// Files returns the task's descriptors.
+func (t *Task) Files() *files.Table { return t.files }
+
+// FS returns the task's working directory and umask.
+func (t *Task) FS() *files.FS { return t.fs }
+
+// PID returns the ID of the task's process.
+func (t *Task) PID() int { return t.process.pid }
+
+// TID returns the ID of the task.
+func (t *Task) TID() int { return t.tid }
+
+// Random fills buf with random bytes, which follow from the seed in a repeatable run.
+func (t *Task) Random(buf []byte) { t.kernel.random.fill(buf) }
+
+// Group returns the process group and the session of the task's process.
+func (t *Task) Group() (pgid, sid int) { return t.process.group, t.process.session }
+
+// Process returns a live task of the process with the given ID.
+func (t *Task) Process(pid int) (files.Task, bool) {
+	if p, err := t.findProcess(pid); err == nil && len(p.tasks) > 0 {
+		return p.tasks[0], true
+	}
+	return nil, false
+}

@@ -1,0 +1,101 @@
+package power
+
+import (
+	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/machine/memory"
+)
+
+// arbitrate prepares c's own access to a line while some transaction is live.
+// If it returns, the access may go ahead, and so may more of its kind.
+func (c *CPU) arbitrate(p physicalLine, access *Access) {
+	access.Transactional = c.MSR.TS() == htm.Transactional
+	if access.Transactional {
+		c.track(p, access)
+	} else {
+		c.machine.resolveConflicts(p, access)
+	}
+}
+
+// track adds a transactional access to the footprint.
+func (c *CPU) track(p physicalLine, access *Access) {
+	m, tx := c.machine, c.tx
+	line, tracked := tx.find(p), c.tracks(access)
+	if tracked && line == nil {
+		if tx.injected && len(tx.lines) >= tx.injection.AfterLines {
+			c.inject()
+		}
+		if len(tx.lines) >= m.Model.FootprintLines {
+			c.failNow(htm.ReasonFootprintOverflow.TEXASR())
+		}
+	}
+	if len(m.live) > 1 {
+		m.resolveConflicts(p, access)
+	}
+	if tracked {
+		tx.note(line, p, access, p.bytes())
+	}
+}
+
+// tracks reports false for a load in a rollback-only transaction.
+func (c *CPU) tracks(access *Access) bool {
+	return access.Kind != memory.Read || c.TEXASR&htm.TEXASRRollbackOnly == 0
+}
+
+// resolveConflicts fails every transaction that an access collides with.
+func (m *Machine) resolveConflicts(p physicalLine, access *Access) {
+	// Backwards, because a transaction that fails leaves the list.
+	for i := len(m.live) - 1; i >= 0; i-- {
+		holder := m.live[i]
+		line := holder.tx.find(p)
+		if line == nil || access.Kind != memory.Write && !line.Written() {
+			continue
+		}
+		reason := htm.ReasonNonTransactionalConflict
+		switch {
+		case access.Kind == memory.Execute:
+			reason = htm.ReasonFetchConflict
+		case holder == access.CPU && (access.Transactional || access.Kind == memory.Read):
+			continue
+		case holder == access.CPU:
+			reason = htm.ReasonSelfInducedConflict
+		case access.Transactional && m.Model.RequesterLoses:
+			access.CPU.failNow(htm.TEXASRTransactionConflict)
+		case access.Transactional:
+			reason = htm.ReasonTransactionConflict
+		}
+		winner := *access
+		holder.fail(failure{bits: reason.TEXASR(), exact: holder == access.CPU, winner: &winner, line: line})
+	}
+}
+
+// fetching is called before instructions are decoded from the line at addr, so
+// that nothing executes a store that may yet be undone.
+func (c *CPU) fetching(frame *memory.Frame, addr uint64) {
+	c.machine.resolveConflicts(lineAt(frame, addr), &Access{CPU: c, PC: addr, Addr: addr, Size: 4, Kind: memory.Execute})
+	c.stopIfFailed()
+}
+
+// failUsersOf fails the transactions that have reached frame through space.
+func (m *Machine) failUsersOf(space *memory.Space, frame *memory.Frame) {
+	for i := len(m.live) - 1; i >= 0; i-- {
+		if c := m.live[i]; c.Space == space && c.tx.uses(frame) {
+			c.fail(failure{bits: htm.TEXASRTranslationConflict})
+		}
+	}
+}
+
+// Footprint returns the lines that the CPU's transaction has touched, in
+// order. It is empty once the transaction has ended or failed, and valid until
+// the machine runs again.
+func (c *CPU) Footprint() []Line {
+	if c.tx == nil {
+		return nil
+	}
+	if c.running != nil {
+		c.readJournal(c.tlb)
+	}
+	return c.tx.lines
+}
+
+// Uses reports whether the footprint has a line of frame.
+func (c *CPU) Uses(frame *memory.Frame) bool { return c.tx != nil && c.tx.uses(frame) }

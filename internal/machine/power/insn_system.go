@@ -1,0 +1,53 @@
+package power
+
+import "github.com/powertm/powertm/internal/machine/memory"
+
+func init() {
+	const fieldSyncKind, fieldFlushKind, fieldLevel = 1 << 21, 1 << 21, 0x7f << 5
+	line, reservedNop := formX(fieldA|fieldB), formX(fieldT|fieldA|fieldB|fieldRc)
+	// Memory is sequentially consistent, so barriers and prefetch hints have nothing to do.
+	nothing := func(*CPU, *insn) {}
+	define(fixedPoint, []opcode{
+		{"sc", primary(17) | 2, form{fixed: fieldPrimary | 3, operands: fieldLevel}.endingBlock(), func(c *CPU, in *insn) {
+			if in.word&fieldLevel != 0 {
+				privileged(c, in)
+			}
+			c.trap = Trap{Kind: SystemCall, PC: c.PC - 4, Word: in.word}
+			c.Limit(0)
+		}},
+
+		{"sync", extended(31, 598), formX(fieldSyncKind), nothing},
+		{"eieio", extended(31, 854), formX(0), nothing},
+		{"isync", extended(19, 150), formX(0).endingBlock(), nothing}, // what follows is fetched again
+		{"dcbt", extended(31, 278), formIndexed, nothing},
+		{"dcbtst", extended(31, 246), formIndexed, nothing},
+
+		{"dcbz", extended(31, 1014), line, func(c *CPU, in *insn) {
+			clear(c.reachLine(c.indexed(in)&^(LineSize-1), LineSize, memory.Write))
+		}},
+		{"dcbst", extended(31, 54), line, flushLine},
+		{"dcbf", extended(31, 86), formX(fieldFlushKind | fieldA | fieldB), flushLine},
+		{"icbi", extended(31, 982), line, flushLine},
+		{"icbt", extended(31, 22), formIndexed, nothing},
+		{"wait", extended(31, 62), formX(0), func(c *CPU, _ *insn) { c.disallowed() }},
+
+		// POWER8 reserves these as no-ops, so that POWER10's return-address checks pass.
+		{"hashst", extended(31, 722), reservedNop, nothing},
+		{"hashchk", extended(31, 754), reservedNop, nothing},
+		{"hashstp", extended(31, 658), reservedNop, nothing},
+		{"hashchkp", extended(31, 690), reservedNop, nothing},
+
+		{"mfmsr", extended(31, 83), formX(fieldT), privileged},
+		{"mtmsr", extended(31, 146), formX(fieldT), privileged},
+		{"mtmsrd", extended(31, 178), formX(fieldT), privileged},
+		{"rfid", extended(19, 18), formX(0), privileged},
+	})
+}
+
+// flushLine only checks the address: every cache here is always coherent.
+func flushLine(c *CPU, in *insn) {
+	c.disallowed()
+	c.translate(c.indexed(in), memory.Read)
+}
+
+func privileged(c *CPU, _ *insn) { c.raise(Trap{Kind: Privileged}) }

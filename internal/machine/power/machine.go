@@ -1,0 +1,92 @@
+package power
+
+import "github.com/powertm/powertm/internal/machine/memory"
+
+// A Machine is what the CPUs share: caches, and the live transactions. It is
+// the [memory.Observer] of their pool.
+type Machine struct {
+	Model  Model
+	Engine Engine
+	Stats  Stats
+
+	// Timebase returns the time, in ticks of TimebaseHz.
+	Timebase func() uint64
+	// Observe, if not nil, hears of everything that happens to transactions.
+	// The event is valid until it returns.
+	Observe func(*Event)
+	// Inject, if not nil, is asked at each outermost tbegin. whether the
+	// transaction is to fail.
+	Inject func() (Injection, bool)
+	// Locked, if not nil, is called after each store-conditional that succeeds,
+	// which is how a program takes a lock. Set it before anything runs.
+	Locked func(*CPU)
+	// Touch, if not nil, hears of each access that a transaction or a followed
+	// CPU is about to make. Set it before anything runs.
+	Touch func(Access)
+
+	current *CPU
+	views   views // the first is the current CPU's
+	blocks  blockCache
+	code    codeCache
+
+	live  []*CPU // those in a transaction that has not failed
+	event Event
+	races races
+
+	debugger Debugger
+}
+
+// NewMachine returns a machine with no CPUs.
+func NewMachine(model Model) *Machine {
+	m := &Machine{Model: model, code: newCodeCache(), Timebase: func() uint64 { return 0 }}
+	m.blocks.views = &m.views
+	return m
+}
+
+// Switch makes c the CPU that runs, and to which the kernel's own accesses
+// belong. Run calls it; the kernel must when it acts for c before that.
+func (m *Machine) Switch(c *CPU) {
+	if m.current == c && m.views[0].space == c.Space {
+		return
+	}
+	if m.current != nil {
+		// Others are about to store, and reservations are not watched. The
+		// architecture lets one be lost for any reason.
+		m.current.reservation = reservation{}
+	}
+	if m.current == nil || m.views[0].space != c.Space {
+		m.views.choose(c.Space)
+	}
+	m.current = c
+	m.retarget()
+}
+
+// retarget forgets which lines were checked, and gives the current CPU the
+// translation cache that suits the live transactions.
+func (m *Machine) retarget() {
+	if len(m.live) == 0 && !m.current.followed && len(m.races.written) == 0 {
+		m.current.tlb = m.views[0].pages
+	} else {
+		m.current.tlb = m.views[0].checkedLines()
+	}
+}
+
+// Copying treats a copy by the kernel as a plain access by the current CPU.
+func (m *Machine) Copying(frame *memory.Frame, addr, n uint64, access memory.Access) {
+	for end := addr + n; addr < end && len(m.live) > 0; {
+		size := min(end-addr, LineSize-addr%LineSize)
+		m.resolveConflicts(lineAt(frame, addr), &Access{CPU: m.current, PC: m.current.instructionAddr(), Addr: addr, Size: size, Kind: access})
+		addr += size
+	}
+}
+
+// Invalidating drops a translation, and fails the transactions that used it.
+func (m *Machine) Invalidating(space *memory.Space, addr uint64, frame *memory.Frame) {
+	if i := m.views.find(space); i >= 0 {
+		m.views[i].forget(addr)
+	}
+	if frame.Code != nil {
+		m.blocks.flush()
+	}
+	m.failUsersOf(space, frame)
+}

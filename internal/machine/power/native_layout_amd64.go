@@ -1,0 +1,102 @@
+package power
+
+import (
+	"unsafe"
+
+	"github.com/powertm/powertm/internal/machine/power/x86"
+)
+
+// How translated code uses the host's registers. RAX, RCX, RDX and x0 to x5 hold
+// nothing from one instruction to the next.
+const (
+	rax, rcx, rdx = x86.RAX, x86.RCX, x86.RDX
+
+	cpuReg    = x86.R15 // the CPU, plus cpuBias
+	tlbReg    = x86.R14
+	budgetReg = x86.R13 // CPU.remaining
+
+	x0, x1, x2, x3, x4, x5 x86.XMM = 0, 1, 2, 3, 4, 5
+
+	// cpuBias brings most GPRs, LR, CTR, CR and XER within a one-byte displacement.
+	cpuBias = 160
+)
+
+// residents are the GPRs that stay in host registers: the stack pointer, and
+// those that compilers hand out first. The rest stay in the CPU.
+var residents = [32]x86.Reg{
+	1: x86.RBX, 3: x86.RBP, 4: x86.RSI, 5: x86.RDI, 6: x86.R8, 7: x86.R9, 8: x86.R10, 9: x86.R11, 10: x86.R12,
+}
+
+// layout is a CPU that is only there to have its fields' offsets taken.
+var layout CPU
+
+// field returns the operand for a field of layout, in the CPU that runs.
+func field[T any](p *T) x86.Mem {
+	return x86.Mem{Base: cpuReg, Disp: int32(uintptr(unsafe.Pointer(p))-uintptr(unsafe.Pointer(&layout))) - cpuBias}
+}
+
+// gprs holds the operand for each GPR.
+var gprs = func() (operands [32]x86.Operand) {
+	for n, reg := range residents {
+		if operands[n] = reg; reg == rax {
+			operands[n] = field(&layout.GPR[n])
+		}
+	}
+	return operands
+}()
+
+func crField(n uint8) x86.Mem { return field(&layout.CR[n]) }
+func vsrHome(n uint8) x86.Mem { return field(&layout.VSR[n&63]) }
+func scalar(n uint8) x86.Mem  { return field(&layout.VSR[n&63].Hi) }
+
+// The places in a tlb.
+const (
+	tlbRead  = int32(unsafe.Offsetof(tlb{}.read))
+	tlbWrite = int32(unsafe.Offsetof(tlb{}.write))
+	tlbHost  = int32(unsafe.Offsetof(tlb{}.host))
+
+	jumpEntrySize = int(unsafe.Sizeof(jumpEntry{}))
+	tlbJumpTag    = int32(unsafe.Offsetof(tlb{}.jumps) + unsafe.Offsetof(jumpEntry{}.tag))
+	jumpTagToCode = int(unsafe.Offsetof(jumpEntry{}.code) - unsafe.Offsetof(jumpEntry{}.tag))
+)
+
+// tlbLayout is to a tlb what layout is to a CPU.
+var tlbLayout tlb
+
+// tlbField returns the operand for a field of tlbLayout, in the TLB in use.
+func tlbField[T any](p *T) x86.Mem {
+	return x86.Mem{Base: tlbReg, Disp: int32(uintptr(unsafe.Pointer(p)) - uintptr(unsafe.Pointer(&tlbLayout)))}
+}
+
+// shortcutFields returns the stack's shortcut for tlbRead or tlbWrite.
+func shortcutFields(right int32) (unit, limit, host x86.Mem) {
+	s := &tlbLayout.stackRead
+	if right == tlbWrite {
+		s = &tlbLayout.stackWrite
+	}
+	return tlbField(&s.unit), tlbField(&s.limit), tlbField(&s.host)
+}
+
+// emitGates writes the ways into translated code and out of it.
+func (cc *codeCache) emitGates() {
+	eachResident := func(move func(reg x86.Reg, home x86.Mem)) {
+		move(budgetReg, field(&layout.remaining))
+		for n, reg := range residents {
+			if reg != rax {
+				move(reg, field(&layout.GPR[n]))
+			}
+		}
+	}
+	cc.gate = cc.Here
+	cc.DoImm(x86.Add, x86.Qword, cpuReg, cpuBias)
+	eachResident(func(reg x86.Reg, home x86.Mem) { cc.Move(x86.Qword, reg, home) })
+	cc.JumpThrough(rax)
+
+	cc.lookup = cc.Here
+	cc.DoImm(x86.And, x86.Qword, rax, ^3)
+	cc.Move(x86.Qword, field(&layout.PC), rax)
+	cc.Constant(rax, lookupSite)
+	cc.exit = cc.Here
+	eachResident(func(reg x86.Reg, home x86.Mem) { cc.Move(x86.Qword, home, reg) })
+	cc.Return()
+}

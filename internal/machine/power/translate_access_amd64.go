@@ -1,0 +1,315 @@
+package power
+
+import "github.com/powertm/powertm/internal/machine/power/x86"
+
+// An addressing is how an access forms its address.
+type addressing uint8
+
+const (
+	displacedMode addressing = 0
+	indexedMode   addressing = 1
+	updating      addressing = 2
+)
+
+// A transfer moves data between a register and the guest memory whose address
+// is in RAX. It returns the register that holds a new value for RT, if any.
+type transfer func(t *translator, in *insn) (loaded x86.Operand)
+
+func accessEmitters() map[string]emitter {
+	table := map[string]emitter{
+		"lbarx": loadAndReserve(x86.Byte), "lharx": loadAndReserve(x86.Word),
+		"lwarx": loadAndReserve(x86.Dword), "ldarx": loadAndReserve(x86.Qword),
+		"stbcx.": storeIfReserved(x86.Byte), "sthcx.": storeIfReserved(x86.Word),
+		"stwcx.": storeIfReserved(x86.Dword), "stdcx.": storeIfReserved(x86.Qword),
+		"dcbz": func(t *translator, in *insn) {
+			t.emitAddress(in, indexedMode)
+			t.DoImm(x86.And, x86.Qword, rax, -LineSize)
+			line := t.hostMemory(tlbWrite, LineSize)
+			t.Vector(x86.PXOR, x0, x0, x0)
+			for offset := 0; offset < LineSize; offset += 16 {
+				t.Store(x86.StoreDQU, line.Plus(offset), x0)
+			}
+		},
+	}
+	zero, sign := (*x86.Assembler).ZeroExtend, (*x86.Assembler).SignExtend
+	for name, move := range map[string]transfer{
+		"lbz": loadGPR(zero, x86.Byte), "lhz": loadGPR(zero, x86.Word), "lwz": loadGPR(zero, x86.Dword), "ld": loadGPR(zero, x86.Qword),
+		"lha": loadGPR(sign, x86.Word), "lwa": loadGPR(sign, x86.Dword),
+		"stb": storeGPR(x86.Byte), "sth": storeGPR(x86.Word), "stw": storeGPR(x86.Dword), "std": storeGPR(x86.Qword),
+		"lfd": loadFPR(x86.Qword), "lfs": loadSingleFPR, "stfd": storeFPR(x86.Qword), "stfs": storeSingleFPR,
+	} {
+		table[name], table[name+"x"] = access(displacedMode, move), access(indexedMode, move)
+		table[name+"u"], table[name+"ux"] = access(displacedMode|updating, move), access(indexedMode|updating, move)
+	}
+	delete(table, "lwau") // there is no such instruction
+
+	for name, move := range map[string]transfer{
+		"lhbrx": loadReversed(x86.Word), "lwbrx": loadReversed(x86.Dword), "ldbrx": loadReversed(x86.Qword),
+		"sthbrx": storeReversed(x86.Word), "stwbrx": storeReversed(x86.Dword), "stdbrx": storeReversed(x86.Qword),
+
+		"lfiwzx": loadFPR(x86.Dword), "stfiwx": storeFPR(x86.Dword), "lfiwax": loadSignedFPR,
+		"lxsdx": loadScalar(zero, x86.Qword), "lxsiwzx": loadScalar(zero, x86.Dword), "lxsiwax": loadScalar(sign, x86.Dword),
+		"stxsdx": storeFPR(x86.Qword), "stxsiwx": storeFPR(x86.Dword), "lxsspx": loadSingleScalar, "stxsspx": storeSingleFPR,
+
+		"lvx": loadAlignedVector, "stvx": storeAlignedVector, "lxvdsx": loadSplat,
+		"lxvd2x": loadShuffled(swapDoublewords), "stxvd2x": storeShuffled(swapDoublewords),
+		"lxvw4x": loadShuffled(reverseWords), "stxvw4x": storeShuffled(reverseWords),
+	} {
+		table[name] = access(indexedMode, move)
+	}
+	return table
+}
+
+func access(mode addressing, move transfer) emitter {
+	return func(t *translator, in *insn) {
+		t.emitAddress(in, mode)
+		loaded := move(t, in)
+		switch mode {
+		case displacedMode | updating:
+			t.DoImm(x86.Add, x86.Qword, gprs[in.a], int32(in.imm))
+		case indexedMode | updating:
+			t.Do(x86.Add, x86.Qword, gprs[in.a], t.source(in.b, rcx))
+		}
+		if loaded != nil {
+			t.Move(x86.Qword, gprs[in.t], loaded)
+		}
+	}
+}
+
+// emitAddress puts the effective address in RAX.
+func (t *translator) emitAddress(in *insn, mode addressing) {
+	switch indexed := mode&indexedMode != 0; {
+	case indexed && in.a == 0:
+		t.Move(x86.Qword, rax, gprs[in.b])
+	case indexed:
+		t.Address(rax, x86.Mem{Base: t.source(in.a, rax), Index: t.source(in.b, rcx), Scale: 1})
+	case in.a == 0:
+		t.Constant(rax, in.imm)
+	case in.imm == 0:
+		t.Move(x86.Qword, rax, gprs[in.a])
+	default:
+		t.Address(rax, x86.Mem{Base: t.source(in.a, rax), Disp: int32(in.imm)})
+	}
+}
+
+// hostMemory looks up the address in RAX as load and store do, with tlbRead or
+// tlbWrite. The operand uses RAX and RCX, and RDX and x5 are lost. A miss goes
+// to the interpreter.
+func (t *translator) hostMemory(right int32, size x86.Size) x86.Mem {
+	const stackPointer = 1
+	switch {
+	case t.tlb.shift == lineShift:
+		t.lookUpLine(right, size)
+		t.Move(x86.Qword, rcx, tlbEntry(tlbHost))
+	case t.block.insns[t.index].a == stackPointer && size <= vectorSize:
+		t.lookUpStack(right, size)
+	default:
+		t.lookUp(t.tlb.shift, right, size)
+		t.interpretIf(x86.Above)
+		t.Move(x86.Qword, rcx, tlbEntry(tlbHost))
+	}
+	return x86.Mem{Base: rcx, Index: rax, Scale: 1}
+}
+
+func tlbEntry(array int32) x86.Mem { return x86.Mem{Base: tlbReg, Index: rcx, Scale: 8, Disp: array} }
+
+// lookUp leaves the index in RCX and the offset in RAX. The flags say Above for a miss.
+func (cc *codeCache) lookUp(shift uint64, right int32, size x86.Size) {
+	cc.RotateRight(x86.Qword, rcx, rax, uint8(shift))
+	cc.RotateRight(x86.Qword, rdx, rax, tlbFold)
+	cc.Do(x86.Add, x86.Dword, rcx, rdx)
+	cc.DoImm(x86.And, x86.Dword, rcx, tlbEntries-1)
+	cc.Do(x86.Sub, x86.Qword, rax, tlbEntry(right))
+	cc.DoImm(x86.Cmp, x86.Qword, rax, 1<<shift-int32(size))
+}
+
+// lookUpStack tries a shortcut first, since the stack seldom changes its page.
+func (t *translator) lookUpStack(right int32, size x86.Size) {
+	unit, limit, host := shortcutFields(right)
+	t.Do(x86.Sub, x86.Qword, rax, unit)
+	t.Do(x86.Cmp, x86.Qword, rax, limit)
+	elsewhere := t.JumpIf(x86.AboveOrEqual)
+	t.Move(x86.Qword, rcx, host)
+	found, site := t.Here, t.ownSite()
+
+	t.later(func() {
+		t.Land(elsewhere)
+		t.Do(x86.Add, x86.Qword, rax, unit)
+		t.lookUp(t.tlb.shift, right, size)
+		missed := t.JumpIf(x86.Above)
+		t.Move(x86.Qword, rdx, tlbEntry(right))
+		t.Move(x86.Qword, rcx, tlbEntry(tlbHost))
+		t.Move(x86.Qword, unit, rdx)
+		t.Move(x86.Qword, host, rcx)
+		t.MoveImm(x86.Qword, limit, int32(t.tlb.size)-int32(vectorSize))
+		t.JumpTo(found)
+		t.Land(missed)
+		t.leave(site)
+	})
+}
+
+// An extension is ZeroExtend or SignExtend.
+type extension func(*x86.Assembler, x86.Size, x86.Reg, x86.Operand)
+
+func loadGPR(extend extension, size x86.Size) transfer {
+	return func(t *translator, in *insn) x86.Operand {
+		value := destination(in.t)
+		if in.t == in.b { // an update may still need RB
+			value = rax
+		}
+		extend(&t.Assembler, size, value, t.hostMemory(tlbRead, size))
+		return value
+	}
+}
+
+func storeGPR(size x86.Size) transfer {
+	return func(t *translator, in *insn) x86.Operand {
+		t.Move(size, t.hostMemory(tlbWrite, size), t.source(in.t, rdx))
+		return nil
+	}
+}
+
+func loadReversed(size x86.Size) transfer {
+	return func(t *translator, _ *insn) x86.Operand {
+		t.ZeroExtend(size, rax, t.hostMemory(tlbRead, size))
+		t.SwapBytes(size, rax)
+		return rax
+	}
+}
+
+func storeReversed(size x86.Size) transfer {
+	return func(t *translator, in *insn) x86.Operand {
+		host := t.hostMemory(tlbWrite, size)
+		t.Move(x86.Qword, rdx, gprs[in.t])
+		t.SwapBytes(size, rdx)
+		t.Move(size, host, rdx)
+		return nil
+	}
+}
+
+func loadAndReserve(size x86.Size) emitter {
+	return func(t *translator, in *insn) {
+		t.emitAddress(in, indexedMode)
+		t.TestImm(x86.Byte, rax, int32(size-1))
+		t.interpretIf(x86.NotEqual)
+		t.ZeroExtend(size, rdx, t.hostMemory(tlbRead, size))
+		t.emitAddress(in, indexedMode)
+		t.Move(x86.Qword, field(&layout.reservation.addr), rax)
+		t.MoveImm(x86.Qword, field(&layout.reservation.size), int32(size))
+		t.setGPR(in.t, rdx)
+	}
+}
+
+// storeIfReserved leaves a store that fails to the interpreter.
+func storeIfReserved(size x86.Size) emitter {
+	return func(t *translator, in *insn) {
+		if t.locksWatched {
+			t.interpret()
+			return
+		}
+		t.emitAddress(in, indexedMode)
+		t.Do(x86.Cmp, x86.Qword, rax, field(&layout.reservation.addr))
+		t.interpretIf(x86.NotEqual)
+		t.DoImm(x86.Cmp, x86.Qword, field(&layout.reservation.size), int32(size))
+		t.interpretIf(x86.NotEqual)
+		storeGPR(size)(t, in)
+		t.MoveImm(x86.Qword, field(&layout.reservation.addr), 0)
+		t.MoveImm(x86.Qword, field(&layout.reservation.size), 0)
+		t.Move(x86.Dword, rax, field(&layout.native.equal))
+		t.setCRField(0, rax)
+	}
+}
+
+func loadFPR(size x86.Size) transfer {
+	return func(t *translator, in *insn) x86.Operand {
+		t.Load(map[x86.Size]x86.VectorOp{x86.Dword: x86.MOVD, x86.Qword: x86.MOVQ}[size], x0, t.hostMemory(tlbRead, size))
+		t.setFPR(in.t, x0)
+		return nil
+	}
+}
+
+func loadSignedFPR(t *translator, in *insn) x86.Operand {
+	t.SignExtend(x86.Dword, rax, t.hostMemory(tlbRead, x86.Dword))
+	t.Load(x86.MOVQ, x0, rax)
+	t.setFPR(in.t, x0)
+	return nil
+}
+
+func loadScalar(extend extension, size x86.Size) transfer {
+	return func(t *translator, in *insn) x86.Operand {
+		extend(&t.Assembler, size, rax, t.hostMemory(tlbRead, size))
+		t.Load(x86.MOVQ, x0, rax)
+		t.setScalar(in.t, x0)
+		return nil
+	}
+}
+
+func storeFPR(size x86.Size) transfer {
+	return func(t *translator, in *insn) x86.Operand {
+		host := t.hostMemory(tlbWrite, size)
+		t.Move(size, rdx, scalar(in.t))
+		t.Move(size, host, rdx)
+		return nil
+	}
+}
+
+func loadSingleFPR(t *translator, in *insn) x86.Operand {
+	t.widenSingle(t.hostMemory(tlbRead, x86.Dword))
+	t.setFPR(in.t, x0)
+	return nil
+}
+
+func loadSingleScalar(t *translator, in *insn) x86.Operand {
+	t.widenSingle(t.hostMemory(tlbRead, x86.Dword))
+	t.setScalar(in.t, x0)
+	return nil
+}
+
+func storeSingleFPR(t *translator, in *insn) x86.Operand {
+	t.narrowExactly(x0, in.t)
+	t.Store(x86.StoreD, t.hostMemory(tlbWrite, x86.Dword), x0)
+	return nil
+}
+
+const vectorSize x86.Size = 16
+
+func loadAlignedVector(t *translator, in *insn) x86.Operand {
+	t.DoImm(x86.And, x86.Qword, rax, -int32(vectorSize))
+	t.Load(x86.MOVDQU, x0, t.hostMemory(tlbRead, vectorSize))
+	t.setVSR(in.t, x0)
+	return nil
+}
+
+func storeAlignedVector(t *translator, in *insn) x86.Operand {
+	t.DoImm(x86.And, x86.Qword, rax, -int32(vectorSize))
+	t.Store(x86.StoreDQU, t.hostMemory(tlbWrite, vectorSize), t.vector(in.t, x0))
+	return nil
+}
+
+func loadSplat(t *translator, in *insn) x86.Operand {
+	t.Load(x86.MOVDDUP, x0, t.hostMemory(tlbRead, x86.Qword))
+	t.setVSR(in.t, x0)
+	return nil
+}
+
+// Orders of words, for PSHUFD.
+const (
+	swapDoublewords = 0b01_00_11_10
+	reverseWords    = 0b00_01_10_11
+)
+
+func loadShuffled(order uint8) transfer {
+	return func(t *translator, in *insn) x86.Operand {
+		t.VectorImm(x86.PSHUFD, x0, 0, t.hostMemory(tlbRead, vectorSize), order)
+		t.setVSR(in.t, x0)
+		return nil
+	}
+}
+
+func storeShuffled(order uint8) transfer {
+	return func(t *translator, in *insn) x86.Operand {
+		t.VectorImm(x86.PSHUFD, x0, 0, t.vsr(in.t), order)
+		t.Store(x86.StoreDQU, t.hostMemory(tlbWrite, vectorSize), x0)
+		return nil
+	}
+}

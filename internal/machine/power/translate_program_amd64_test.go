@@ -1,0 +1,238 @@
+package power
+
+import (
+	"bytes"
+	"encoding/binary"
+	"fmt"
+	"slices"
+	"testing"
+
+	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/machine/memory"
+	"github.com/powertm/powertm/internal/machine/power/ieee"
+	"github.com/powertm/powertm/internal/testenv"
+)
+
+// A random program lies across the boundary of two pages. It keeps three
+// registers as pointers: to data, to a word of its own code, and to a branch target.
+const (
+	programLength = 96
+	programAddr   = slotAddr + memory.PageSize - 4*programLength/2
+
+	dataReg, codeReg, targetReg = 1, 29, 30
+)
+
+// program returns code with loops, calls, transactions and stores to itself.
+func (g generator) program() (words []uint32) {
+	var translated []*definition
+	for _, d := range definitions {
+		if emitters()[d.name] != nil && (d.facility != fixedPoint || !slices.Contains([]uint32{16, 18, 19}, d.bits>>26)) {
+			translated = append(translated, d)
+		}
+	}
+	// A few rows, so that they meet each other often.
+	rows := []*definition{pick(g, definitions...)}
+	for range 12 {
+		rows = append(rows, pick(g, translated...))
+	}
+	register := func() uint32 { return pick[uint32](g, 0, 3, 4, 5, 11, 12) }
+	for len(words) < programLength {
+		offset := uint32(4 * (g.IntN(programLength) - len(words)))
+		switch g.IntN(24) {
+		case 0, 1, 2:
+			words = append(words, encode(pick(g, "cmp", "cmpl", "and", "fcmpu"), register(), register(), register())|g.Uint32N(2))
+		case 3, 4, 5:
+			words = append(words, encode("bc", pick(g, 4, 12, g.Uint32N(32)), pick(g, g.Uint32N(4), g.Uint32N(32)), 0)|offset&0xfffc)
+		case 6:
+			words = append(words, pick(g,
+				row("b").bits|offset&0x3fffffc|fieldLK, encode("bclr", pick[uint32](g, 4, 20), 2, 0),
+				withSPR(encode("mtspr", targetReg, 0, 0), sprLR), encode("isync", 0, 0, 0),
+				encode(pick(g, "cror", "crxor", "mcrf", "isel"), register(), register(), register())))
+		case 7:
+			words = append(words, pick(g,
+				encode("tbegin.", g.Uint32N(2), 0, 0), encode("tbegin.", 0, 0, 0), encode("tend.", 0, 0, 0), encode("tend.", 0, 0, 0),
+				encode("tsr.", g.Uint32N(2), 0, 0), encode("tabortwc.", 4, 3, 4), withSPR(encode("mfspr", 3, 0, 0), sprTB)))
+		case 8, 9, 10:
+			words = append(words, encode(pick(g, "ld", "std", "lwz", "stb", "lfd", "stfd"), register(), dataReg, 0)|4*g.Uint32N(windowSize/4-1))
+		case 11:
+			words = append(words, pick(g,
+				encode("ldarx", 3, 0, dataReg), encode("stdcx.", 4, 0, dataReg), encode("mffs", 3, 0, 0),
+				encode("mtfsb0", 6, 0, 0), encode("fadd", 3, 4, 5), encode("fctidz", 4, 0, 3)))
+		case 12:
+			if g.oneIn(8) {
+				words = append(words, encode("sth", 3, codeReg, 0))
+			}
+		default:
+			d := pick(g, rows...)
+			registers := encode("cmp", register(), register(), register()) & d.form.operands & (fieldT | fieldA | fieldB)
+			words = append(words, g.word(d)&^(d.form.operands&(fieldT|fieldA|fieldB))|registers)
+		}
+	}
+	words[0] = encode("addi", 5, 5, 0) // the program changes this one's immediate
+	return append(words, row("b").bits|-uint32(4*len(words))&0x3fffffc)
+}
+
+// A playback runs a program on three CPUs, of which one has a space of its own,
+// and notes all that a kernel could see.
+type playback struct {
+	*rig
+	cpus   []*CPU
+	events bytes.Buffer
+}
+
+func newPlayback(r *rig, name string, program []uint32) *playback {
+	g, p := newGenerator(name), &playback{rig: r}
+	r.mapPage(slotAddr+memory.PageSize, memory.Read|memory.Write|memory.Execute)
+	r.writeCode(programAddr, program...)
+	for id, space := range []*memory.Space{r.Space, r.Space, r.Space.Fork()} {
+		s := g.state()
+		for _, register := range []uint32{0, 3, 4, 5, 11, 12} {
+			s.Word = register << 21
+			g.operands(s)
+		}
+		c := r.machine.NewCPU(space)
+		c.ID, c.MSR, c.PC, c.LR = id, r.MSR, programAddr, programAddr
+		c.GPR, c.VSR, c.FPSCR = s.GPR, s.VSR, uint64(ieee.XX)
+		c.GPR[dataReg], c.GPR[codeReg], c.GPR[targetReg] = windowAddr, programAddr, programAddr+4*g.Uint64N(programLength)
+		p.cpus = append(p.cpus, c)
+	}
+	r.machine.Timebase = func() uint64 { return r.machine.current.Retired() }
+	r.machine.Model.FootprintLines = pick(g, 1, 2, 64, 64)
+	readsFootprints := g.oneIn(2) // which is more work for a commit
+	r.machine.Observe = func(e *Event) {
+		fmt.Fprintf(&p.events, "event %d of CPU %d at %#x, after %d\n", e.Kind, e.CPU.ID, e.PC, r.machine.current.Retired())
+		if readsFootprints {
+			p.noteFootprint(e.CPU)
+		}
+		if e.Kind == Began {
+			e.CPU.Limit(g.IntN(200))
+		}
+	}
+	if g.oneIn(4) {
+		r.machine.Locked = func(c *CPU) {
+			fmt.Fprintf(&p.events, "CPU %d locked after %d\n", c.ID, c.Retired())
+			c.Limit(g.IntN(4))
+		}
+	}
+	if g.oneIn(4) {
+		r.machine.WatchRaces(func(c *CPU, access memory.Access) bool {
+			fmt.Fprintf(&p.events, "CPU %d races with %v after %d\n", c.ID, access, c.Retired())
+			return g.oneIn(4)
+		})
+	}
+	return p
+}
+
+func (p *playback) noteFootprint(c *CPU) {
+	for _, line := range c.Footprint() {
+		line.Load.CPU, line.Store.CPU = nil, nil
+		if !line.Written() {
+			clear(line.Old[:])
+		}
+		fmt.Fprintf(&p.events, "line %#x: %v %v %x\n", line.Addr, line.Load, line.Store, line.Old)
+	}
+}
+
+// disturb does something that a kernel might, which makes a cache stale.
+func (p *playback) disturb(choice int, word uint32) {
+	const all = memory.Read | memory.Write | memory.Execute
+	const page = slotAddr + memory.PageSize
+	c := p.cpus[2]
+	switch choice {
+	case 0:
+		p.must(c.Space.Poke(page+uint64(word)%32*4, binary.LittleEndian.AppendUint32(nil, word)))
+	case 1:
+		p.must(0, c.Space.Protect(page, page+memory.PageSize, all&^memory.Execute))
+	case 2:
+		p.must(0, c.Space.Protect(page, page+memory.PageSize, all))
+	case 3:
+		c.Space.Discard(dataAddr, dataAddr+memory.PageSize)
+	case 4:
+		c.Space.Discard(page, page+memory.PageSize)
+	default: // as execve does, and often enough to use up the views
+		c.Abort(htm.CauseSyscall)
+		c.Space.Release()
+		c.Space = p.Space.Fork()
+	}
+}
+
+// An outcome is what one turn left behind.
+type outcome struct {
+	Registers
+	PC, Retired, TFIAR, TrapPC, TrapAddr uint64
+	MSR                                  htm.MSR
+	TEXASR                               htm.TEXASR
+	Kind                                 TrapKind
+	Memory                               [windowSize]byte
+}
+
+// turn runs one CPU, and then does just enough for it to go on.
+func (p *playback) turn(cpu, budget int, turnOff htm.MSR) *outcome {
+	c := p.cpus[cpu]
+	c.MSR &^= turnOff
+	trap := c.Run(budget)
+	p.noteFootprint(c)
+	o := &outcome{c.Registers, c.PC, c.Retired(), c.TFIAR, trap.PC, trap.Addr, c.MSR, c.TEXASR, trap.Kind, [windowSize]byte{}}
+	p.must(c.Space.Peek(windowAddr, o.Memory[:]))
+	if c.MSR |= trap.Facility; trap.Kind != NoTrap && trap.Kind != Unavailable {
+		c.PC = programAddr + (c.PC+4-programAddr)%(4*programLength)
+	}
+	return o
+}
+
+// comparePlaybacks runs a program on both engines, in turns of random length.
+// It returns the translator's machine.
+func comparePlaybacks(t *testing.T, name string, program []uint32) *Machine {
+	g := newGenerator("turns of " + name)
+	interpreter, translator := newRigs(t)
+	defer interpreter.pool.Close()
+	defer translator.pool.Close()
+	translator.machine.code.heat = pick(g, 1, 2, 8)
+	translator.machine.code.size = 2 * (constantsSize + maxTraceSize + pick(g, 4<<10, 1<<20))
+	want, got := newPlayback(interpreter, name, program), newPlayback(translator, name, program)
+	for turn := range 100 {
+		cpu, budget := g.IntN(len(got.cpus)), 1+g.IntN(pick(g, 8, 100, 1000))
+		var turnOff htm.MSR
+		if g.oneIn(10) {
+			turnOff = pick(g, htm.MSRFP, htm.MSRVEC, htm.MSRVSX)
+		}
+		if g.oneIn(4) {
+			choice, word := g.IntN(10), pick(g, program...)
+			got.disturb(choice, word)
+			want.disturb(choice, word)
+		}
+		a, b := got.turn(cpu, budget, turnOff), want.turn(cpu, budget, turnOff)
+		if *a != *b || !bytes.Equal(got.events.Bytes(), want.events.Bytes()) {
+			t.Fatalf("%s, turn %d:\n%s%swant\n%s%08x", name, turn, differences(a, b), &got.events, &want.events, program)
+		}
+		got.events.Reset()
+		want.events.Reset()
+	}
+	return translator.machine
+}
+
+func TestTranslatedPrograms(t *testing.T) {
+	var commits uint64
+	var restarts uint32
+	for n := range cases(200) {
+		name := fmt.Sprint("program ", n)
+		m := comparePlaybacks(t, name, newGenerator(name).program())
+		commits, restarts = commits+m.Stats.Commits, restarts+m.code.epoch
+	}
+	if commits == 0 || restarts == 0 {
+		t.Errorf("the programs are too tame: %d commits, and the cache filled %d times", commits, restarts)
+	}
+}
+
+func FuzzEnginesAgree(f *testing.F) {
+	testenv.LimitMinimizing(f)
+	for n := range 4 {
+		code, _ := binary.Append(nil, binary.LittleEndian, newGenerator(fmt.Sprint(n)).program())
+		f.Add(code)
+	}
+	f.Fuzz(func(t *testing.T, code []byte) {
+		program := make([]uint32, programLength+1)
+		_, _ = binary.Decode(append(code, make([]byte, 4*len(program))...), binary.LittleEndian, program) // it is long enough
+		comparePlaybacks(t, "fuzz", program)
+	})
+}

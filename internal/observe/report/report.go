@@ -1,0 +1,228 @@
+// Package report presents trace events: as a table with advice, as JSON, as a
+// web page and as a profile. Each keeps to a bounded amount of memory.
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/powertm/powertm/internal/observe/explain"
+	"github.com/powertm/powertm/internal/observe/varname"
+	"github.com/powertm/powertm/trace"
+)
+
+// A Report is a sink that sums up one recording. The zero Report is ready.
+type Report struct {
+	trace.Summary
+	Info trace.Info
+	// Incomplete says that the recording ends early.
+	Incomplete bool
+}
+
+// totals are the counts of all sites, in the form of tmrun's statistics.
+type totals struct {
+	Hardware struct {
+		Begins  uint64                 `json:"begins"`
+		Commits uint64                 `json:"commits"`
+		Aborts  map[trace.Cause]uint64 `json:"aborts"`
+	} `json:"hardware"`
+	Software struct {
+		Commits map[trace.Method]uint64 `json:"commits"`
+		Aborts  map[trace.Cause]uint64  `json:"aborts"`
+	} `json:"software"`
+	Fallbacks uint64 `json:"fallbacks"`
+
+	commits, aborts, injected uint64
+}
+
+func sum(sites []trace.Site) (t totals) {
+	t.Hardware.Aborts, t.Software.Aborts = map[trace.Cause]uint64{}, map[trace.Cause]uint64{}
+	t.Software.Commits = map[trace.Method]uint64{}
+	for _, s := range sites {
+		t.Hardware.Begins += s.Begins[trace.HTM]
+		t.Hardware.Commits += s.Commits[trace.HTM]
+		t.Fallbacks += s.Fallbacks
+		t.commits += s.Committed()
+		t.aborts += s.Aborted()
+		for method, n := range s.Commits {
+			if method != trace.HTM {
+				t.Software.Commits[method] += n
+			}
+		}
+		for _, f := range s.Aborts {
+			t.injected += f.Injected
+			if _, hardware := f.Cause.Hardware(); hardware {
+				t.Hardware.Aborts[f.Cause] += f.Count
+			} else {
+				t.Software.Aborts[f.Cause] += f.Count
+			}
+		}
+	}
+	return t
+}
+
+// headline gives the totals in a sentence.
+func (r *Report) headline(t totals) string {
+	if r.Events == 0 {
+		if r.Info.Engine == "native" {
+			return "no transactions were recorded. In a native run, a program's own tbegin. cannot be seen: for that, use --engine emulate."
+		}
+		return "no transactions were recorded."
+	}
+	text := plural(t.commits, "commit")
+	if software := t.commits - t.Hardware.Commits; software > 0 && t.Hardware.Begins > 0 {
+		text += " (" + number(software) + " in software)"
+	}
+	if text += ", " + plural(t.aborts, "abort"); t.injected > 0 {
+		text += " (" + number(t.injected) + " injected)"
+	}
+	if text += ", " + plural(t.Fallbacks, "fallback"); r.Info.Engine == "emulate" {
+		text += " (emulated)"
+	}
+	return text
+}
+
+// warnings say what the counts leave out.
+func (r *Report) warnings(sites []trace.Site) (warnings []string) {
+	if r.Dropped > 0 {
+		warnings = append(warnings, "The recording dropped "+plural(r.Dropped, "event")+", so these counts are too low.")
+	}
+	if r.Incomplete {
+		warnings = append(warnings, "The trace ends early, so these counts cover only the start of the run.")
+	}
+	if len(sites) > 0 && sites[0].Frame.Line == 0 && sites[0].Frame.PC != 0 {
+		warnings = append(warnings, "Build with -g, and do not strip, to see source lines and variables.")
+	}
+	return warnings
+}
+
+// A meeting is a contention, whichever side lost.
+type meeting struct {
+	A, B    trace.Access
+	Sharing trace.Sharing
+	Cause   trace.Cause
+	Count   uint64
+}
+
+// A side is one half of a meeting, less what tells the elements of an array apart.
+type side struct {
+	variable string
+	at       trace.Frame
+}
+
+func sideOf(a trace.Access) side { return side{varname.Array(a.Variable), a.At.Top()} }
+
+func meetings(contentions []trace.Contention) []*meeting {
+	type key struct {
+		a, b    side
+		sharing trace.Sharing
+		cause   trace.Cause
+	}
+	var all []*meeting
+	index := map[key]*meeting{}
+	for _, c := range contentions {
+		a, b := sideOf(c.First.Own), sideOf(c.First.Other)
+		forward := key{a, b, c.First.Sharing, c.Cause}
+		m := cmp.Or(index[forward], index[key{b, a, c.First.Sharing, c.Cause}])
+		if m == nil {
+			m = &meeting{A: c.First.Own, B: c.First.Other, Sharing: c.First.Sharing, Cause: c.Cause}
+			index[forward], all = m, append(all, m)
+		}
+		m.Count += c.Count
+	}
+	slices.SortStableFunc(all, func(a, b *meeting) int { return cmp.Compare(b.Count, a.Count) })
+	return all
+}
+
+// variable names what an access touched.
+func variable(a trace.Access) string {
+	if a.Variable == "" && a.Address == 0 {
+		return "?"
+	}
+	return cmp.Or(withoutImportPath(a.Variable), fmt.Sprintf("%#x", a.Address))
+}
+
+// siteName returns "bank.Transfer (bank.go:42)".
+func siteName(f trace.Frame) string {
+	if strings.HasSuffix(f.File, ".go") {
+		f.Function = withoutImportPath(f.Function)
+	}
+	return f.String()
+}
+
+// withoutImportPath turns "example.com/bank.total" into "bank.total".
+func withoutImportPath(name string) string {
+	qualifier := name[:strings.IndexAny(name+"(", "([")]
+	return name[strings.LastIndex(qualifier, "/")+1:]
+}
+
+// access returns "write hits (count.c:21)".
+func access(a trace.Access) string {
+	verb := "read"
+	if a.Write {
+		verb = "write"
+	}
+	return verb + " " + variable(a) + source(a)
+}
+
+// source returns " (count.c:21)", or nothing if the place is not known.
+func source(a trace.Access) string {
+	if a.At.Top() == (trace.Frame{}) {
+		return ""
+	}
+	return " (" + a.At.Top().Source() + ")"
+}
+
+// causes returns at most limit items like "syscall 12", which add up to a site's aborts.
+func causes(s trace.Site, limit int) (list []string) {
+	rest := s.Aborted()
+	for _, f := range s.Aborts {
+		if len(list) == limit-1 && len(s.Aborts) > limit {
+			return append(list, "others "+number(rest))
+		}
+		list, rest = append(list, f.Cause.String()+" "+number(f.Count)), rest-f.Count
+	}
+	return list
+}
+
+// wasted returns the share of a site's time that went to attempts that aborted.
+func wasted(s trace.Site) string {
+	if s.Useful+s.Wasted <= 0 {
+		return "-"
+	}
+	return fmt.Sprintf("%.0f%%", 100*s.Wasted.Seconds()/(s.Useful+s.Wasted).Seconds())
+}
+
+// footprint returns the most lines that a site has touched in hardware.
+func footprint(s trace.Site) string {
+	if s.Footprint == 0 {
+		return "-"
+	}
+	return number(uint64(s.Footprint))
+}
+
+// meaning explains a cause in a sentence or two.
+func meaning(c trace.Cause) string {
+	if reason, hardware := c.Hardware(); hardware {
+		return explain.Meaning(reason)
+	}
+	return softwareAdvice[c]
+}
+
+// number returns "1,234".
+func number(n uint64) string {
+	if n < 1000 {
+		return strconv.FormatUint(n, 10)
+	}
+	return fmt.Sprintf("%s,%03d", number(n/1000), n%1000)
+}
+
+func plural(n uint64, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return number(n) + " " + noun
+}

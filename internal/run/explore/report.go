@@ -1,0 +1,93 @@
+package explore
+
+import (
+	"fmt"
+	"io"
+	"maps"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/powertm/powertm/internal/binary/symbols"
+)
+
+// maxOutputLines is how much of a failed run's output a report shows.
+const maxOutputLines = 15
+
+// Report describes a failed run, and gives the commands that repeat it. flags
+// are the user's own that applied to every run, and argv is the program as typed.
+func (s *Search) Report(w io.Writer, o *Outcome, flags, argv []string) {
+	fmt.Fprintf(w, "tmrun: run %d of %d %s.\n", o.Run, s.Runs, o.Failure)
+	if output := strings.TrimRight(o.Output, "\n"); output != "" {
+		lines := strings.Split(output, "\n")
+		if len(lines) > maxOutputLines {
+			lines = append([]string{"..."}, lines[len(lines)-maxOutputLines:]...)
+		}
+		fmt.Fprintln(w)
+		for _, line := range lines {
+			fmt.Fprintln(w, "  |", symbols.Printable(strings.ReplaceAll(line, "\t", "    ")))
+		}
+	}
+	for _, note := range o.Notes {
+		fmt.Fprintf(w, "\n%s\n", note)
+	}
+	if o.Unrepeatable {
+		fmt.Fprintln(w, "\nIt ended differently when it ran again alone, so it depends on something outside,\n"+
+			"such as a file that the runs share. Try --jobs 1.")
+	}
+
+	flags = append(o.flags(), flags...)
+	input := ""
+	if s.Input != "" {
+		input = " < " + shellWord(s.Input)
+	}
+	if strings.HasPrefix(argv[0], "-") || !strings.Contains(argv[0], "/") {
+		argv = append([]string{"--"}, argv...) // it might pass for a flag or a command
+	}
+	fmt.Fprintf(w, "\nTo repeat it, and to debug it:\n  tmrun %s%s\n", shellWords(slices.Concat(flags, argv)), input)
+	fmt.Fprintf(w, "  tmgdb %s\n", shellWords(slices.Concat(flags, []string{"--args"}, argv)))
+	if input != "" {
+		fmt.Fprintf(w, "and start it there with: run%s\n", input)
+	}
+}
+
+// flags returns those that explore chose for the run.
+func (o *Outcome) flags() []string {
+	flags := []string{"--seed", fmt.Sprint(*o.Options.Seed), "--rough"}
+	for _, reason := range slices.Sorted(maps.Keys(o.Options.Inject)) {
+		flags = append(flags, "--inject", reason.String()+"="+strconv.FormatFloat(o.Options.Inject[reason], 'g', -1, 64))
+	}
+	if o.Livelock {
+		limit := strconv.FormatFloat(float64(o.Options.MaxWork), 'e', -1, 64)
+		flags = append(flags, "--max-instructions", strings.NewReplacer("e+0", "e", "e+", "e").Replace(limit))
+	}
+	return flags
+}
+
+func shellWords(words []string) string {
+	quoted := make([]string, len(words))
+	for i, word := range words {
+		quoted[i] = shellWord(word)
+	}
+	return strings.Join(quoted, " ")
+}
+
+// shellWord quotes a word so that a shell reads it back, and a terminal only shows it.
+func shellWord(word string) string {
+	switch plain, _ := regexp.MatchString(`^[\w./:,+@%=-]+$`, word); {
+	case plain:
+		return word
+	case symbols.Printable(word) == word:
+		return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+	}
+	var text strings.Builder
+	for _, b := range []byte(word) {
+		if b < ' ' || b > '~' || b == '\'' || b == '\\' {
+			fmt.Fprintf(&text, `\%03o`, b)
+		} else {
+			text.WriteByte(b)
+		}
+	}
+	return "$'" + text.String() + "'"
+}

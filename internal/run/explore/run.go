@@ -1,0 +1,114 @@
+package explore
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/powertm/powertm/internal/binary/symbols"
+	"github.com/powertm/powertm/internal/machine/kernel"
+	"github.com/powertm/powertm/internal/machine/power"
+	"github.com/powertm/powertm/internal/observe/record"
+	"github.com/powertm/powertm/internal/run/launch"
+	"github.com/powertm/powertm/trace"
+)
+
+// An Outcome is how one run went.
+type Outcome struct {
+	Run     int
+	Options launch.EmulatorOptions
+	Stats   power.Stats
+	Work    uint64
+	Sites   []trace.Site
+
+	Failure  string // such as "exited with status 1"; empty if the run passed
+	Livelock bool
+	Output   string   // the end of what the program wrote
+	Notes    []string // what tmrun would have said
+	// Unrepeatable says that the run ended differently when it was made again alone.
+	Unrepeatable bool
+}
+
+// maxOutput is how much of a run's output is kept.
+const maxOutput = 8 << 10
+
+// A tail keeps the end of what is written to it.
+type tail []byte
+
+func (t *tail) Write(data []byte) (int, error) {
+	if *t = append(*t, data...); len(*t) > 2*maxOutput {
+		*t = append((*t)[:0], (*t)[len(*t)-maxOutput:]...)
+	}
+	return len(data), nil
+}
+
+// try makes one run. The error is ctx's, or says why the run could not be made.
+func (s *Search) try(ctx context.Context, run int, options launch.EmulatorOptions) (*Outcome, error) {
+	input, err := os.Open(cmp.Or(s.Input, os.DevNull))
+	if err != nil {
+		return nil, err
+	}
+	defer input.Close()
+	reader, writer, err := os.Pipe()
+	if err != nil {
+		return nil, err
+	}
+	outcome, copied := &Outcome{Run: run, Options: options}, make(chan struct{})
+	go func() {
+		defer close(copied)
+		defer reader.Close()
+		var output tail
+		_, _ = io.Copy(&output, reader) // neither end can fail
+		outcome.Output = string(output)
+	}()
+
+	config := s.Job.KernelConfig(&options)
+	config.Files = map[int]int{0: int(input.Fd()), 1: int(writer.Fd()), 2: int(writer.Fd())}
+	config.SkipIdle = true
+	config.Notify = func(message string) { outcome.Notes = append(outcome.Notes, message) }
+	files := <-s.files
+	err = outcome.emulate(ctx, config, files)
+	s.files <- files
+	writer.Close()
+	<-copied
+	return outcome, cmp.Or(ctx.Err(), err)
+}
+
+func (o *Outcome) emulate(ctx context.Context, config kernel.Config, files *symbols.Process) error {
+	signals := make(chan os.Signal, 2)
+	config.Signals = signals
+	defer context.AfterFunc(ctx, func() {
+		signals <- unix.SIGTERM // so that the machine does not wait for children
+		signals <- unix.SIGKILL
+	})()
+	k, err := kernel.New(config)
+	if err != nil {
+		return err
+	}
+	defer k.Close()
+	var summary trace.Summary
+	recorder := record.AttachToSites(k, &summary, files)
+	status, err := k.Run()
+	recorder.Detach()
+	o.Stats, o.Work, o.Sites = k.Stats(), k.Work(), summary.Sites()
+
+	var stuck *kernel.Deadlock
+	switch {
+	case errors.As(err, &stuck):
+		if o.Failure, o.Livelock = "deadlocked", stuck.Live; stuck.Live {
+			o.Failure = "did not end"
+		}
+		o.Notes = append(o.Notes, stuck.Error())
+		return nil
+	case status.Signaled():
+		o.Failure = "was killed by " + cmp.Or(unix.SignalName(status.Signal()), status.Signal().String())
+	case status.ExitStatus() != 0:
+		o.Failure = fmt.Sprint("exited with status ", status.ExitStatus())
+	}
+	return err
+}

@@ -1,0 +1,97 @@
+package launch
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strconv"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/powertm/powertm/internal/machine/kernel"
+	"github.com/powertm/powertm/internal/machine/power"
+	"github.com/powertm/powertm/internal/observe/record"
+	"github.com/powertm/powertm/internal/run/program"
+)
+
+// EmulatorOptions describe the emulated machine. The zero value is the default.
+type EmulatorOptions struct {
+	Sysroot string
+	Model   power.Model
+	CPUs    int
+	Seed    *uint64 // nil for a different run each time, on the host's clocks
+	Inject  Injections
+	Strace  bool
+	Rough   bool
+	MaxWork uint64
+}
+
+func (o *EmulatorOptions) sysroot() (string, error) {
+	if o.Sysroot == "" {
+		return program.DefaultSysroot(), nil
+	}
+	if info, err := os.Stat(o.Sysroot); err != nil || !info.IsDir() {
+		return "", fmt.Errorf("--sysroot %q: no such directory; give the root of a ppc64le system, which holds lib64/ld64.so.2", o.Sysroot)
+	}
+	return filepath.Abs(o.Sysroot)
+}
+
+// KernelConfig describes the machine on which j is to run.
+func (j *Job) KernelConfig(opts *EmulatorOptions) kernel.Config {
+	config := kernel.Config{
+		Path: j.Path, Args: j.Args, Env: j.Env, Sysroot: j.sysroot,
+		Files:  inheritedFiles(),
+		Notify: func(message string) { fmt.Fprintln(os.Stderr, "tmrun:", message) },
+
+		Model: opts.Model, CPUs: opts.CPUs, Inject: opts.Inject, Seed: rand.Uint64(),
+		Rough: opts.Rough, MaxWork: opts.MaxWork,
+	}
+	if opts.Seed != nil {
+		config.Seed, config.Repeatable = *opts.Seed, true
+	}
+	if opts.Strace {
+		config.Strace = os.Stderr
+	}
+	return config
+}
+
+// emulate runs the program on the emulator. The statistics are nil only if it
+// never started.
+func (j *Job) emulate(opts *EmulatorOptions) (Status, *HardwareStats, error) {
+	config := j.KernelConfig(opts)
+	config.Signals = catchRelayed()
+	k, err := kernel.New(config)
+	if errors.Is(err, power.ErrUnknownEngine) {
+		return Status{}, nil, err
+	} else if err != nil {
+		return Status{}, nil, &program.Error{Name: j.Path, Problem: err.Error(), Missing: errors.Is(err, fs.ErrNotExist)}
+	}
+	defer k.Close()
+	if j.recording != nil {
+		defer record.Attach(k, j.recording).Detach()
+	}
+	status, err := k.Run()
+	stats := HardwareStats(k.Stats())
+	return statusOf(status), &stats, err
+}
+
+// inheritedFiles returns the descriptors that an exec would keep open.
+func inheritedFiles() map[int]int {
+	candidates := []int{0, 1, 2}
+	entries, _ := os.ReadDir("/proc/self/fd") // without /proc, only the standard three
+	for _, entry := range entries {
+		if fd, err := strconv.Atoi(entry.Name()); err == nil {
+			candidates = append(candidates, fd)
+		}
+	}
+	files := map[int]int{}
+	for _, fd := range candidates {
+		if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); err == nil && flags&unix.FD_CLOEXEC == 0 {
+			files[fd] = fd
+		}
+	}
+	return files
+}
