@@ -15,6 +15,7 @@ import (
 	"github.com/powertm/powertm/internal/debug/console"
 	"github.com/powertm/powertm/internal/debug/emulated"
 	"github.com/powertm/powertm/internal/debug/remote"
+	"github.com/powertm/powertm/internal/observe/incident"
 	"github.com/powertm/powertm/internal/run/launch"
 )
 
@@ -41,7 +42,7 @@ func serve(f *flags, argv []string) (int, error) {
 		return 1, err
 	}
 	config := job.KernelConfig(&f.launch.Emulator)
-	config.Notify = say
+	config.Report = incident.Reporter(say)
 	target, err := emulated.Start(config)
 	if err != nil {
 		return 1, err

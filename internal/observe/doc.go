@@ -28,6 +28,9 @@
 // report turns the summary into a table, JSON, a web page or a profile, and
 // explain supplies the sentences that say what the cause means and what to do.
 //
+// A crash or a deadlock on the emulator is no event of a transaction. The kernel
+// hands its facts to incident, which words them.
+//
 // Plain counts take a shorter way: the runtimes add them up in wire/statfile,
 // and tmrun reads the totals when the program has ended.
 package observe

@@ -17,6 +17,7 @@ import (
 	"github.com/powertm/powertm/internal/debug/emulated"
 	"github.com/powertm/powertm/internal/debug/postmortem"
 	"github.com/powertm/powertm/internal/debug/traced"
+	"github.com/powertm/powertm/internal/observe/incident"
 	"github.com/powertm/powertm/internal/run/launch"
 	programs "github.com/powertm/powertm/internal/run/program"
 )
@@ -139,7 +140,7 @@ func (c *Console) launch(job *launch.Job, streams [3]*os.File) (debug.Target, er
 		return traced.Launch(&exec.Cmd{Path: job.Path, Args: job.Args, Env: job.Env, Stdin: streams[0], Stdout: streams[1], Stderr: streams[2]})
 	}
 	config := job.KernelConfig(&c.options.Emulator)
-	config.Notify = func(message string) { fmt.Fprintln(c.errOut, "tmgdb:", message) }
+	config.Report = incident.Reporter(func(message string) { fmt.Fprintln(c.errOut, "tmgdb:", message) })
 	for fd := range c.program.redirects {
 		config.Files[fd] = int(streams[fd].Fd())
 	}

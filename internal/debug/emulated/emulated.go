@@ -19,6 +19,7 @@ import (
 	"github.com/powertm/powertm/internal/debug"
 	"github.com/powertm/powertm/internal/machine/kernel"
 	"github.com/powertm/powertm/internal/machine/memory"
+	"github.com/powertm/powertm/internal/observe/incident"
 )
 
 // A Target is an emulated machine.
@@ -109,7 +110,7 @@ func (t *Target) Threads() (threads []debug.Thread) {
 // Mappings implements debug.Target.
 func (t *Target) Mappings() []symbols.Mapping {
 	if tasks := t.tasks(); len(tasks) > 0 {
-		return tasks[0].Mappings()
+		return symbols.Mappings(tasks[0].Mappings())
 	}
 	return nil
 }
@@ -197,7 +198,7 @@ func (t *Target) run() {
 	status, err := t.kernel.Run()
 	stop := debug.Stop{Kind: debug.Exited, Status: syscall.WaitStatus(status)}
 	if deadlock := new(kernel.Deadlock); errors.As(err, &deadlock) {
-		stop = debug.Stop{Kind: debug.Deadlocked, Detail: deadlock.Error()}
+		stop = debug.Stop{Kind: debug.Deadlocked, Detail: incident.Describe(deadlock)}
 	}
 	t.held = outsideRun
 	t.stops <- stop

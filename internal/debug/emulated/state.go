@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug"
 	"github.com/powertm/powertm/internal/debug/expr"
 	"github.com/powertm/powertm/internal/machine/memory"
@@ -105,7 +106,7 @@ func (t *Target) conflictOf(event *power.Event) *debug.Conflict {
 	}
 	conflict := &debug.Conflict{Winner: accessOf(*event.Winner), Line: lineOf(event.CPU, event.Line)}
 	if winner := t.kernel.Task(event.Winner.CPU.ID); winner != nil && winner.PID() != t.pid {
-		conflict.Elsewhere = winner.Mappings()
+		conflict.Elsewhere = symbols.Mappings(winner.Mappings())
 	}
 	return conflict
 }

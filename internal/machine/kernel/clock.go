@@ -56,7 +56,7 @@ func (k *Kernel) now() time.Duration {
 func (k *Kernel) exactNow() time.Duration {
 	c := &k.clock
 	if c.repeatable() {
-		return c.skipped + time.Duration((c.counted+share(k.sched.inProgress(), len(k.sched.busy)))/64)
+		return c.skipped + time.Duration((c.counted+share(k.sched.InProgress(), len(k.sched.busy)))/64)
 	}
 	return time.Since(c.origin)
 }
@@ -142,4 +142,11 @@ func (t *Task) ReadClock(id abi.Clock) (time.Duration, error) {
 		t.kernel.chargeCPUTime()
 	}
 	return source.read(), nil
+}
+
+// At calls f between turns, once the time since boot reaches when.
+func (t *Task) At(when time.Duration, f func()) (cancel func()) {
+	queue := &t.kernel.timers
+	timer := queue.Add(when, f)
+	return func() { queue.Cancel(timer) }
 }

@@ -5,13 +5,14 @@ import (
 	"os"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/machine/kernel/chance"
 	"github.com/powertm/powertm/internal/machine/power"
 )
 
 // Limits on one emulated machine.
 const (
 	DefaultCPUs = 4
-	MaxCPUs     = 64
+	MaxCPUs     = chance.MaxCPUs
 	// MaxTasks counts threads and unreaped processes. Past it, clone fails with EAGAIN.
 	MaxTasks = 32768
 	// DefaultMemory is the memory that all guests together may touch. Past it,
@@ -42,8 +43,8 @@ type Config struct {
 	// SkipIdle lets a repeatable run jump over time in which every task sleeps,
 	// and gives up at once on tasks that only a signal from outside could wake.
 	SkipIdle bool
-	// Rough switches tasks at the worst moments: see interleave.go. The program
-	// then inherits only plain standard streams: see streams.go.
+	// Rough switches tasks at the worst moments: see [chance.Interleaver]. The program
+	// then inherits only plain standard streams: see [host.Streams].
 	Rough bool
 	// MaxWork, if not 0, is the work after which Run gives up with a livelock.
 	// See [Kernel.Work].
@@ -57,8 +58,7 @@ type Config struct {
 	Signals <-chan os.Signal
 	// Strace, if not nil, gets a line for each system call and signal.
 	Strace io.Writer
-	// Notify, if not nil, gets what the user should hear of, such as an
-	// unimplemented instruction. A message may have several lines, has no final
-	// newline, and is safe to show on a terminal.
-	Notify func(message string)
+	// Report, if not nil, gets what the user should hear of, such as an
+	// unimplemented instruction. The machine waits for it to return.
+	Report func(Incident)
 }

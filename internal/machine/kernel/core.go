@@ -2,7 +2,6 @@ package kernel
 
 import (
 	"debug/elf"
-	"fmt"
 	"path/filepath"
 	"strings"
 
@@ -11,7 +10,9 @@ import (
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/binary/corefile"
 	"github.com/powertm/powertm/internal/binary/sigframe"
-	"github.com/powertm/powertm/internal/binary/symbols"
+	"github.com/powertm/powertm/internal/machine/kernel/abi"
+	"github.com/powertm/powertm/internal/machine/kernel/ipc"
+	"github.com/powertm/powertm/internal/machine/kernel/signal"
 	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power"
 	"github.com/powertm/powertm/ptrace/regset"
@@ -22,9 +23,9 @@ const coreDumped unix.WaitStatus = 0x80
 
 // dumpCore writes the file "core" in the working directory, if the fatal signal
 // and RLIMIT_CORE call for one. It returns what to add to the wait status.
-func (t *Task) dumpCore(info *signalInfo) unix.WaitStatus {
+func (t *Task) dumpCore(info *signal.Info) unix.WaitStatus {
 	limit := t.Rlimit(unix.RLIMIT_CORE)
-	if !crashSignals.has(info.Signal) || !t.process.settings.dumpable || limit < memory.PageSize {
+	if !signal.Crashing.Has(info.Signal) || !t.process.settings.dumpable || limit < memory.PageSize {
 		return 0
 	}
 	dir, err := t.fs.Dir()
@@ -32,15 +33,14 @@ func (t *Task) dumpCore(info *signalInfo) unix.WaitStatus {
 	if err == nil {
 		err = t.describeForCore(info).WriteFile(path, limit)
 	}
+	t.kernel.report(CoreDump{t.identity(), path, err})
 	if err != nil {
-		t.kernel.notify(fmt.Sprintf("%v left no core file: %s", t, symbols.Printable(err.Error())))
 		return 0
 	}
-	t.kernel.notify(fmt.Sprintf("%v dumped core to %s", t, symbols.Printable(path)))
 	return coreDumped
 }
 
-func (t *Task) describeForCore(info *signalInfo) *corefile.Core {
+func (t *Task) describeForCore(info *signal.Info) *corefile.Core {
 	p, mm := t.process, t.mm
 	core := &corefile.Core{
 		PID: p.pid, ParentPID: p.parentID(), Command: t.name,
@@ -49,7 +49,7 @@ func (t *Task) describeForCore(info *signalInfo) *corefile.Core {
 		HasTM:   t.kernel.config.Model.TM != power.NoTM,
 		Threads: []corefile.Thread{t.threadForCore()},
 	}
-	encode(core.Siginfo, info)
+	abi.Encode(core.Siginfo, info)
 	for _, other := range p.tasks {
 		if other != t {
 			// Linux switches it out, which also takes its stores out of memory.
@@ -69,15 +69,15 @@ func (t *Task) describeForCore(info *signalInfo) *corefile.Core {
 
 func (t *Task) threadForCore() corefile.Thread {
 	thread := corefile.Thread{ID: t.tid}
-	thread.Running, _ = t.exposedState(regset.General) // every task has one
-	if checkpoint, err := t.exposedState(regset.CheckpointGeneral); err == nil {
+	thread.Running, _ = t.context().Exposed(regset.General) // every task has one
+	if checkpoint, err := t.context().Exposed(regset.CheckpointGeneral); err == nil {
 		thread.Checkpoint = &checkpoint
 	}
 	return thread
 }
 
 func isFile(region memory.Region) bool {
-	return region.Backing != nil && filepath.IsAbs(region.Name) && region.Name != segmentName
+	return region.Backing != nil && filepath.IsAbs(region.Name) && region.Name != ipc.SegmentName
 }
 
 var segmentFlags = map[memory.Access]elf.ProgFlag{memory.Read: elf.PF_R, memory.Write: elf.PF_W, memory.Execute: elf.PF_X}

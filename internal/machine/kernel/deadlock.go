@@ -1,14 +1,12 @@
 package kernel
 
 import (
-	"fmt"
-	"strings"
-
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/machine/kernel/arch"
 	"github.com/powertm/powertm/internal/machine/power"
 )
 
-// A Deadlock is the error of a run that would never end.
+// A Deadlock is the error of a run that would never end. It is an [Incident] too.
 type Deadlock struct {
 	// Live says that tasks still run, but have passed Config.MaxWork. Otherwise
 	// every one is blocked for ever.
@@ -16,70 +14,64 @@ type Deadlock struct {
 	Tasks []StuckTask
 }
 
-// A StuckTask is one party to a deadlock.
-type StuckTask struct {
-	Who   string   // such as `thread 12 ("worker")`
-	What  string   // such as "waits for a child"
-	Where []string // its stack, innermost first; empty past maxDescribed
-}
-
-// maxDescribed keeps the report of a thousand threads readable.
-const maxDescribed = 32
-
 func (d *Deadlock) Error() string {
 	if d.Live {
-		return "livelock: the program has passed its limit of instructions:" + d.places()
+		return "livelock"
 	}
-	return "deadlock: every thread is blocked for ever:" + d.places()
+	return "deadlock"
 }
 
-func (d *Deadlock) places() string {
-	var text strings.Builder
-	for _, t := range d.Tasks[:min(len(d.Tasks), maxDescribed)] {
-		fmt.Fprintf(&text, "\n  %s %s", t.Who, t.What)
-		for _, place := range t.Where {
-			fmt.Fprintf(&text, "\n      %s", place)
+// A StuckTask is one party to a deadlock.
+type StuckTask struct {
+	// Snapshot takes one. That is left to the caller, who may want few of thousands.
+	Snapshot func() Snapshot
+	Activity Activity
+	Address  uint64 // of the futex or the page
+	Syscall  string
+	Failures FailureStreak
+}
+
+// An Activity is what a stuck task is doing.
+type Activity uint8
+
+// The activities.
+const (
+	Running Activity = iota
+	Stopped
+	AwaitsFutex
+	AwaitsChild
+	AwaitsSignal
+	AwaitsPage
+	InSyscall // any other wait
+)
+
+// A FailureStreak is a task's run of failed transactions since its last commit.
+type FailureStreak struct {
+	Count int
+	Last  htm.TEXASR
+}
+
+func (s *FailureStreak) add(cpu *power.CPU) { s.Count, s.Last = s.Count+1, cpu.TEXASR }
+
+func (k *Kernel) stuckTasks() (all []StuckTask) {
+	for _, t := range k.allTasks() {
+		stuck := StuckTask{Snapshot: t.snapshot, Failures: t.failures}
+		switch w := &t.waiting; {
+		case !t.blocked:
+		case w.stopped:
+			stuck.Activity = Stopped
+		case w.futex != 0:
+			stuck.Activity, stuck.Address = AwaitsFutex, w.futex
+		case w.forChild:
+			stuck.Activity = AwaitsChild
+		case w.forSignal:
+			stuck.Activity = AwaitsSignal
+		case t.entry.Vector == arch.SystemCall:
+			stuck.Activity, stuck.Syscall = InSyscall, syscallName(t.entry.Number)
+		default:
+			stuck.Activity, stuck.Address = AwaitsPage, t.entry.DAR
 		}
+		all = append(all, stuck)
 	}
-	if more := len(d.Tasks) - maxDescribed; more > 0 {
-		fmt.Fprintf(&text, "\n  and %d more threads", more)
-	}
-	return text.String()
-}
-
-func (k *Kernel) deadlock() *Deadlock {
-	d := &Deadlock{}
-	for i, t := range k.allTasks() {
-		stuck := StuckTask{Who: t.String(), What: t.describeActivity()}
-		if i < maxDescribed {
-			stuck.Where = t.stack()
-		}
-		d.Tasks = append(d.Tasks, stuck)
-	}
-	return d
-}
-
-func (k *Kernel) livelock() *Deadlock {
-	d := k.deadlock()
-	d.Live = true
-	return d
-}
-
-// A failureStreak is a task's run of failed transactions since its last commit.
-type failureStreak struct {
-	count int
-	last  htm.TEXASR
-}
-
-func (s *failureStreak) add(cpu *power.CPU) { s.count, s.last = s.count+1, cpu.TEXASR }
-
-func (t *Task) describeActivity() string {
-	const remarkable = 1000
-	switch streak := t.failures; {
-	case t.blocked:
-		return "waits " + t.describeWait()
-	case streak.count >= remarkable:
-		return fmt.Sprintf("has had %d transactions fail in a row, the last with %v", streak.count, streak.last)
-	}
-	return "is running"
+	return all
 }

@@ -6,7 +6,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/powertm/powertm/internal/binary/symbols"
+	"github.com/powertm/powertm/internal/machine/kernel/arch"
+	"github.com/powertm/powertm/internal/machine/kernel/host"
+	"github.com/powertm/powertm/internal/machine/kernel/signal"
 	"github.com/powertm/powertm/internal/machine/power"
 	"github.com/powertm/powertm/ptrace/regset"
 )
@@ -34,25 +36,25 @@ func (k *Kernel) Debug(d Debugger) {
 }
 
 // debugSignal lets the debugger replace a signal, and reports whether one is left.
-func (t *Task) debugSignal(info *signalInfo) bool {
+func (t *Task) debugSignal(info *signal.Info) bool {
 	if d := t.kernel.debugger; d != nil {
-		if sig := signal(d.Signal(t, unix.Signal(info.Signal))); sig != info.Signal {
-			*info = userSignal(sig, siUser, t.process.pid)
+		if sig := signal.Number(d.Signal(t, unix.Signal(info.Signal))); sig != info.Signal {
+			*info = signal.Sent(sig, signal.FromUser, t.process.pid)
 		}
 	}
 	return info.Signal != 0
 }
 
-// doze is hostPoll, during which the debugger may take the machine.
+// doze is host.Poll, during which the debugger may take the machine.
 func (o *outside) doze(fds []unix.PollFd, timeout time.Duration) {
 	if o.debugger != nil && timeout != 0 {
 		defer o.debugger.Doze()()
 	}
-	hostPoll(fds, timeout)
+	host.Poll(fds, timeout)
 }
 
 // Rouse ends a wait for the host, so that a task that the debugger has woken can run.
-func (k *Kernel) Rouse() { k.outside.post(func() {}) }
+func (k *Kernel) Rouse() { k.outside.Post(func() {}) }
 
 // StopClock makes the guests' clocks stand still until restart is called.
 func (k *Kernel) StopClock() (restart func()) {
@@ -67,7 +69,7 @@ func (k *Kernel) StopClock() (restart func()) {
 // KillAll sends SIGKILL to every process, and to the host programs that some stand for.
 func (k *Kernel) KillAll() {
 	for _, p := range k.allProcesses() {
-		_ = p.send(userSignal(signal(unix.SIGKILL), siUser, 0)) // only a full queue refuses
+		_ = p.send(signal.Sent(signal.Number(unix.SIGKILL), signal.FromUser, 0)) // only a full queue refuses
 	}
 	k.Rouse()
 }
@@ -98,22 +100,28 @@ func (t *Task) Name() string { return t.name }
 func (t *Task) Image() (path string, auxv []byte) { return t.mm.executable, t.mm.auxv }
 
 // Mappings returns the files and other named regions in the task's address space.
-func (t *Task) Mappings() []symbols.Mapping { return t.mm.mappings() }
+func (t *Task) Mappings() (mappings []Mapping) {
+	for _, r := range t.mm.Regions() {
+		if r.Name != "" {
+			mappings = append(mappings, Mapping{Start: r.Start, End: r.End, Offset: r.Offset, Path: r.Name})
+		}
+	}
+	return mappings
+}
 
 // PeekRegisters returns registers of the task, which are its CPU's or those of its
 // checkpoint, as ptrace would but without disturbing a transaction.
 func (t *Task) PeekRegisters(from *power.Registers, pc uint64) regset.Registers {
-	return t.export(from, pc)
+	return t.context().Export(from, pc)
 }
 
 // PokeRegisters is the counterpart of PeekRegisters.
-func (t *Task) PokeRegisters(to *power.Registers, r *regset.Registers) { *to = importRegisters(r) }
+func (t *Task) PokeRegisters(to *power.Registers, r *regset.Registers) { *to = arch.Import(r) }
 
 // Jump makes the task go on from pc. A system call that it is in is not restarted.
 func (t *Task) Jump(pc uint64) {
-	var none restart
-	t.cpu.PC, t.entry.restart = pc&^3, none
+	t.cpu.PC, t.entry.Restart = pc&^3, arch.RestartNever
 }
 
 // Catches reports whether the task's process has a handler for sig.
-func (t *Task) Catches(sig unix.Signal) bool { return t.process.action(signal(sig)).catches() }
+func (t *Task) Catches(sig unix.Signal) bool { return t.process.action(signal.Number(sig)).Catches() }

@@ -10,6 +10,7 @@ import (
 	"github.com/powertm/powertm/internal/machine/kernel/abi"
 	"github.com/powertm/powertm/internal/machine/kernel/files"
 	"github.com/powertm/powertm/internal/machine/kernel/loader"
+	"github.com/powertm/powertm/internal/machine/kernel/signal"
 )
 
 // umaskMu guards the host's umask, which a new program can only inherit.
@@ -19,7 +20,7 @@ var umaskMu sync.Mutex
 // stands in for it: it passes signals on, and ends as the program does.
 func (t *Task) execHost(file executable, start *loader.Start) error {
 	k, p := t.kernel, t.process
-	if t.hasTracer() {
+	if t.ptrace.Traced() {
 		return unix.EPERM // a guest cannot trace what the host runs
 	}
 	dir, err := t.fs.Dir()
@@ -58,11 +59,11 @@ func (t *Task) execHost(file executable, start *loader.Start) error {
 	p.host = program
 	k.outside.hostPrograms++
 	go func() {
-		status := killedBy(signal(unix.SIGKILL))
+		status := killedBy(signal.Number(unix.SIGKILL))
 		if state, err := program.Wait(); err == nil {
 			status = unix.WaitStatus(state.Sys().(syscall.WaitStatus))
 		}
-		k.outside.post(func() {
+		k.outside.Post(func() {
 			p.host = nil
 			k.outside.hostPrograms--
 			p.beginExit(status)
@@ -73,4 +74,22 @@ func (t *Task) execHost(file executable, start *loader.Start) error {
 
 func (t *Task) awaitHostProgram() {
 	_ = t.block(wait{forHost: true, killable: true}, abi.Forever) // its end kills the task
+}
+
+// execForShell runs a plain command whose program is for ppc64le, and reports
+// whether it has. Anything else is left to the shell, with its messages.
+func (t *Task) execForShell(start *loader.Start) bool {
+	words := start.PlainCommand()
+	if words == nil {
+		return false
+	}
+	file, err := t.openExecutable(unix.AT_FDCWD, words[0], 0)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	if _, err := file.parse(); err != nil {
+		return false
+	}
+	return t.execBinary(file, &loader.Start{Args: words, Env: start.Env, ExecName: words[0]}) == nil
 }

@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/powertm/powertm/internal/machine/kernel/abi"
 	"github.com/powertm/powertm/internal/machine/kernel/loader"
 	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power"
@@ -15,7 +16,7 @@ import (
 const (
 	lowestMapping = memory.PageSize
 	pieBase       = 0x1_0000_0000
-	stackTop      = loader.AddressLimit - memory.PageSize
+	stackTop      = abi.AddressLimit - memory.PageSize
 	maxStackSize  = 1 << 30
 	mappingTop    = stackTop - 2*maxStackSize
 )

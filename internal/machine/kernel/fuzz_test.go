@@ -3,12 +3,15 @@ package kernel
 import (
 	"errors"
 	"io"
+	"math/rand/v2"
 	"slices"
 	"testing"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/powertm/powertm/internal/machine/kernel/abi"
+	"github.com/powertm/powertm/internal/machine/kernel/signal"
+	"github.com/powertm/powertm/internal/machine/kernel/userfault"
 	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power"
 	. "github.com/powertm/powertm/internal/machine/power/assembly" //nolint:staticcheck // so that it reads as assembly
@@ -45,7 +48,7 @@ func (f fence) Syscall(cpu *power.CPU, name string) {
 	pid := int32(cpu.GPR[3])
 	namesHost := 0 < pid && pid < firstGuestID && slices.Contains([]string{"kill", "rt_sigqueueinfo", "sched_getscheduler"}, name)
 	if namesHost || name != "exit_group" && !slices.Contains(f.allowed, name) {
-		f.kernel.sched.current.entry.number = syscallCount
+		f.kernel.sched.current.entry.Number = syscallCount
 	}
 }
 
@@ -62,13 +65,13 @@ const (
 // fuzzValues returns likely arguments for each letter of a call's format, and odd ones for any.
 func fuzzValues() (likely map[byte][]uint64, odd []uint64) {
 	ints := []uint64{firstGuestID, firstGuestID + 1, firstGuestID + 1, firstGuestID + 2, 1<<64 - 1}
-	words := []uint64{0, 0, 1, 2, 3, 0x22, 0x32, 0x800, fuzzHandler, fuzzAction, fuzzZeros, uffdAPI, uffdRegister, uffdCopy, uffdZeroPage}
+	words := []uint64{0, 0, 1, 2, 3, 0x22, 0x32, 0x800, fuzzHandler, fuzzAction, fuzzZeros, userfault.API, userfault.Register, userfault.Copy, userfault.ZeroPage}
 	for i := range uint64(18) {
 		ints, words = append(ints, i, i%3), append(words, fuzzData+8*i)
 	}
 	likely = map[byte][]uint64{'d': ints, 'x': words, 'l': {0, 1, 8, 8, 24, 128, memory.PageSize}, 'o': {0, 0o600, 0o1600, 0o3600}}
 	return likely, slices.Concat(ints, []uint64{
-		21, 22, 23, 24, 0x21, 0x4022, 64, 65, 128, 129, 0x100, 0x10900, uffdVersion, 1 << 16, 0xffff << 16, 0x1000_0001_0000,
+		21, 22, 23, 24, 0x21, 0x4022, 64, 65, 128, 129, 0x100, 0x10900, userfault.Version, 1 << 16, 0xffff << 16, 0x1000_0001_0000,
 		unix.PTRACE_SEIZE, unix.PTRACE_GETREGSET, unix.PTRACE_SETREGSET, unix.PTRACE_SETOPTIONS, unix.PTRACE_SETSIGINFO,
 		Base + 128, fuzzData, fuzzZeros, Base + Size - 4, mappingTop - memory.PageSize, stackTop - memory.PageSize,
 		1<<31 - 1, 1 << 31, 1 << 45, 1 << 46, 1<<63 - 1, 1 << 63, 1<<64 - memory.PageSize, 1<<64 - 2,
@@ -79,11 +82,11 @@ func fuzzValues() (likely map[byte][]uint64, odd []uint64) {
 // call is likely to name. Its traced child runs the program too, once it is let go.
 func furnish() Code {
 	return Join(
-		call("pipe", fuzzZeros+memory.PageSize), call("signalfd4", 1<<64-1, fuzzAction, sigsetSize, 0),
+		call("pipe", fuzzZeros+memory.PageSize), call("signalfd4", 1<<64-1, fuzzAction, signal.SetSize, 0),
 		call("userfaultfd", 0), call("pidfd_open", firstGuestID, 0),
 		call("semget", 0, 3, 0o600), call("msgget", 0, 0o600), call("shmget", 0, 1, 0o600),
 		call("timer_create", unix.CLOCK_MONOTONIC, 0, fuzzZeros),
-		call("rt_sigaction", 1, fuzzAction, 0, sigsetSize), call("rt_sigaction", uint64(unix.SIGALRM), fuzzAction, 0, sigsetSize),
+		call("rt_sigaction", 1, fuzzAction, 0, signal.SetSize), call("rt_sigaction", uint64(unix.SIGALRM), fuzzAction, 0, signal.SetSize),
 		call("fork"), Cmpdi(R3, 0), If(Equal, call("ptrace", unix.PTRACE_TRACEME), call("kill", firstGuestID+1, 1)),
 		call("wait4", firstGuestID+1, 0, 0, 0),
 	)
@@ -94,7 +97,7 @@ func furnish() Code {
 // be made of. No call may panic, leak memory or hold up the machine.
 func FuzzSystemCalls(f *testing.F) {
 	testenv.LimitMinimizing(f)
-	random := seeded(1, 0)
+	random := rand.NewChaCha8([32]byte{1})
 	for range 100 {
 		seed := make([]byte, fuzzWords+7*60)
 		_, _ = random.Read(seed)
@@ -125,7 +128,7 @@ func FuzzSystemCalls(f *testing.F) {
 		}
 		task := k.first.tasks[0]
 		if err := errors.Join(
-			abi.Put(task, fuzzData, data), abi.Put(task, fuzzHandler, Blr), abi.Put(task, fuzzAction, signalAction{Handler: fuzzHandler}),
+			abi.Put(task, fuzzData, data), abi.Put(task, fuzzHandler, Blr), abi.Put(task, fuzzAction, signal.Action{Handler: fuzzHandler}),
 		); err != nil {
 			t.Fatal(err)
 		}

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/powertm/powertm/internal/machine/kernel/abi"
+	"github.com/powertm/powertm/internal/machine/kernel/signal"
 )
 
 // patience is how long the machine sits silent before it says why.
@@ -21,7 +22,7 @@ func (k *Kernel) idle() error {
 	if k.outside.poll(0) {
 		return nil
 	}
-	deadline := k.timers.next()
+	deadline := k.timers.Next()
 	skips := k.config.SkipIdle && k.clock.repeatable()
 	alone := (skips || deadline == abi.Forever) && !k.awaitsHost() // which walks the blocked tasks
 	if alone && deadline == abi.Forever {
@@ -38,25 +39,13 @@ func (k *Kernel) idle() error {
 		}
 	}
 	k.clock.skipped += slept
-	k.timers.expire(k.now())
+	k.timers.Expire(k.now())
 	return nil
 }
 
 // awaitsHost reports whether the host could end the wait of any task.
 func (k *Kernel) awaitsHost() bool {
-	if k.outside.awaited > 0 {
-		return true
-	}
-	for _, w := range k.outside.watcher.watches {
-		for _, q := range w.queues {
-			for e := q.tasks.Front(); e != nil; e = e.Next() {
-				if e.Value.(*Task).waiting.exposed() {
-					return true
-				}
-			}
-		}
-	}
-	return false
+	return k.outside.awaited > 0 || k.outside.watcher.Any(func(t *Task) bool { return t.waiting.exposed() })
 }
 
 // stuck deals with a machine on which nothing more will happen by itself.
@@ -67,11 +56,11 @@ func (k *Kernel) stuck() error {
 		k.killGuests()
 		return nil
 	case k.config.SkipIdle || !k.expectsSignal():
-		return k.deadlock()
+		return &Deadlock{Tasks: k.stuckTasks()}
 	case k.first.stopped:
 		// The user's shell is the one to know.
 		_ = unix.Kill(os.Getpid(), unix.SIGSTOP) // cannot fail
-		k.signalFromOutside(signal(unix.SIGCONT))
+		k.signalFromOutside(signal.Number(unix.SIGCONT))
 		return nil
 	}
 	for started := time.Now(); time.Since(started) < patience; {
@@ -79,7 +68,7 @@ func (k *Kernel) stuck() error {
 			return nil
 		}
 	}
-	k.notify("every thread is blocked, and only a signal from outside can wake one:" + k.deadlock().places())
+	k.report(Asleep{k.stuckTasks()})
 	for !k.outside.poll(abi.Forever) {
 	}
 	return nil
@@ -92,11 +81,11 @@ func (k *Kernel) watchSurvivors() {
 	switch {
 	case !k.first.ended:
 	case k.askedToEnd:
-		k.timers.add(k.now()+timeToCleanUp, k.killGuests)
+		k.timers.Add(k.now()+timeToCleanUp, k.killGuests)
 	default:
-		k.timers.add(k.now()+patience, func() {
-			if k.timers.next() != abi.Forever || k.outside.awaited > 0 || len(k.sched.busy) > 0 {
-				k.notify("the program has ended; waiting for the processes that it left running (Ctrl-C ends them)")
+		k.timers.Add(k.now()+patience, func() {
+			if k.timers.Next() != abi.Forever || k.outside.awaited > 0 || len(k.sched.busy) > 0 {
+				k.report(Survivors{})
 			}
 		})
 	}
@@ -115,7 +104,7 @@ func (k *Kernel) killGuests() {
 // signals it.
 func (k *Kernel) expectsSignal() bool {
 	for _, sig := range []unix.Signal{unix.SIGINT, unix.SIGTERM, unix.SIGHUP, unix.SIGUSR1, unix.SIGUSR2} {
-		if k.first.action(signal(sig)).catches() {
+		if k.first.action(signal.Number(sig)).Catches() {
 			return true
 		}
 	}

@@ -10,7 +10,12 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/machine/kernel/chance"
 	"github.com/powertm/powertm/internal/machine/kernel/files"
+	"github.com/powertm/powertm/internal/machine/kernel/futex"
+	"github.com/powertm/powertm/internal/machine/kernel/host"
+	"github.com/powertm/powertm/internal/machine/kernel/ipc"
+	"github.com/powertm/powertm/internal/machine/kernel/timers"
 	"github.com/powertm/powertm/internal/machine/kernel/vdso"
 	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power"
@@ -22,11 +27,11 @@ type Kernel struct {
 	pool    *memory.Pool
 	machine *power.Machine
 	clock   clock
-	random  randomness
+	random  chance.Bytes
 	sched   scheduler
-	timers  timerQueue
+	timers  timers.Queue
 	outside outside
-	streams plainStreams
+	streams host.Streams
 
 	first     *Process
 	tasks     map[int]*Task    // by thread ID; those that have not exited
@@ -36,8 +41,8 @@ type Kernel struct {
 	askedToEnd bool
 	nextID     int
 
-	futexes  map[futexKey][]*futexWaiter
-	ipc      ipcObjects
+	futexes  *futex.Table
+	ipc      *ipc.Namespace
 	vdso     vdso.Image
 	debugger Debugger
 	observer Observer
@@ -62,21 +67,22 @@ func New(config Config) (*Kernel, error) {
 		pool:      memory.NewPool(config.Memory),
 		machine:   power.NewMachine(config.Model),
 		clock:     newClock(config.Repeatable),
-		random:    newRandomness(config.Seed, config.Repeatable),
+		random:    chance.NewBytes(config.Seed, config.Repeatable),
 		tasks:     map[int]*Task{},
 		processes: map[int]*Process{},
-		futexes:   map[futexKey][]*futexWaiter{},
+		futexes:   futex.NewTable(),
 		nextID:    firstGuestID,
 	}
 	k.machine.Engine = engine
+	k.ipc = ipc.NewNamespace(k.pool)
 	k.vdso = vdso.Build(uint64(k.clock.epoch / time.Second))
 	k.sched.processors = make([]*Task, config.CPUs)
-	k.sched.interleaver.init(k.machine, &k.sched, config.Seed, config.Rough)
+	k.sched.interleaver.Init(k.machine, &k.sched, tickInterval, config.Seed, config.Rough)
 	k.pool.SetObserver(mmu{k})
 	k.machine.Timebase = func() uint64 { return ticks(k.now()) }
 	k.machine.Observe = k.observe
-	k.machine.Inject = injector(config.Inject, config.Seed)
-	if err := k.outside.open(); err != nil {
+	k.machine.Inject = chance.Injector(config.Inject, config.Seed)
+	if err := k.outside.Open(); err != nil {
 		return nil, err
 	}
 	if err := k.boot(); err != nil {
@@ -91,7 +97,7 @@ func (k *Kernel) boot() error {
 	inherited := k.config.Files
 	if k.config.Rough {
 		var err error
-		if inherited, err = k.streams.substitute(inherited); err != nil {
+		if inherited, err = k.streams.Substitute(inherited); err != nil {
 			return err
 		}
 	}
@@ -145,7 +151,7 @@ func (k *Kernel) finished() bool {
 // that the interleaver holds is not the program's fault, and does not count.
 func (k *Kernel) Work() uint64 {
 	s := &k.sched
-	return s.executed - s.interleaver.holder.waited(s.executed) + kernelEntryCost*k.machine.Stats.Begins
+	return s.executed - s.interleaver.Waited(s.executed) + kernelEntryCost*k.machine.Stats.Begins
 }
 
 // Stats returns the counts of transactions so far.
@@ -153,22 +159,22 @@ func (k *Kernel) Stats() power.Stats { return k.machine.Stats }
 
 // Close kills what is still running, and frees the machine.
 func (k *Kernel) Close() {
-	k.config.Notify, k.config.Strace = nil, nil
+	k.config.Report, k.config.Strace = nil, nil
 	for _, t := range k.allTasks() {
 		t.abandon()
 	}
-	k.streams.close(k.outside.hostPrograms > 0)
-	k.ipc.release()
+	k.streams.Close(k.outside.hostPrograms > 0)
+	k.ipc.Release()
 	k.outside.close()
 	k.pool.Close()
 }
 
 func (k *Kernel) observe(event *power.Event) {
-	k.sched.interleaver.observe(event, k.sched.instructions())
+	k.sched.interleaver.Observe(event, k.sched.Instructions())
 	switch event.Kind {
 	case power.Committed:
 		k.sched.current.forgetFault()
-		k.sched.current.failures = failureStreak{}
+		k.sched.current.failures = FailureStreak{}
 	case power.Failed:
 		k.tasks[event.CPU.ID].failures.add(event.CPU)
 	}

@@ -64,10 +64,11 @@ func TestEndlessForksMeetEAGAIN(t *testing.T) {
 
 func TestEndlessMemoryKillsTheProcess(t *testing.T) {
 	code := untilItFails(call("mmap", 0, 1, unix.PROT_WRITE, mapPrivate|mapAnonymous, 0, 0), Std(R3, 0, R3))
-	var said string
-	k := boot(t, Config{Memory: 8 << 20, Notify: func(message string) { said = message }}, code)
-	if status, err := k.Run(); err != nil || status.Signal() != unix.SIGKILL || !strings.Contains(said, "all 8 MiB") {
-		t.Errorf("status %#x, %v, and the message %q", status, err, said)
+	var reported Incident
+	k := boot(t, Config{Memory: 8 << 20, Report: func(incident Incident) { reported = incident }}, code)
+	want := OutOfMemory{Identity{firstGuestID, firstGuestID, "program"}, 8 << 20}
+	if status, err := k.Run(); err != nil || status.Signal() != unix.SIGKILL || reported != want {
+		t.Errorf("status %#x, %v, and the report %v", status, err, reported)
 	}
 }
 
@@ -83,7 +84,7 @@ func TestEndlessMappingsMeetENOMEM(t *testing.T) {
 func TestARestartedPollKeepsItsDeadline(t *testing.T) {
 	k := boot(t, Config{}, Join(call("poll", 0, 0, 1000), call("exit_group")))
 	start := k.now()
-	k.timers.add(start+600*time.Millisecond, k.first.tasks[0].interrupt)
+	k.timers.Add(start+600*time.Millisecond, k.first.tasks[0].interrupt)
 	if status, err := k.Run(); err != nil || status != 0 || (k.now()-start).Round(time.Millisecond) != time.Second {
 		t.Errorf("status %#x, %v, after %v on the guest's clock", status, err, k.now()-start)
 	}

@@ -27,7 +27,7 @@ func (k *Kernel) SetObserver(o Observer) {
 
 func (t *Task) observeCall() {
 	if o := t.kernel.observer; o != nil {
-		o.Syscall(t.cpu, syscallName(t.entry.number))
+		o.Syscall(t.cpu, syscallName(t.entry.Number))
 	}
 }
 

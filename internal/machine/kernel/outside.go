@@ -2,21 +2,20 @@ package kernel
 
 import (
 	"cmp"
-	"encoding/binary"
-	"fmt"
 	"os"
 	"slices"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/powertm/powertm/internal/machine/kernel/host"
+	"github.com/powertm/powertm/internal/machine/kernel/signal"
 )
 
 // outside is how the host wakes tasks: by descriptors, and by messages.
 type outside struct {
-	inbox
-	watcher      watcher
+	host.Inbox
+	watcher      host.Watcher[*Task]
 	awaited      int // tasks blocked on something that the host may do
 	hostPrograms int // tasks that stand for a host program
 	// wasted is the real time that a repeatable run has spent in linger for nothing.
@@ -24,94 +23,29 @@ type outside struct {
 	debugger Debugger
 }
 
-func (o *outside) open() error {
-	o.watcher.watches = map[int32]*watch{}
-	return o.inbox.open()
-}
-
 func (o *outside) close() {
-	o.watcher.close()
-	o.inbox.close()
-}
-
-// An inbox carries work from other goroutines to the scheduler's.
-type inbox struct {
-	hasMail atomic.Bool
-
-	mu     sync.Mutex
-	bell   int      // an eventfd. Guarded by mu against close.
-	opened bool     // guarded by mu
-	mail   []func() // guarded by mu
-}
-
-func (in *inbox) open() (err error) {
-	if in.bell, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK); err != nil {
-		return fmt.Errorf("eventfd: %w", err)
-	}
-	in.opened = true
-	return nil
-}
-
-func (in *inbox) close() {
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	if in.opened {
-		in.opened = false
-		unix.Close(in.bell)
-	}
-}
-
-// post has the scheduler call f between turns. Any goroutine may call it.
-func (in *inbox) post(f func()) {
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	if in.opened {
-		in.mail = append(in.mail, f)
-		in.hasMail.Store(true)
-		_, _ = unix.Write(in.bell, binary.NativeEndian.AppendUint64(nil, 1)) // a full counter rings too
-	}
-}
-
-// deliver runs what has been posted, and reports whether there was any.
-func (in *inbox) deliver() bool {
-	if !in.hasMail.Load() {
-		return false
-	}
-	in.mu.Lock()
-	mail := in.mail
-	in.mail = nil
-	in.hasMail.Store(false)
-	_, _ = unix.Read(in.bell, make([]byte, 8)) // only to silence it
-	in.mu.Unlock()
-	for _, f := range mail {
-		f()
-	}
-	return true
+	o.watcher.Close()
+	o.Close()
 }
 
 // poll wakes the tasks whose descriptors are ready and delivers the mail,
 // waiting up to timeout for either. It reports whether anything happened.
 func (o *outside) poll(timeout time.Duration) bool {
-	if timeout == 0 && len(o.watcher.watches) == 0 {
-		return o.deliver()
+	if timeout == 0 && o.watcher.Empty() {
+		return o.Deliver()
 	}
-	changes := o.watcher.changes
-	fds := o.withBell(o.watcher.descriptors())
+	changes := o.watcher.Changes()
+	fds := o.WithBell(o.watcher.Descriptors())
 	o.doze(fds, timeout)
-	if changes != o.watcher.changes { // a debugger has woken a task, so the answers are out of place
-		o.deliver()
+	if changes != o.watcher.Changes() { // a debugger has woken a task, so the answers are out of place
+		o.Deliver()
 		return true
 	}
-	ready := o.watcher.ready(fds)
+	ready := o.watcher.Ready(fds)
 	for _, t := range ready {
 		t.wake(nil)
 	}
-	return o.deliver() || len(ready) > 0
-}
-
-// withBell adds the descriptor by which mail ends a wait.
-func (in *inbox) withBell(fds []unix.PollFd) []unix.PollFd {
-	return append(fds, unix.PollFd{Fd: int32(in.bell), Events: unix.POLLIN})
+	return o.Deliver() || len(ready) > 0
 }
 
 // linger holds a repeatable run still for a moment when a task starts to wait
@@ -119,7 +53,7 @@ func (in *inbox) withBell(fds []unix.PollFd) []unix.PollFd {
 // in every run. It gives up the habit if it keeps waiting in vain.
 func (o *outside) linger(fds []unix.PollFd) {
 	const patience, totalPatience = 250 * time.Millisecond, time.Second
-	if o.wasted < totalPatience && !hostPoll(o.withBell(slices.Clip(fds)), patience) {
+	if o.wasted < totalPatience && !host.Poll(o.WithBell(slices.Clip(fds)), patience) {
 		o.wasted += patience
 	}
 }
@@ -136,8 +70,8 @@ func (k *Kernel) forwardSignals(signals <-chan os.Signal) (stop func()) {
 				if !open {
 					return
 				}
-				if sig, ok := received.(unix.Signal); ok && signal(sig).valid() {
-					k.outside.post(func() { k.signalFromOutside(signal(sig)) })
+				if sig, ok := received.(unix.Signal); ok && signal.Number(sig).Valid() {
+					k.outside.Post(func() { k.signalFromOutside(signal.Number(sig)) })
 				}
 			}
 		}
@@ -145,9 +79,9 @@ func (k *Kernel) forwardSignals(signals <-chan os.Signal) (stop func()) {
 	return func() { close(done) }
 }
 
-func (k *Kernel) signalFromOutside(sig signal) {
-	forGroup := signalSet(unix.SIGINT, unix.SIGQUIT, unix.SIGHUP, unix.SIGWINCH, unix.SIGCONT).has(sig)
-	if signalSet(unix.SIGINT, unix.SIGQUIT, unix.SIGHUP, unix.SIGTERM).has(sig) {
+func (k *Kernel) signalFromOutside(sig signal.Number) {
+	forGroup := signal.SetOf(unix.SIGINT, unix.SIGQUIT, unix.SIGHUP, unix.SIGWINCH, unix.SIGCONT).Has(sig)
+	if signal.SetOf(unix.SIGINT, unix.SIGQUIT, unix.SIGHUP, unix.SIGTERM).Has(sig) {
 		k.askedToEnd = true
 		k.watchSurvivors()
 	}
@@ -163,6 +97,6 @@ func (k *Kernel) signalFromOutside(sig signal) {
 		case !k.first.ended && (!forGroup || p.group != foreground):
 			continue
 		}
-		_ = p.send(userSignal(sig, siUser, 0)) // only a full queue refuses
+		_ = p.send(signal.Sent(sig, signal.FromUser, 0)) // only a full queue refuses
 	}
 }

@@ -5,6 +5,9 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/powertm/powertm/internal/machine/kernel/lists"
+	"github.com/powertm/powertm/internal/machine/kernel/signal"
 )
 
 // A Process is a group of tasks.
@@ -17,17 +20,17 @@ type Process struct {
 	parent     *Process // nil if that is outside the machine
 	children   []*Process
 	changed    map[int]*Process // by ID, the children that have something for wait
-	exitSignal signal           // sent to the parent
+	exitSignal signal.Number    // sent to the parent
 	hasExeced  bool
 	subreaper  bool
 	handles    []*processHandle
 
-	actions    *signalActions
-	pending    signalQueue
+	actions    *signal.Actions
+	pending    signal.Queue
 	claim      signalClaim
 	readers    []*signalReader
 	stopped    bool
-	stopSignal signal // what stopped it
+	stopSignal signal.Number // what stopped it
 	// unreported is a stop or a continuation that wait has not yet returned.
 	unreported unix.WaitStatus
 
@@ -45,8 +48,6 @@ type Process struct {
 	posixTimers map[int]*intervalTimer
 	nextTimer   int
 	cpuTimers   []*intervalTimer // the armed ones that count CPU time
-
-	undoable []*semaphoreSet // those that it has used with SEM_UNDO
 
 	host *os.Process // the host program that it has become, if it has
 
@@ -71,7 +72,7 @@ func (u *usage) add(other usage) {
 func (k *Kernel) newProcess(pid int) *Process {
 	p := &Process{
 		kernel: k, pid: pid, group: pid, session: pid, changed: map[int]*Process{},
-		exitSignal: signal(unix.SIGCHLD), actions: &signalActions{},
+		exitSignal: signal.Number(unix.SIGCHLD), actions: &signal.Actions{},
 		settings: processSettings{dumpable: true},
 	}
 	k.processes[pid] = p
@@ -79,7 +80,7 @@ func (k *Kernel) newProcess(pid int) *Process {
 }
 
 // allProcesses lists the processes in the same order in every run.
-func (k *Kernel) allProcesses() []*Process { return byID(k.processes) }
+func (k *Kernel) allProcesses() []*Process { return lists.ByID(k.processes) }
 
 // findProcess returns the process with an ID, where 0 means the caller's.
 func (t *Task) findProcess(pid int) (*Process, error) {
@@ -114,3 +115,5 @@ func (p *Process) parentID() int {
 		return 1
 	}
 }
+
+func (p *Process) action(sig signal.Number) *signal.Action { return &p.actions[sig-1] }

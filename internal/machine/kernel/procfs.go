@@ -8,6 +8,7 @@ import (
 
 	"github.com/powertm/powertm/internal/machine/kernel/files"
 	"github.com/powertm/powertm/internal/machine/kernel/loader"
+	"github.com/powertm/powertm/internal/machine/kernel/signal"
 	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power"
 )
@@ -148,12 +149,12 @@ func (t *Task) stat() string {
 
 func (t *Task) status() string {
 	p := t.process
-	var ignored, caught sigset
-	for sig := signal(1); sig.valid(); sig++ {
-		if action := p.action(sig); action.catches() {
-			caught |= sig.set()
-		} else if action.Handler == sigIgnore {
-			ignored |= sig.set()
+	var ignored, caught signal.Set
+	for sig := signal.Number(1); sig.Valid(); sig++ {
+		if action := p.action(sig); action.Catches() {
+			caught |= sig.Set()
+		} else if action.Handler == signal.Ignore {
+			ignored |= sig.Set()
 		}
 	}
 	var text strings.Builder
@@ -162,7 +163,7 @@ func (t *Task) status() string {
 	fmt.Fprintf(&text, "Uid:\t%d\t%d\t%[2]d\t%[2]d\n", os.Getuid(), os.Geteuid())
 	fmt.Fprintf(&text, "Gid:\t%d\t%d\t%[2]d\t%[2]d\n", os.Getgid(), os.Getegid())
 	fmt.Fprintf(&text, "VmSize:\t%8d kB\nVmHWM:\t%8d kB\nVmRSS:\t%8d kB\n", t.mm.Mapped()>>10, t.mm.PeakResident()>>10, t.mm.Resident()>>10)
-	fmt.Fprintf(&text, "Threads:\t%d\nSigPnd:\t%016x\nShdPnd:\t%016x\n", len(p.tasks), t.signals.pending.set, p.pending.set)
+	fmt.Fprintf(&text, "Threads:\t%d\nSigPnd:\t%016x\nShdPnd:\t%016x\n", len(p.tasks), t.signals.pending.Set(), p.pending.Set())
 	fmt.Fprintf(&text, "SigBlk:\t%016x\nSigIgn:\t%016x\nSigCgt:\t%016x\nCpus_allowed:\t%x\n", t.signals.blocked, ignored, caught, t.affinity)
 	return text.String()
 }

@@ -4,6 +4,8 @@ import (
 	"slices"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/machine/kernel/chance"
+	"github.com/powertm/powertm/internal/machine/kernel/lists"
 	"github.com/powertm/powertm/internal/machine/power"
 )
 
@@ -23,12 +25,13 @@ type processorSet uint64
 // A scheduler shares the processors among the tasks that can run, and the
 // host's one thread among the processors.
 type scheduler struct {
-	processors []*Task // nil where idle
-	busy       []*Task // the same tasks, without the gaps
-	waiting    []*Task // runnable, with no processor; first come, first served
-	current    *Task   // whose turn it is
+	processors []*Task      // nil where idle
+	busy       []*Task      // the same tasks, without the gaps
+	busyCPUs   []*power.CPU // theirs, for the interleaver
+	waiting    []*Task      // runnable, with no processor; first come, first served
+	current    *Task        // whose turn it is
 
-	interleaver interleaver
+	interleaver chance.Interleaver
 	executed    uint64 // instructions, before the current run of user code
 	runStart    uint64 // the current CPU's count when that run began
 	inUser      bool   // there is such a run
@@ -37,10 +40,11 @@ type scheduler struct {
 
 func (s *scheduler) allProcessors() processorSet { return 1<<len(s.processors) - 1 }
 
-// instructions counts all that the machine has executed.
-func (s *scheduler) instructions() uint64 { return s.executed + s.inProgress() }
+// Instructions counts all that the machine has executed.
+func (s *scheduler) Instructions() uint64 { return s.executed + s.InProgress() }
 
-func (s *scheduler) inProgress() uint64 {
+// InProgress counts the instructions of the current run of user code.
+func (s *scheduler) InProgress() uint64 {
 	if !s.inUser {
 		return 0
 	}
@@ -63,7 +67,7 @@ func (t *Task) mayRunOn(processor int) bool { return t.affinity&(1<<processor) !
 
 func (s *scheduler) seat(t *Task, processor int) {
 	s.processors[processor], t.cpu.Processor = t, processor
-	s.busy = append(s.busy, t)
+	s.busy, s.busyCPUs = append(s.busy, t), append(s.busyCPUs, t.cpu)
 	t.sliceUsed = 0
 }
 
@@ -77,14 +81,14 @@ func (s *scheduler) successor(processor int) int {
 func (s *scheduler) unseat(t *Task) {
 	t.enterKernel()
 	t.cpu.Abort(htm.CauseReschedule)
-	t.math.giveUp(t.cpu)
+	t.math.GiveUp(t.cpu)
 
 	processor, i := t.cpu.Processor, slices.Index(s.busy, t)
 	s.processors[processor] = nil
-	s.busy = slices.Delete(s.busy, i, i+1)
+	s.busy, s.busyCPUs = slices.Delete(s.busy, i, i+1), slices.Delete(s.busyCPUs, i, i+1)
 	if i := s.successor(processor); i >= 0 {
 		s.seat(s.waiting[i], processor)
-		s.waiting = without(s.waiting, s.waiting[i])
+		s.waiting = lists.Without(s.waiting, s.waiting[i])
 	}
 }
 
@@ -93,7 +97,7 @@ func (s *scheduler) remove(t *Task) {
 	if s.processors[t.cpu.Processor] == t {
 		s.unseat(t)
 	} else {
-		s.waiting = without(s.waiting, t)
+		s.waiting = lists.Without(s.waiting, t)
 	}
 }
 
@@ -117,7 +121,8 @@ func (k *Kernel) step() error {
 	if len(s.busy) == 0 {
 		return k.idle()
 	}
-	t, budget := s.interleaver.next(s.busy, s.executed)
+	i, budget := s.interleaver.Next(s.busyCPUs, s.executed)
+	t := s.busy[i]
 	s.current = t
 	k.machine.Switch(t.cpu)
 	if !t.inKernel && !t.hasWork() {
@@ -131,7 +136,7 @@ func (k *Kernel) step() error {
 	if s.executed >= s.nextTick {
 		k.tick()
 		if limit := k.config.MaxWork; limit != 0 && k.Work() > limit && !k.finished() {
-			return k.livelock()
+			return &Deadlock{Live: true, Tasks: k.stuckTasks()}
 		}
 	}
 	return nil
@@ -141,11 +146,11 @@ func (k *Kernel) runUser(t *Task, budget int) power.Trap {
 	s := &k.sched
 	if !t.inUser {
 		t.inUser = true
-		t.math.restore(t.cpu)
+		t.math.Restore(t.cpu)
 	}
 	s.runStart, s.inUser = t.cpu.Retired(), true
-	trap := t.cpu.Run(t.stepBudget(budget))
-	executed := s.inProgress()
+	trap := t.cpu.Run(t.ptrace.StepBudget(budget))
+	executed := s.InProgress()
 	s.inUser = false
 	k.account(t, max(executed, 1)) // a transaction that fails at once still takes time
 	return trap
@@ -164,7 +169,7 @@ func (k *Kernel) synchronize() {
 	const step = 1 << 24 // nanoseconds
 	s := &k.sched
 	s.nextTick, s.current.sliceUsed = s.executed, 0
-	s.interleaver.lastEvent = s.executed
+	s.interleaver.Forget(s.executed)
 	k.clock.counted += 64*step - k.clock.counted%(64*step)
 }
 
@@ -172,6 +177,6 @@ func (k *Kernel) synchronize() {
 func (k *Kernel) tick() {
 	k.sched.nextTick = k.sched.executed + tickInterval
 	k.chargeCPUTime()
-	k.timers.expire(k.now())
+	k.timers.Expire(k.now())
 	k.outside.poll(0)
 }

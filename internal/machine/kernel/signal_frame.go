@@ -1,13 +1,13 @@
 package kernel
 
 import (
-	"encoding/binary"
-
 	"golang.org/x/sys/unix"
 
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/binary/sigframe"
 	"github.com/powertm/powertm/internal/machine/kernel/abi"
+	"github.com/powertm/powertm/internal/machine/kernel/arch"
+	"github.com/powertm/powertm/internal/machine/kernel/signal"
 	"github.com/powertm/powertm/internal/machine/power"
 	"github.com/powertm/powertm/ptrace/regset"
 )
@@ -19,7 +19,7 @@ var frameLayout = sigframe.PPC64LE
 //
 // A signal fails a transaction. The handler's ucontext then holds the
 // checkpoint, and its uc_link leads to the registers that the transaction had.
-func (t *Task) pushSignalFrame(info *signalInfo, action *signalAction, mask sigset) error {
+func (t *Task) pushSignalFrame(info *signal.Info, action *signal.Action, mask signal.Set) error {
 	cpu, l := t.cpu, frameLayout
 	if t.kernel.config.Model.TM == power.NoSuspendTM {
 		// Such a processor cannot hold a transaction through an interrupt.
@@ -27,14 +27,14 @@ func (t *Task) pushSignalFrame(info *signalInfo, action *signalAction, mask sigs
 		t.noteAbort()
 		cpu.Settle()
 	}
-	running := t.registers()
-	running.MSR |= t.math.saved()
+	running := t.context().Running()
+	running.MSR |= t.math.Saved()
 	first, sp := running, cpu.GPR[1]
 	state := cpu.MSR.TS()
 	if state.Active() {
 		checkpoint := cpu.Reclaim(htm.CauseSignal)
 		t.noteAbort()
-		first = t.checkpointed(&checkpoint)
+		first = t.context().Checkpointed(&checkpoint)
 		first.MSR = running.MSR
 		// The transaction may have returned from the function that began it,
 		// whose frame the failure handler needs.
@@ -45,8 +45,8 @@ func (t *Task) pushSignalFrame(info *signalInfo, action *signalAction, mask sigs
 		cpu.TAR, cpu.PPR, cpu.DSCR = checkpoint.TAR, checkpoint.PPR, checkpoint.DSCR
 	}
 
-	stack := t.signals.stack.seenFrom(cpu.GPR[1])
-	if action.Flags&saOnStack != 0 && t.signals.stack.seenFrom(sp).Flags&(ssOnStack|ssDisable) == 0 {
+	stack := t.signals.stack.SeenFrom(cpu.GPR[1])
+	if action.Flags&signal.OnStack != 0 && t.signals.stack.SeenFrom(sp).Flags&(signal.StackInUse|signal.StackDisabled) == 0 {
 		sp = stack.Base + stack.Size
 	}
 	addr := (sp - uint64(l.Frame.Size)) &^ 15
@@ -62,11 +62,11 @@ func (t *Task) pushSignalFrame(info *signalInfo, action *signalAction, mask sigs
 		l.Encode(frame[second:], at(second), &running)
 		l.PutPointer(ucontext[l.Ucontext.Link:], at(l.Frame.Transactional))
 	}
-	encode(mcontext[l.Mcontext.Signal:], info.Signal)
-	encode(mcontext[l.Mcontext.Handler:], action.Handler)
-	encode(ucontext[l.Ucontext.Stack:], stack)
-	encode(ucontext[l.Ucontext.Sigmask:], mask)
-	encode(frame[l.Frame.Siginfo:], info)
+	abi.Encode(mcontext[l.Mcontext.Signal:], info.Signal)
+	abi.Encode(mcontext[l.Mcontext.Handler:], action.Handler)
+	abi.Encode(ucontext[l.Ucontext.Stack:], stack)
+	abi.Encode(ucontext[l.Ucontext.Sigmask:], mask)
+	abi.Encode(frame[l.Frame.Siginfo:], info)
 	l.PutPointer(frame[l.Frame.SiginfoPointer:], at(l.Frame.Siginfo))
 	l.PutPointer(frame[l.Frame.UcontextPointer:], at(l.Frame.Ucontext))
 	if err := t.CopyOut(addr, frame); err != nil {
@@ -76,26 +76,19 @@ func (t *Task) pushSignalFrame(info *signalInfo, action *signalAction, mask sigs
 		return err
 	}
 
-	if stack.Flags&ssAutoDisarm != 0 {
-		t.signals.stack = signalStack{Flags: ssDisable}
+	if stack.Flags&signal.StackAutoDisarm != 0 {
+		t.signals.stack = signal.Stack{Flags: signal.StackDisabled}
 	}
 	cpu.PC, cpu.CTR, cpu.GPR[12] = action.Handler, action.Handler, action.Handler
 	cpu.LR = t.mm.vdsoBase + t.kernel.vdso.Sigreturn
 	cpu.FPSCR = 0
 	cpu.GPR[1], cpu.GPR[3] = at(-l.Frame.Gap), uint64(info.Signal)
-	if action.Flags&saSiginfo != 0 {
+	if action.Flags&signal.WithInfo != 0 {
 		cpu.GPR[4], cpu.GPR[5], cpu.GPR[6] = at(l.Frame.Siginfo), at(l.Frame.Ucontext), addr
 	} else {
 		cpu.GPR[4] = at(l.Frame.Ucontext + l.Ucontext.Mcontext)
 	}
 	return nil
-}
-
-// encode writes a value of fixed size to a buffer that has room for it.
-func encode[T any](buf []byte, value T) {
-	if _, err := binary.Encode(buf, binary.LittleEndian, value); err != nil {
-		panic(err)
-	}
 }
 
 func sysSigreturn(t *Task, _ abi.Args) (uint64, error) {
@@ -109,7 +102,7 @@ func sysSigreturn(t *Task, _ abi.Args) (uint64, error) {
 // changes no register unless all of it can be read.
 func (t *Task) popSignalFrame(addr uint64) error {
 	cpu, l := t.cpu, frameLayout
-	mask, err := abi.Get[sigset](t, addr+uint64(l.Ucontext.Sigmask))
+	mask, err := abi.Get[signal.Set](t, addr+uint64(l.Ucontext.Sigmask))
 	if err != nil {
 		return err
 	}
@@ -118,7 +111,7 @@ func (t *Task) popSignalFrame(addr uint64) error {
 		cpu.Reclaim(0) // the handler left a transaction suspended, and there is no way back to it
 	}
 
-	first := t.registers()
+	first := t.context().Running()
 	running := first
 	msr, err := t.readContext(addr, &first, nil)
 	if err != nil {
@@ -139,19 +132,19 @@ func (t *Task) popSignalFrame(addr uint64) error {
 			return err
 		}
 	}
-	stack, err := abi.Get[signalStack](t, addr+uint64(l.Ucontext.Stack))
+	stack, err := abi.Get[signal.Stack](t, addr+uint64(l.Ucontext.Stack))
 	if err != nil {
 		return err
 	}
 
-	cpu.Registers, cpu.PC = importRegisters(&running), running.NIP
-	t.math.markUsed(msr)
-	t.math.giveUp(cpu)
+	cpu.Registers, cpu.PC = arch.Import(&running), running.NIP
+	t.math.MarkUsed(msr)
+	t.math.GiveUp(cpu)
 	if state.Active() {
 		cpu.TFHAR = first.NIP
 		cpu.TEXASR |= htm.TEXASRSummary // trechkpt. insists
-		cpu.Recheckpoint(new(importRegisters(&first)), state)
-		t.math.grant(cpu, msr&(htm.MSRFP|htm.MSRVEC))
+		cpu.Recheckpoint(new(arch.Import(&first)), state)
+		t.math.Grant(cpu, msr&(htm.MSRFP|htm.MSRVEC))
 	}
 	_ = t.setSignalStack(stack) // Linux ignores all but a fault here
 	return nil
@@ -177,7 +170,7 @@ func (t *Task) readContext(addr uint64, r *regset.Registers, valid *htm.MSR) (ht
 		}
 	}
 	vscr := r.VSCR
-	if l.DecodeVectors(vectors, *valid, r); *valid&htm.MSRVEC == 0 && !t.math.usedVector {
+	if l.DecodeVectors(vectors, *valid, r); *valid&htm.MSRVEC == 0 && !t.math.UsedVector {
 		r.VSCR = vscr // registers that were never used keep their first values
 	}
 	return r.MSR, nil

@@ -4,44 +4,47 @@ import (
 	hostsignal "os/signal"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/powertm/powertm/internal/machine/kernel/abi"
+	"github.com/powertm/powertm/internal/machine/kernel/signal"
 )
 
 // taskSignals is a task's own part of the signal state.
 type taskSignals struct {
-	pending signalQueue
-	blocked sigset
-	awaited sigset // what sigtimedwait is waiting for
-	stack   signalStack
+	pending signal.Queue
+	blocked signal.Set
+	awaited signal.Set // what sigtimedwait is waiting for
+	stack   signal.Stack
 	killed  bool
 
 	// saved is the mask to go back to after a call that set a temporary one.
-	saved    sigset
+	saved    signal.Set
 	hasSaved bool
 }
 
 // inheritIgnoredSignals passes on what nohup or a shell has ignored for us.
 func (p *Process) inheritIgnoredSignals() {
-	for sig := signal(1); sig < firstRealtimeSignal; sig++ {
+	for sig := signal.Number(1); sig < signal.FirstRealtime; sig++ {
 		if hostsignal.Ignored(unix.Signal(sig)) {
-			p.action(sig).Handler = sigIgnore
+			p.action(sig).Handler = signal.Ignore
 		}
 	}
 }
 
 // send signals the process as a whole.
-func (p *Process) send(info signalInfo) error {
+func (p *Process) send(info signal.Info) error {
 	if len(p.tasks) == 0 || !p.admits(info.Signal, p.tasks[0]) {
 		return nil
 	}
-	if err := p.pending.push(info); err != nil {
+	if err := p.pending.Push(info); err != nil {
 		return err
 	}
-	p.wakeFor(info.Signal.set())
+	p.wakeFor(info.Signal.Set())
 	return nil
 }
 
 // wakeFor wakes a task to take each of the signals, if one can.
-func (p *Process) wakeFor(signals sigset) {
+func (p *Process) wakeFor(signals signal.Set) {
 	for _, t := range p.tasks {
 		if signals == 0 {
 			break
@@ -60,18 +63,18 @@ func (p *Process) wakeFor(signals sigset) {
 // interrupted, and programs count on that for their first thread.
 type signalClaim struct {
 	task    *Task
-	signals sigset
+	signals signal.Set
 }
 
-func (t *Task) claim(signals sigset) {
+func (t *Task) claim(signals signal.Set) {
 	p := t.process
 	if p.claim.task != nil && p.claim.task != t {
 		return
 	}
-	for sig := signal(1); sig <= lastSignal; sig++ {
+	for sig := signal.Number(1); sig <= signal.Last; sig++ {
 		// One that kills or stops the process must not wait for anybody.
-		if signals.has(sig) && p.action(sig).catches() {
-			p.claim = signalClaim{t, p.claim.signals | sig.set()}
+		if signals.Has(sig) && p.action(sig).Catches() {
+			p.claim = signalClaim{t, p.claim.signals | sig.Set()}
 		}
 	}
 }
@@ -83,76 +86,76 @@ func (t *Task) releaseClaim() {
 }
 
 // deliverable returns the pending signals that the task is to act on.
-func (t *Task) deliverable() sigset {
-	shared := t.process.pending.set
+func (t *Task) deliverable() signal.Set {
+	shared := t.process.pending.Set()
 	if claim := &t.process.claim; claim.task != t {
 		shared &^= claim.signals
 	}
-	return (t.signals.pending.set | shared) &^ t.signals.blocked
+	return (t.signals.pending.Set() | shared) &^ t.signals.blocked
 }
 
 // redirectSignals finds other takers, after a task has exited or blocked some.
-func (p *Process) redirectSignals() { p.wakeFor(p.pending.set) }
+func (p *Process) redirectSignals() { p.wakeFor(p.pending.Set()) }
 
 // send signals one task.
-func (t *Task) send(info signalInfo) error {
+func (t *Task) send(info signal.Info) error {
 	if !t.process.admits(info.Signal, t) {
 		return nil
 	}
-	if err := t.signals.pending.push(info); err != nil {
+	if err := t.signals.pending.Push(info); err != nil {
 		return err
 	}
-	if t.wanted().has(info.Signal) {
+	if t.wanted().Has(info.Signal) {
 		t.interrupt()
 	} else {
-		t.process.signalReaders(info.Signal.set())
+		t.process.signalReaders(info.Signal.Set())
 	}
 	return nil
 }
 
 // admits does what sending a signal does at once, and reports whether the
 // signal is then still to be queued.
-func (p *Process) admits(sig signal, target *Task) bool {
+func (p *Process) admits(sig signal.Number, target *Task) bool {
 	switch {
 	case p.exiting:
 		return false
 	case p.host != nil:
 		_ = p.host.Signal(unix.Signal(sig)) // it may just have ended
 		return false
-	case sig == signal(unix.SIGKILL):
+	case sig == signal.Number(unix.SIGKILL):
 		p.kill()
 		return false
-	case sig == signal(unix.SIGCONT):
-		p.discard(stopSignals)
+	case sig == signal.Number(unix.SIGCONT):
+		p.discard(signal.Stopping)
 		p.resume()
 		p.traceJobControl()
-	case stopSignals.has(sig):
-		p.discard(signalSet(unix.SIGCONT))
+	case signal.Stopping.Has(sig):
+		p.discard(signal.SetOf(unix.SIGCONT))
 	}
 	// A blocked signal is kept, because its action may change before it is unblocked.
-	return !p.action(sig).ignores(sig) || target.signals.blocked.has(sig) || target.hasTracer()
+	return !p.action(sig).Ignores(sig) || target.signals.blocked.Has(sig) || target.ptrace.Traced()
 }
 
-func (p *Process) discard(set sigset) {
-	p.pending.discard(set)
+func (p *Process) discard(set signal.Set) {
+	p.pending.Discard(set)
 	for _, t := range p.tasks {
-		t.signals.pending.discard(set)
+		t.signals.pending.Discard(set)
 	}
 }
 
 // force sends a signal that the task can neither block nor ignore.
-func (t *Task) force(info signalInfo) {
+func (t *Task) force(info signal.Info) {
 	sig := info.Signal
-	if action := t.process.action(sig); action.Handler == sigIgnore || t.signals.blocked.has(sig) {
-		action.Handler = sigDefault
-		t.signals.blocked &^= sig.set()
+	if action := t.process.action(sig); action.Handler == signal.Ignore || t.signals.blocked.Has(sig) {
+		action.Handler = signal.Default
+		t.signals.blocked &^= sig.Set()
 	}
 	_ = t.send(info) // only real-time signals are refused
 }
 
 // Raise sends a signal to the task, as if from its own process.
 func (t *Task) Raise(sig unix.Signal) {
-	_ = t.send(userSignal(signal(sig), siUser, t.process.pid)) // only real-time signals are refused
+	_ = t.send(signal.Sent(signal.Number(sig), signal.FromUser, t.process.pid)) // only real-time signals are refused
 }
 
 // kill makes the task exit as soon as it runs.
@@ -163,42 +166,42 @@ func (t *Task) kill() {
 
 func (t *Task) killed() bool { return t.signals.killed }
 
-func (t *Task) wanted() sigset { return ^t.signals.blocked | t.signals.awaited }
+func (t *Task) wanted() signal.Set { return ^t.signals.blocked | t.signals.awaited }
 
-func (t *Task) pendingSignals() sigset { return t.signals.pending.set | t.process.pending.set }
+func (t *Task) pendingSignals() signal.Set { return t.signals.pending.Set() | t.process.pending.Set() }
 
 // signalPending reports whether the task has a signal, a stop or death to attend to.
 func (t *Task) signalPending() bool {
 	return t.deliverable() != 0 || t.killed() || t.mustStop()
 }
 
-func (t *Task) dequeue(wanted sigset) (signalInfo, bool) {
-	info, ok := t.signals.pending.pop(wanted)
+func (t *Task) dequeue(wanted signal.Set) (signal.Info, bool) {
+	info, ok := t.signals.pending.Pop(wanted)
 	if !ok {
-		info, ok = t.process.pending.pop(wanted)
+		info, ok = t.process.pending.Pop(wanted)
 	}
-	if ok && info.Code == siTimer {
+	if ok && info.Code == signal.FromTimer {
 		t.process.timerSignalTaken(&info)
 	}
 	return info, ok
 }
 
-func (t *Task) setBlocked(set sigset) {
-	t.signals.blocked = set &^ unblockable
+func (t *Task) setBlocked(set signal.Set) {
+	t.signals.blocked = set &^ signal.Unblockable
 	t.releaseClaim()
-	if t.process.pending.set&set != 0 {
+	if t.process.pending.Set()&set != 0 {
 		t.process.redirectSignals()
 	}
 }
 
 // stop stops every task of the process, as each next enters the kernel.
-func (p *Process) stop(sig signal) {
+func (p *Process) stop(sig signal.Number) {
 	p.stopped, p.stopSignal = true, sig
 	p.traceJobControl()
 	for _, t := range p.tasks {
 		t.interrupt()
 	}
-	p.jobChanged(stoppedBy(sig))
+	p.jobChanged(abi.StoppedBy(int(sig)))
 }
 
 func (p *Process) resume() {
@@ -216,10 +219,19 @@ func (p *Process) resume() {
 
 func (p *Process) jobChanged(status unix.WaitStatus) {
 	p.setUnreported(status)
-	if parent, sig := p.parent, signal(unix.SIGCHLD); parent != nil {
-		if parent.action(sig).Flags&saNoChildStop != 0 {
+	if parent, sig := p.parent, signal.Number(unix.SIGCHLD); parent != nil {
+		if parent.action(sig).Flags&signal.NoChildStop != 0 {
 			sig = 0
 		}
 		p.notifyParent(parent, sig, status)
+	}
+}
+
+// mustStop reports whether job control or a tracer wants the task stopped.
+func (t *Task) mustStop() bool { return t.ptrace.MustStop(t.process.stopped) }
+
+func (p *Process) traceJobControl() {
+	for _, t := range p.tasks {
+		t.ptrace.JobChanged()
 	}
 }

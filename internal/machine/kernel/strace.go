@@ -24,7 +24,7 @@ func (t *Task) traceCall(entry *syscallEntry, args abi.Args) func(uint64, error)
 	if t.kernel.config.Strace == nil {
 		return func(uint64, error) {}
 	}
-	number := t.entry.number
+	number := t.entry.Number
 	t.traced = t.formatCall(entry, args)
 	return func(result uint64, err error) {
 		call := t.traced
@@ -45,7 +45,7 @@ func (t *Task) traceUnfinished(ending string) {
 
 func (t *Task) traceRefusedCall() {
 	if t.kernel.config.Strace != nil {
-		call := t.formatCall(lookupSyscall(t.entry.number), abi.Args(t.cpu.GPR[3:9]))
+		call := t.formatCall(lookupSyscall(t.entry.Number), abi.Args(t.cpu.GPR[3:9]))
 		t.trace("%s not performed: it aborts the transaction", call)
 	}
 }
@@ -72,7 +72,7 @@ func (t *Task) formatCall(entry *syscallEntry, args abi.Args) string {
 			shown[i] = fmt.Sprintf("%#x", arg)
 		}
 	}
-	return syscallName(t.entry.number) + "(" + strings.Join(shown, ", ") + ")"
+	return syscallName(t.entry.Number) + "(" + strings.Join(shown, ", ") + ")"
 }
 
 // formatText peeks, so that tracing changes nothing about a run.
@@ -100,8 +100,8 @@ func formatResult(result uint64, err error) string {
 		return fmt.Sprint(result)
 	case errors.Is(err, errRegistersSet):
 		return "0"
-	case errnoOf(err) >= abi.ERESTARTSYS:
+	case abi.ErrnoOf(err) >= abi.ERESTARTSYS:
 		return "? (interrupted by a signal)"
 	}
-	return fmt.Sprintf("-1 %s (%v)", unix.ErrnoName(errnoOf(err)), err)
+	return fmt.Sprintf("-1 %s (%v)", unix.ErrnoName(abi.ErrnoOf(err)), err)
 }

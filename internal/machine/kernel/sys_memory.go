@@ -2,12 +2,11 @@ package kernel
 
 import (
 	"errors"
-	"fmt"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/powertm/powertm/internal/machine/kernel/abi"
-	"github.com/powertm/powertm/internal/machine/kernel/loader"
+	"github.com/powertm/powertm/internal/machine/kernel/userfault"
 	"github.com/powertm/powertm/internal/machine/memory"
 )
 
@@ -27,6 +26,8 @@ func init() {
 		row(151, "munlock", "xl", checkMapped, noEffect),
 		row(152, "mlockall", "x", succeed, noEffect),
 		row(153, "munlockall", "", succeed, noEffect),
+		row(364, "userfaultfd", "x", func(t *Task, a abi.Args) (uint64, error) { return userfault.Open(t, t.mm.Space, a.Int(0)) },
+			"missing pages of private anonymous memory, and no optional features"),
 		row(365, "membarrier", "dxd", sysMembarrier),
 	)
 }
@@ -55,36 +56,13 @@ func remapping(call func(*Task, abi.Args) (uint64, error)) func(*Task, abi.Args)
 	}
 }
 
-// pageRange returns the end of the pages that a call names.
-func pageRange(start, size uint64) (uint64, error) {
-	if memory.PageOffset(start) != 0 {
-		return 0, unix.EINVAL
-	}
-	if size > loader.AddressLimit || start > loader.AddressLimit-memory.PageEnd(size) {
-		return 0, unix.ENOMEM
-	}
-	return start + memory.PageEnd(size), nil
-}
-
-// mappedRange is like pageRange, for a range that must have no holes.
+// mappedRange is like abi.PageRange, for a range that must have no holes.
 func (t *Task) mappedRange(start, size uint64) (uint64, error) {
-	end, err := pageRange(start, size)
+	end, err := abi.PageRange(start, size)
 	if err == nil && !t.mm.IsMapped(start, end) {
 		err = unix.ENOMEM
 	}
 	return end, err
-}
-
-// mappingError gives an error of package memory its errno.
-func mappingError(err error) error {
-	switch {
-	case err == nil:
-		return nil
-	case errors.Is(err, memory.ErrProtected):
-		return unix.EACCES
-	default:
-		return unix.ENOMEM
-	}
 }
 
 // mayGrow checks more mapped bytes against RLIMIT_AS.
@@ -117,7 +95,7 @@ func sysBrk(t *Task, a abi.Args) (uint64, error) {
 // place chooses the address for size bytes, a whole number of pages.
 func (t *Task) place(hint, size uint64, flags int) (uint64, error) {
 	if flags&(mapFixed|mapFixedNoReplace) != 0 {
-		end, err := pageRange(hint, size)
+		end, err := abi.PageRange(hint, size)
 		switch {
 		case err != nil:
 			return 0, err
@@ -129,7 +107,7 @@ func (t *Task) place(hint, size uint64, flags int) (uint64, error) {
 		return hint, nil
 	}
 	hint = memory.PageEnd(hint)
-	if end, err := pageRange(hint, size); err == nil && hint >= lowestMapping && t.mm.IsFree(hint, end) {
+	if end, err := abi.PageRange(hint, size); err == nil && hint >= lowestMapping && t.mm.IsFree(hint, end) {
 		return hint, nil
 	}
 	if addr, ok := t.mm.FindFree(size, lowestMapping, mappingTop); ok {
@@ -142,7 +120,7 @@ func sysMmap(t *Task, a abi.Args) (uint64, error) {
 	const mapNoReserve = 0x40
 	flags, offset := a.Int(3), a[5]
 	kind := flags & mapTypeMask
-	size, err := pageRange(0, a[1])
+	size, err := abi.PageRange(0, a[1])
 	switch {
 	case a[1] == 0 || memory.PageOffset(offset) != 0 || kind < mapShared || kind > mapSharedValidate:
 		return 0, unix.EINVAL
@@ -171,7 +149,7 @@ func sysMmap(t *Task, a abi.Args) (uint64, error) {
 		return 0, err
 	}
 	region.End = region.Start + size
-	return region.Start, mappingError(t.mm.Map(region))
+	return region.Start, abi.MappingError(t.mm.Map(region))
 }
 
 // backWithFile leaves the region as it is for /dev/zero.
@@ -215,17 +193,17 @@ func (t *Task) backWithFile(region *memory.Region, guestFD int, offset uint64, s
 }
 
 func sysMunmap(t *Task, a abi.Args) (uint64, error) {
-	end, err := pageRange(a[0], a[1])
+	end, err := abi.PageRange(a[0], a[1])
 	if err != nil || a[1] == 0 {
 		return 0, unix.EINVAL
 	}
-	return 0, mappingError(t.mm.Unmap(a[0], end))
+	return 0, abi.MappingError(t.mm.Unmap(a[0], end))
 }
 
 func sysMprotect(t *Task, a abi.Args) (uint64, error) {
 	const ignored = 0x8 | 0x10 // PROT_SEM, and PROT_SAO: all memory here is strongly ordered
 	start, prot := a[0], a[2]
-	end, err := pageRange(start, a[1])
+	end, err := abi.PageRange(start, a[1])
 	switch {
 	case prot&^(uint64(allAccess)|ignored|unix.PROT_GROWSDOWN) != 0:
 		return 0, unix.EINVAL
@@ -235,14 +213,14 @@ func sysMprotect(t *Task, a abi.Args) (uint64, error) {
 	if region, ok := t.mm.RegionAt(start); ok && prot&unix.PROT_GROWSDOWN != 0 {
 		start = region.Start
 	}
-	return 0, mappingError(t.mm.Protect(start, end, memory.Access(prot)&allAccess))
+	return 0, abi.MappingError(t.mm.Protect(start, end, memory.Access(prot)&allAccess))
 }
 
 func sysMremap(t *Task, a abi.Args) (uint64, error) {
 	mm, start, flags := t.mm, a[0], a.Int(3)
 	mayMove, fixed := flags&unix.MREMAP_MAYMOVE != 0, flags&unix.MREMAP_FIXED != 0
-	end, badOld := pageRange(start, a[1])
-	size, badNew := pageRange(0, a[2])
+	end, badOld := abi.PageRange(start, a[1])
+	size, badNew := abi.PageRange(0, a[2])
 	if badOld != nil || badNew != nil || a[1] == 0 || size == 0 || flags&^(unix.MREMAP_MAYMOVE|unix.MREMAP_FIXED) != 0 || fixed && !mayMove {
 		return 0, unix.EINVAL
 	}
@@ -280,7 +258,7 @@ func sysMremap(t *Task, a abi.Args) (uint64, error) {
 	if err == nil && to != start {
 		err = mm.Move(start, start+kept, to)
 	}
-	return to, mappingError(err)
+	return to, abi.MappingError(err)
 }
 
 func sysMadvise(t *Task, a abi.Args) (uint64, error) {
@@ -357,7 +335,7 @@ func sysMembarrier(_ *Task, a abi.Args) (uint64, error) {
 // outOfMemory kills the process, as Linux's last resort would.
 func (t *Task) outOfMemory() {
 	if !t.process.exiting {
-		t.kernel.notify(fmt.Sprintf("%v was killed: the guests have used all %d MiB of the emulated machine's memory", t, t.kernel.pool.Limit()>>20))
+		t.kernel.report(OutOfMemory{t.identity(), t.kernel.pool.Limit()})
 		t.process.kill()
 	}
 }

@@ -5,6 +5,8 @@ import (
 
 	"github.com/powertm/powertm/internal/machine/kernel/abi"
 	"github.com/powertm/powertm/internal/machine/kernel/files"
+	"github.com/powertm/powertm/internal/machine/kernel/lists"
+	"github.com/powertm/powertm/internal/machine/kernel/signal"
 )
 
 func init() {
@@ -63,9 +65,9 @@ func sysPidfdSendSignal(t *Task, a abi.Args) (uint64, error) {
 	case t.kernel.processes[h.process.pid] != h.process:
 		return 0, unix.ESRCH
 	}
-	info := userSignal(signal(a[1]), siUser, t.process.pid)
+	info := signal.Sent(signal.Number(a[1]), signal.FromUser, t.process.pid)
 	if a[2] != 0 {
-		if info, err = t.queuedSignal(h.process.pid, signal(a[1]), a[2]); err != nil {
+		if info, err = t.queuedSignal(h.process.pid, signal.Number(a[1]), a[2]); err != nil {
 			return 0, err
 		}
 	}
@@ -78,6 +80,6 @@ func (h *processHandle) Ioctl(files.Task, uint32, uint64) (uint64, error) { retu
 
 func (h *processHandle) Close() {
 	if p := h.process; p != nil {
-		p.handles = without(p.handles, h)
+		p.handles = lists.Without(p.handles, h)
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/powertm/powertm/internal/machine/kernel/abi"
+	"github.com/powertm/powertm/internal/machine/kernel/signal"
 )
 
 func init() {
@@ -49,10 +50,10 @@ func (p *Process) enforceCPULimit() {
 	}
 	switch seconds := uint64(p.totalUsage().cpuTime / time.Second); {
 	case seconds >= limit.Max:
-		_ = p.send(userSignal(signal(unix.SIGKILL), siKernel, 0)) // only real-time signals are refused
+		_ = p.send(signal.Sent(signal.Number(unix.SIGKILL), signal.FromKernel, 0)) // only real-time signals are refused
 	case seconds >= limit.Cur:
 		limit.Cur++
-		_ = p.send(userSignal(signal(unix.SIGXCPU), siKernel, 0))
+		_ = p.send(signal.Sent(signal.Number(unix.SIGXCPU), signal.FromKernel, 0))
 	}
 }
 

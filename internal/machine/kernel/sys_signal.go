@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/powertm/powertm/internal/machine/kernel/abi"
+	"github.com/powertm/powertm/internal/machine/kernel/signal"
 )
 
 func init() {
@@ -14,7 +15,7 @@ func init() {
 		row(173, "rt_sigaction", "dxxl", sysSigaction),
 		row(174, "rt_sigprocmask", "dxxl", sysSigprocmask),
 		row(175, "rt_sigpending", "xl", func(t *Task, a abi.Args) (uint64, error) {
-			if a[1] != sigsetSize {
+			if a[1] != signal.SetSize {
 				return 0, unix.EINVAL
 			}
 			return 0, abi.Put(t, a[0], t.pendingSignals()&t.signals.blocked)
@@ -35,20 +36,20 @@ func init() {
 
 		row(37, "kill", "dd", sysKill, "a process group holds only guests and the programs that they started"),
 		row(208, "tkill", "dd", func(t *Task, a abi.Args) (uint64, error) {
-			return 0, t.signalThread(0, a.Int(0), userSignal(signal(a[1]), siTkill, t.process.pid))
+			return 0, t.signalThread(0, a.Int(0), signal.Sent(signal.Number(a[1]), signal.FromTkill, t.process.pid))
 		}),
 		row(250, "tgkill", "ddd", func(t *Task, a abi.Args) (uint64, error) {
-			return 0, t.signalThread(cmp.Or(a.Int(0), -1), a.Int(1), userSignal(signal(a[2]), siTkill, t.process.pid))
+			return 0, t.signalThread(cmp.Or(a.Int(0), -1), a.Int(1), signal.Sent(signal.Number(a[2]), signal.FromTkill, t.process.pid))
 		}),
 		row(177, "rt_sigqueueinfo", "ddx", func(t *Task, a abi.Args) (uint64, error) {
-			info, err := t.queuedSignal(a.Int(0), signal(a[1]), a[2])
+			info, err := t.queuedSignal(a.Int(0), signal.Number(a[1]), a[2])
 			if err != nil {
 				return 0, err
 			}
 			return 0, t.signalProcess(a.Int(0), info)
 		}),
 		row(322, "rt_tgsigqueueinfo", "dddx", func(t *Task, a abi.Args) (uint64, error) {
-			info, err := t.queuedSignal(a.Int(1), signal(a[2]), a[3])
+			info, err := t.queuedSignal(a.Int(1), signal.Number(a[2]), a[3])
 			if err != nil {
 				return 0, err
 			}
@@ -58,37 +59,37 @@ func init() {
 }
 
 func sysSigaction(t *Task, a abi.Args) (uint64, error) {
-	sig := signal(a[0])
-	if a[3] != sigsetSize || !sig.valid() || a[1] != 0 && unblockable.has(sig) {
+	sig := signal.Number(a[0])
+	if a[3] != signal.SetSize || !sig.Valid() || a[1] != 0 && signal.Unblockable.Has(sig) {
 		return 0, unix.EINVAL
 	}
 	old := *t.process.action(sig)
 	if a[1] != 0 {
-		action, err := abi.Get[signalAction](t, a[1])
+		action, err := abi.Get[signal.Action](t, a[1])
 		if err != nil {
 			return 0, err
 		}
-		action.Mask &^= unblockable
-		action.Flags &= saKnown
+		action.Mask &^= signal.Unblockable
+		action.Flags &= signal.KnownFlags
 		*t.process.action(sig) = action
-		if action.ignores(sig) {
-			t.process.discard(sig.set())
+		if action.Ignores(sig) {
+			t.process.discard(sig.Set())
 		}
 	}
 	return 0, abi.PutOptional(t, a[2], old)
 }
 
-func (t *Task) getSigset(addr, size uint64) (sigset, error) {
-	if size != sigsetSize {
+func (t *Task) getSigset(addr, size uint64) (signal.Set, error) {
+	if size != signal.SetSize {
 		return 0, unix.EINVAL
 	}
-	set, err := abi.Get[sigset](t, addr)
-	return set &^ unblockable, err
+	set, err := abi.Get[signal.Set](t, addr)
+	return set &^ signal.Unblockable, err
 }
 
 func sysSigprocmask(t *Task, a abi.Args) (uint64, error) {
 	old := t.signals.blocked
-	if a[1] != 0 || a[3] != sigsetSize {
+	if a[1] != 0 || a[3] != signal.SetSize {
 		set, err := t.getSigset(a[1], a[3])
 		if err != nil {
 			return 0, err
@@ -130,7 +131,7 @@ func sysSigtimedwait(t *Task, a abi.Args) (uint64, error) {
 	if err != nil {
 		return 0, err
 	}
-	deadline, err := t.relativeDeadline(a[2])
+	deadline, err := abi.RelativeDeadline(t, a[2])
 	if err != nil {
 		return 0, err
 	}
@@ -150,12 +151,9 @@ func sysSigtimedwait(t *Task, a abi.Args) (uint64, error) {
 	}
 }
 
-// sendable checks a signal that a guest asks to send. 0 only probes.
-func (s signal) sendable() bool { return s == 0 || s.valid() }
-
 func sysKill(t *Task, a abi.Args) (uint64, error) {
-	pid, info := a.Int(0), userSignal(signal(a[1]), siUser, t.process.pid)
-	if pid > 0 || !info.Signal.sendable() {
+	pid, info := a.Int(0), signal.Sent(signal.Number(a[1]), signal.FromUser, t.process.pid)
+	if pid > 0 || !info.Signal.Sendable() {
 		return 0, t.signalProcess(pid, info)
 	}
 	group, err := cmp.Or(-pid, t.process.group), error(unix.ESRCH)
@@ -167,8 +165,8 @@ func sysKill(t *Task, a abi.Args) (uint64, error) {
 	return 0, err
 }
 
-func (t *Task) signalProcess(pid int, info signalInfo) error {
-	if !info.Signal.sendable() {
+func (t *Task) signalProcess(pid int, info signal.Info) error {
+	if !info.Signal.Sendable() {
 		return unix.EINVAL
 	}
 	p, err := t.findProcess(pid)
@@ -186,8 +184,8 @@ func (t *Task) signalProcess(pid int, info signalInfo) error {
 }
 
 // signalThread signals a thread, which must belong to pid unless that is 0.
-func (t *Task) signalThread(pid, tid int, info signalInfo) error {
-	if pid < 0 || tid <= 0 || !info.Signal.sendable() {
+func (t *Task) signalThread(pid, tid int, info signal.Info) error {
+	if pid < 0 || tid <= 0 || !info.Signal.Sendable() {
 		return unix.EINVAL
 	}
 	target := t.kernel.tasks[tid]
@@ -201,11 +199,41 @@ func (t *Task) signalThread(pid, tid int, info signalInfo) error {
 }
 
 // queuedSignal reads a siginfo_t, which may pose as the kernel's only to the sender itself.
-func (t *Task) queuedSignal(target int, sig signal, addr uint64) (signalInfo, error) {
-	info, err := abi.Get[signalInfo](t, addr)
-	if err == nil && (info.Code >= 0 || info.Code == siTkill) && target != t.tid {
+func (t *Task) queuedSignal(target int, sig signal.Number, addr uint64) (signal.Info, error) {
+	info, err := abi.Get[signal.Info](t, addr)
+	if err == nil && (info.Code >= 0 || info.Code == signal.FromTkill) && target != t.tid {
 		err = unix.EPERM
 	}
 	info.Signal = sig
 	return info, err
+}
+
+func (t *Task) setSignalStack(stack signal.Stack) error {
+	switch mode := stack.Flags &^ signal.StackAutoDisarm; {
+	case t.signals.stack.SeenFrom(t.cpu.GPR[1]).Flags&signal.StackInUse != 0:
+		return unix.EPERM
+	case mode == signal.StackDisabled:
+		stack.Base, stack.Size = 0, 0
+	case mode != 0 && mode != signal.StackInUse:
+		return unix.EINVAL
+	case stack.Size < signal.MinStackSize:
+		return unix.ENOMEM
+	}
+	stack.Flags &^= signal.StackInUse
+	t.signals.stack = stack
+	return nil
+}
+
+func sysSigaltstack(t *Task, a abi.Args) (uint64, error) {
+	old := t.signals.stack.SeenFrom(t.cpu.GPR[1])
+	if a[0] != 0 {
+		stack, err := abi.Get[signal.Stack](t, a[0])
+		if err != nil {
+			return 0, err
+		}
+		if err := t.setSignalStack(stack); err != nil {
+			return 0, err
+		}
+	}
+	return 0, abi.PutOptional(t, a[1], old)
 }

@@ -5,6 +5,8 @@ import (
 
 	"github.com/powertm/powertm/internal/machine/kernel/abi"
 	"github.com/powertm/powertm/internal/machine/kernel/files"
+	"github.com/powertm/powertm/internal/machine/kernel/lists"
+	"github.com/powertm/powertm/internal/machine/kernel/signal"
 )
 
 func init() {
@@ -18,15 +20,15 @@ func init() {
 // A signalReader is a signalfd.
 type signalReader struct {
 	process  *Process
-	mask     sigset
+	mask     signal.Set
 	setReady func(bool)
 }
 
 // signalfdInfo is struct signalfd_siginfo.
 type signalfdInfo struct {
-	Signal                     signal
+	Signal                     signal.Number
 	Errno                      int32
-	Code                       signalCode
+	Code                       signal.Code
 	PID, UID                   uint32
 	_                          int32
 	Timer, _, Overrun, _       uint32
@@ -67,7 +69,7 @@ func sysSignalfd(t *Task, a abi.Args) (uint64, error) {
 }
 
 // signalReaders tells the process's signalfds of signals that stay pending.
-func (p *Process) signalReaders(signals sigset) {
+func (p *Process) signalReaders(signals signal.Set) {
 	for _, reader := range p.readers {
 		if reader.mask&signals != 0 {
 			reader.setReady(true)
@@ -85,7 +87,7 @@ func (r *signalReader) Read(caller files.Task, buf []byte) (n int, err error) {
 		if !ok {
 			break
 		}
-		encode(buf[n:], flatten(&info))
+		abi.Encode(buf[n:], flatten(&info))
 	}
 	r.setReady(t.pendingSignals()&r.mask != 0)
 	if n == 0 {
@@ -94,16 +96,16 @@ func (r *signalReader) Read(caller files.Task, buf []byte) (n int, err error) {
 	return n, nil
 }
 
-func flatten(info *signalInfo) signalfdInfo {
+func flatten(info *signal.Info) signalfdInfo {
 	flat := signalfdInfo{Signal: info.Signal, Errno: info.Errno, Code: info.Code}
 	first, second, value := uint32(info.Fields[0]), uint32(info.Fields[0]>>32), info.Fields[1]
 	switch {
-	case info.Code == siTimer:
+	case info.Code == signal.FromTimer:
 		flat.Timer, flat.Overrun, flat.Int, flat.Pointer = first, second, int32(value), value
-	case info.Code > 0 && synchronous.has(info.Signal):
+	case info.Code > 0 && signal.Synchronous.Has(info.Signal):
 		flat.Addr = info.Fields[0]
 	case info.Code > 0:
-		flat.PID, flat.UID, flat.Status, flat.UserTime = first, second, int32(value), info.Fields[childUserTime]
+		flat.PID, flat.UID, flat.Status, flat.UserTime = first, second, int32(value), info.Fields[signal.ChildUserTime]
 	default:
 		flat.PID, flat.UID, flat.Int, flat.Pointer = first, second, int32(value), value
 	}
@@ -113,5 +115,5 @@ func flatten(info *signalInfo) signalfdInfo {
 func (r *signalReader) Ioctl(files.Task, uint32, uint64) (uint64, error) { return 0, unix.ENOTTY }
 
 func (r *signalReader) Close() {
-	r.process.readers = without(r.process.readers, r)
+	r.process.readers = lists.Without(r.process.readers, r)
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/machine/kernel/abi"
+	"github.com/powertm/powertm/internal/machine/kernel/signal"
 )
 
 func init() {
@@ -30,7 +31,7 @@ const release = "6.1.0-powertm"
 
 // processSettings are the choices of prctl and personality.
 type processSettings struct {
-	parentDeathSignal signal
+	parentDeathSignal signal.Number
 	dumpable          bool
 	noNewPrivileges   bool
 	keepCapabilities  bool
@@ -95,10 +96,10 @@ func sysPrctl(t *Task, a abi.Args) (uint64, error) {
 		copy(name[:], t.name)
 		return 0, t.CopyOut(arg, name[:])
 	case unix.PR_SET_PDEATHSIG:
-		if arg > uint64(lastSignal) {
+		if arg > uint64(signal.Last) {
 			return 0, unix.EINVAL
 		}
-		p.settings.parentDeathSignal = signal(arg)
+		p.settings.parentDeathSignal = signal.Number(arg)
 	case unix.PR_GET_PDEATHSIG:
 		return 0, abi.Put(t, arg, p.settings.parentDeathSignal)
 	case unix.PR_SET_CHILD_SUBREAPER:
@@ -124,11 +125,11 @@ func sysPrctl(t *Task, a abi.Args) (uint64, error) {
 		if arg > unix.PR_FP_EXC_PRECISE {
 			return 0, unix.EINVAL
 		}
-		t.math.exceptionMode = htm.MSR(arg>>1)*htm.MSRFE0 | htm.MSR(arg&1)*htm.MSRFE1
-		t.cpu.MSR &^= msrExceptionMode
-		t.math.grant(t.cpu, 0)
+		t.math.ExceptionMode = htm.MSR(arg>>1)*htm.MSRFE0 | htm.MSR(arg&1)*htm.MSRFE1
+		t.cpu.MSR &^= (htm.MSRFE0 | htm.MSRFE1)
+		t.math.Grant(t.cpu, 0)
 	case unix.PR_GET_FPEXC:
-		mode := t.math.exceptionMode
+		mode := t.math.ExceptionMode
 		return 0, abi.Put(t, arg, uint32(asInt(mode&htm.MSRFE0 != 0)<<1|asInt(mode&htm.MSRFE1 != 0)))
 	case unix.PR_GET_ENDIAN:
 		return 0, abi.Put(t, arg, uint32(unix.PR_ENDIAN_LITTLE))

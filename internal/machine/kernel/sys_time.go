@@ -52,18 +52,6 @@ func (t *Task) Deadline(timeout time.Duration) time.Duration {
 	return t.restartDeadline
 }
 
-// relativeDeadline reads a timeout. A null pointer means none.
-func (t *Task) relativeDeadline(addr uint64) (time.Duration, error) {
-	if addr == 0 {
-		return abi.Forever, nil
-	}
-	timeout, err := abi.GetDuration(t, addr)
-	if err != nil {
-		return 0, err
-	}
-	return t.Deadline(timeout), nil
-}
-
 // absoluteDeadline reads a time on the real-time or the monotonic clock.
 func (t *Task) absoluteDeadline(addr uint64, realtime bool) (time.Duration, error) {
 	if addr == 0 {
@@ -89,7 +77,7 @@ func sysClockNanosleep(t *Task, a abi.Args) (uint64, error) {
 	if absolute {
 		deadline, err = t.absoluteDeadline(a[2], source.offset != 0)
 	} else {
-		deadline, err = t.relativeDeadline(a[2])
+		deadline, err = abi.RelativeDeadline(t, a[2])
 	}
 	if err != nil {
 		return 0, err

@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/powertm/powertm/internal/machine/kernel/abi"
+	"github.com/powertm/powertm/internal/machine/kernel/signal"
 )
 
 func init() {
@@ -61,7 +62,7 @@ func (p *Process) itimer(which int) *intervalTimer {
 	}
 	if p.itimers[which] == nil {
 		sig := [...]unix.Signal{unix.SIGALRM, unix.SIGVTALRM, unix.SIGPROF}[which]
-		it := &intervalTimer{process: p, clock: p.cpuClock(), info: signalInfo{Signal: signal(sig), Code: siKernel}}
+		it := &intervalTimer{process: p, clock: p.cpuClock(), info: signal.Info{Signal: signal.Number(sig), Code: signal.FromKernel}}
 		if which == unix.ITIMER_REAL {
 			it.clock = timeSource{read: p.kernel.now}
 		}
@@ -95,7 +96,7 @@ func sysSetitimer(t *Task, a abi.Args) (uint64, error) {
 // signalEvent is the start of struct sigevent.
 type signalEvent struct {
 	Value  uint64
-	Signal signal
+	Signal signal.Number
 	Notify int32
 	Thread int32
 }
@@ -122,18 +123,18 @@ func sysTimerCreate(t *Task, a abi.Args) (uint64, error) {
 		p.nextTimer = (p.nextTimer + 1) % math.MaxInt32
 	}
 	id := p.nextTimer
-	event := signalEvent{Value: uint64(id), Signal: signal(unix.SIGALRM)}
+	event := signalEvent{Value: uint64(id), Signal: signal.Number(unix.SIGALRM)}
 	if a[1] != 0 {
 		if event, err = abi.Get[signalEvent](t, a[1]); err != nil {
 			return 0, err
 		}
 	}
 	timer := &intervalTimer{process: p, clock: clock}
-	timer.info = signalInfo{Signal: event.Signal, Code: siTimer, Fields: [14]uint64{uint64(id), event.Value}}
+	timer.info = signal.Info{Signal: event.Signal, Code: signal.FromTimer, Fields: [14]uint64{uint64(id), event.Value}}
 	switch {
 	case event.Notify == notifyNone:
 		timer.info.Signal = 0
-	case !event.Signal.valid():
+	case !event.Signal.Valid():
 		return 0, unix.EINVAL
 	case event.Notify == notifyThread:
 		if timer.target = t.kernel.tasks[int(event.Thread)]; timer.target == nil || timer.target.process != p {

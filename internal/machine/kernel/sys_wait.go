@@ -6,6 +6,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/powertm/powertm/internal/machine/kernel/abi"
+	"github.com/powertm/powertm/internal/machine/kernel/lists"
+	"github.com/powertm/powertm/internal/machine/kernel/signal"
 )
 
 func init() {
@@ -27,7 +29,7 @@ const waitAnyThread = unix.WALL | unix.WCLONE | unix.WNOTHREAD
 func (r waitRequest) has(option uint32) bool { return r.options&option != 0 }
 
 func (r waitRequest) covers(child *Process) bool {
-	isClone := child.exitSignal != signal(unix.SIGCHLD)
+	isClone := child.exitSignal != signal.Number(unix.SIGCHLD)
 	return (r.pid == 0 || child.pid == r.pid) && (r.group == 0 || child.group == r.group) &&
 		(r.has(unix.WALL) || isClone == r.has(unix.WCLONE))
 }
@@ -66,7 +68,7 @@ func (p *Process) collect(request waitRequest) (waitResult, error) {
 		return waitResult{}, unix.ECHILD
 	}
 	if len(p.changed) <= few {
-		children = byID(p.changed)
+		children = lists.ByID(p.changed)
 	}
 	for _, child := range children {
 		if !awaitable(child) {
@@ -164,9 +166,9 @@ func sysWaitid(t *Task, a abi.Args) (uint64, error) {
 	if nonblock && result.pid == 0 {
 		return 0, unix.EAGAIN
 	}
-	var info signalInfo
+	var info signal.Info
 	if result.pid != 0 {
-		info = result.signalInfo()
+		info = result.info()
 		if err := abi.PutOptional(t, a[4], result.usage.rusage()); err != nil {
 			return 0, err
 		}

@@ -8,7 +8,13 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/powertm/powertm/internal/machine/kernel/arch"
 	"github.com/powertm/powertm/internal/machine/kernel/files"
+	"github.com/powertm/powertm/internal/machine/kernel/host"
+	"github.com/powertm/powertm/internal/machine/kernel/lists"
+	"github.com/powertm/powertm/internal/machine/kernel/ptrace"
+	"github.com/powertm/powertm/internal/machine/kernel/signal"
+	"github.com/powertm/powertm/internal/machine/kernel/timers"
 	"github.com/powertm/powertm/internal/machine/power"
 )
 
@@ -23,7 +29,7 @@ type Task struct {
 	tid     int
 	name    string
 	cpu     *power.CPU
-	math    mathState
+	math    arch.Math
 
 	// These are nil once the task has exited.
 	mm    *addressSpace
@@ -45,20 +51,21 @@ type Task struct {
 	yield  func(struct{}) bool
 
 	blocked   bool
-	waiting   wait   // what for, while blocked
-	ticket    ticket // while blocked on descriptors
+	waiting   wait               // what for, while blocked
+	ticket    host.Ticket[*Task] // while blocked on descriptors
 	wakeError error
-	timeout   *timer
+	timeout   *timers.Timer
 
-	entry entryState
+	entry arch.Entry
 	// restartDeadline is the deadline of the call in progress, or of the one about to restart.
 	restartDeadline time.Duration
 	traced          string // the system call in progress, until the trace has shown it
 	remapping       bool   // in a system call that changes mappings
 
 	signals  taskSignals
-	failures failureStreak
-	ptrace   ptraceState
+	failures FailureStreak
+	ptrace   ptrace.Thread
+	creator  int // the thread that forked it
 
 	clearTID   uint64 // the futex to clear and wake at exit
 	robustList uint64
@@ -82,8 +89,8 @@ func (k *Kernel) allocateID() int {
 // table and fs. The thread does not run until it is made runnable.
 func (k *Kernel) newTask(p *Process, tid int, mm *addressSpace, table *files.Table, fs *files.FS) *Task {
 	t := &Task{kernel: k, process: p, tid: tid, mm: mm, files: table, fs: fs, cpu: k.machine.NewCPU(mm.Space)}
-	t.cpu.ID = tid
-	t.signals.stack.Flags = ssDisable
+	t.cpu.ID, t.ptrace = tid, ptrace.NewThread(traceable{t})
+	t.signals.stack.Flags = signal.StackDisabled
 	t.resume, t.stop = iter.Pull(t.kernelLoop)
 	k.tasks[tid] = t
 	p.tasks = append(p.tasks, t)
@@ -91,7 +98,7 @@ func (k *Kernel) newTask(p *Process, tid int, mm *addressSpace, table *files.Tab
 }
 
 // allTasks lists the tasks in the same order in every run.
-func (k *Kernel) allTasks() []*Task { return byID(k.tasks) }
+func (k *Kernel) allTasks() []*Task { return lists.ByID(k.tasks) }
 
 // findTask returns the thread with an ID, where 0 means the caller.
 func (t *Task) findTask(tid int) (*Task, error) {
@@ -102,13 +109,6 @@ func (t *Task) findTask(tid int) (*Task, error) {
 		return found, nil
 	}
 	return nil, unix.ESRCH
-}
-
-func (t *Task) String() string {
-	if t.tid == t.process.pid {
-		return fmt.Sprintf("process %d (%q)", t.tid, t.name)
-	}
-	return fmt.Sprintf("thread %d (%q)", t.tid, t.name)
 }
 
 // unwindTask is what a task's coroutine panics with when the task is no more.
@@ -129,7 +129,7 @@ func (t *Task) kernelLoop(yield func(struct{}) bool) {
 		trap := t.trap
 		t.trap = power.Trap{}
 		t.handleTrap(trap)
-		t.finishStep(trap)
+		t.ptrace.FinishStep(trap)
 		t.handleSignals()
 		t.inKernel = false
 		t.leaveTurn()
@@ -151,12 +151,14 @@ func (t *Task) enterKernel() {
 	if t.inUser {
 		t.inUser = false
 		t.cpu.Settle()
-		t.entry = entryState{vector: vectorDecrementer}
+		t.entry = arch.Entry{Vector: arch.Decrementer}
 	}
 }
 
 // hasWork reports whether the task must enter the kernel before it runs on.
-func (t *Task) hasWork() bool { return t.signalPending() || t.process.host != nil || t.ptrace.stepped }
+func (t *Task) hasWork() bool {
+	return t.signalPending() || t.process.host != nil || t.ptrace.Stepped()
+}
 
 // abandon frees a task of a machine that will not run again.
 func (t *Task) abandon() {
@@ -168,28 +170,12 @@ func (t *Task) abandon() {
 	delete(t.kernel.tasks, t.tid)
 }
 
-// Files returns the task's descriptors.
-func (t *Task) Files() *files.Table { return t.files }
-
-// FS returns the task's working directory and umask.
-func (t *Task) FS() *files.FS { return t.fs }
-
 // PID returns the ID of the task's process.
 func (t *Task) PID() int { return t.process.pid }
 
 // TID returns the ID of the task.
 func (t *Task) TID() int { return t.tid }
 
-// Random fills buf with random bytes, which follow from the seed in a repeatable run.
-func (t *Task) Random(buf []byte) { t.kernel.random.fill(buf) }
-
-// Group returns the process group and the session of the task's process.
-func (t *Task) Group() (pgid, sid int) { return t.process.group, t.process.session }
-
-// Process returns a live task of the process with the given ID.
-func (t *Task) Process(pid int) (files.Task, bool) {
-	if p, err := t.findProcess(pid); err == nil && len(p.tasks) > 0 {
-		return p.tasks[0], true
-	}
-	return nil, false
+func (t *Task) context() arch.Context {
+	return arch.Context{CPU: t.cpu, Entry: &t.entry, Math: &t.math, HasTM: t.kernel.config.Model.TM != power.NoTM}
 }

@@ -1,7 +1,6 @@
 package kernel
 
 import (
-	"fmt"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -38,9 +37,9 @@ func (t *Task) block(w wait, deadline time.Duration) error {
 	}
 	t.releaseClaim()
 	t.blocked, t.waiting = true, w
-	t.timeout = k.timers.add(deadline, func() { t.wake(unix.ETIMEDOUT) })
+	t.timeout = k.timers.Add(deadline, func() { t.wake(unix.ETIMEDOUT) })
 	if len(w.fds) > 0 {
-		k.outside.watcher.add(t)
+		k.outside.watcher.Add(t, &t.ticket, w.fds)
 	}
 	if w.forHost {
 		k.outside.awaited++
@@ -61,9 +60,9 @@ func (t *Task) wake(err error) {
 		return
 	}
 	k := t.kernel
-	k.timers.cancel(t.timeout)
+	k.timers.Cancel(t.timeout)
 	if len(t.waiting.fds) > 0 {
-		k.outside.watcher.remove(t)
+		k.outside.watcher.Remove(&t.ticket)
 	}
 	if t.waiting.forHost {
 		k.outside.awaited--
@@ -82,21 +81,4 @@ func (t *Task) interrupt() {
 // Wait blocks the task until a host descriptor may be ready.
 func (t *Task) Wait(w files.Wait) error {
 	return t.block(wait{fds: w.FDs, forHost: w.Outside(), exposed: w.Outside}, w.Deadline)
-}
-
-func (t *Task) describeWait() string {
-	switch w := &t.waiting; {
-	case w.stopped:
-		return "to be continued"
-	case w.futex != 0:
-		return "for the futex at " + t.mm.describeData(w.futex)
-	case w.forChild:
-		return "for a child"
-	case w.forSignal:
-		return "for a signal"
-	case t.entry.vector == vectorSystemCall:
-		return "in " + syscallName(t.entry.number)
-	default:
-		return fmt.Sprintf("for the page at %#x", t.entry.dar)
-	}
 }

@@ -5,6 +5,8 @@ import (
 
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/machine/kernel/abi"
+	"github.com/powertm/powertm/internal/machine/kernel/futex"
+	"github.com/powertm/powertm/internal/machine/kernel/signal"
 )
 
 func init() {
@@ -18,6 +20,23 @@ func init() {
 			return t.clone(cloneArgs{flags: uint64(uint32(a[0])), stack: a[1], parentTID: a[2], tls: a[3], childTID: a[4]})
 		}, "no namespaces"),
 		row(282, "unshare", "x", sysUnshare, "no namespaces"),
+		row(300, "set_robust_list", "xl", func(t *Task, a abi.Args) (uint64, error) {
+			if a[1] != futex.RobustHeadSize {
+				return 0, unix.EINVAL
+			}
+			t.robustList = a[0]
+			return 0, nil
+		}),
+		row(299, "get_robust_list", "dxx", func(t *Task, a abi.Args) (uint64, error) {
+			owner, err := t.findTask(a.Int(0))
+			if err != nil {
+				return 0, err
+			}
+			if err := abi.Put(t, a[2], uint64(futex.RobustHeadSize)); err != nil {
+				return 0, err
+			}
+			return 0, abi.Put(t, a[1], owner.robustList)
+		}),
 		row(232, "set_tid_address", "x", func(t *Task, a abi.Args) (uint64, error) {
 			t.clearTID = a[0]
 			return uint64(t.tid), nil
@@ -98,7 +117,7 @@ func (t *Task) clone(args cloneArgs) (uint64, error) {
 			return 0, err
 		}
 	}
-	if t.hasTracer() {
+	if t.ptrace.Traced() {
 		t.traceClone(child, args)
 	} else if args.has(unix.CLONE_VFORK) {
 		t.awaitVfork(child)
@@ -130,7 +149,7 @@ func (t *Task) forkProcess(pid int, args cloneArgs) *Process {
 	if p.actions = from.actions; !args.has(unix.CLONE_SIGHAND) {
 		p.actions = new(*from.actions)
 	}
-	p.parent, p.exitSignal = from, signal(args.flags&cloneSignalMask)
+	p.parent, p.exitSignal = from, signal.Number(args.flags&cloneSignalMask)
 	if args.has(unix.CLONE_PARENT) {
 		p.parent, p.exitSignal = from.parent, from.exitSignal
 	}
@@ -144,7 +163,7 @@ func (t *Task) forkProcess(pid int, args cloneArgs) *Process {
 func (t *Task) inherit(parent *Task, args cloneArgs) {
 	t.name, t.math, t.entry = parent.name, parent.math, parent.entry
 	t.affinity, t.priority = parent.affinity, parent.priority
-	t.signals.blocked, t.ptrace.creator = parent.signals.blocked, parent.tid
+	t.signals.blocked, t.creator = parent.signals.blocked, parent.tid
 	if !args.has(unix.CLONE_VM) || args.has(unix.CLONE_VFORK) {
 		t.signals.stack = parent.signals.stack
 	}

@@ -10,8 +10,10 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/powertm/powertm/internal/machine/kernel/abi"
+	"github.com/powertm/powertm/internal/machine/kernel/arch"
 	"github.com/powertm/powertm/internal/machine/kernel/files"
 	"github.com/powertm/powertm/internal/machine/kernel/loader"
+	"github.com/powertm/powertm/internal/machine/kernel/signal"
 	"github.com/powertm/powertm/internal/machine/memory"
 )
 
@@ -180,7 +182,7 @@ func (t *Task) execBinary(file executable, start *loader.Start) error {
 	cpu.Registers, cpu.MSR, cpu.PC = fresh.Registers, fresh.MSR, entry
 	cpu.TEXASR, cpu.TFHAR, cpu.TFIAR = 0, 0, 0
 	cpu.GPR[1], cpu.GPR[12] = mm.stackStart, entry
-	t.math = mathState{}
+	t.math = arch.Math{}
 	t.traceExec()
 	return nil
 }
@@ -209,16 +211,16 @@ func (t *Task) leaveProgram(mm *addressSpace, name string) {
 	t.files = t.files.Unshare()
 
 	t.setName(path.Base(name))
-	t.signals.stack = signalStack{Flags: ssDisable}
+	t.signals.stack = signal.Stack{Flags: signal.StackDisabled}
 	p.actions = new(*p.actions)
 	for i, action := range p.actions {
-		if p.actions[i] = (signalAction{}); action.Handler == sigIgnore {
-			p.actions[i].Handler = sigIgnore
+		if p.actions[i] = (signal.Action{}); action.Handler == signal.Ignore {
+			p.actions[i].Handler = signal.Ignore
 		}
 	}
 	p.deletePOSIXTimers()
 	p.settings.dumpable, p.settings.keepCapabilities = true, false
-	p.hasExeced, p.lastFault, p.exitSignal = true, nil, signal(unix.SIGCHLD)
+	p.hasExeced, p.lastFault, p.exitSignal = true, nil, signal.Number(unix.SIGCHLD)
 }
 
 const maxTaskName = 15

@@ -4,6 +4,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/powertm/powertm/internal/machine/kernel/abi"
+	"github.com/powertm/powertm/internal/machine/kernel/lists"
+	"github.com/powertm/powertm/internal/machine/kernel/signal"
 )
 
 func init() {
@@ -19,9 +21,8 @@ func init() {
 	)
 }
 
-func exitedWith(code uint64) unix.WaitStatus { return unix.WaitStatus(uint8(code)) << 8 }
-func killedBy(sig signal) unix.WaitStatus    { return unix.WaitStatus(sig) }
-func stoppedBy(sig signal) unix.WaitStatus   { return unix.WaitStatus(sig)<<8 | 0x7f }
+func exitedWith(code uint64) unix.WaitStatus     { return unix.WaitStatus(uint8(code)) << 8 }
+func killedBy(sig signal.Number) unix.WaitStatus { return unix.WaitStatus(sig) }
 
 const continued unix.WaitStatus = 0xffff
 
@@ -44,7 +45,7 @@ func (p *Process) beginExit(status unix.WaitStatus) {
 // kill is SIGKILL.
 func (p *Process) kill() {
 	if !p.exiting && !p.ended {
-		p.beginExit(killedBy(signal(unix.SIGKILL)))
+		p.beginExit(killedBy(signal.Number(unix.SIGKILL)))
 	}
 }
 
@@ -63,7 +64,7 @@ func (t *Task) exit(status unix.WaitStatus) {
 	t.exited = true
 	t.releaseClaim()
 	delete(k.tasks, t.tid)
-	p.tasks = without(p.tasks, t)
+	p.tasks = lists.Without(p.tasks, t)
 	p.usage.add(t.usage)
 	if !p.exiting {
 		p.status = status
@@ -82,11 +83,9 @@ func (t *Task) exit(status unix.WaitStatus) {
 
 // leaveAddressSpace tells those who share the task's memory that it is gone.
 func (t *Task) leaveAddressSpace() {
-	t.releaseRobustFutexes()
+	t.kernel.futexes.ReleaseRobust(caller{t}, t.robustList)
 	if t.clearTID != 0 && t.mm.users > 1 && abi.Put(t, t.clearTID, int32(0)) == nil {
-		if key, err := t.futexKey(t.clearTID, false); err == nil {
-			t.kernel.wakeFutex(key, 1, futexAnyBit)
-		}
+		t.kernel.futexes.WakeOne(caller{t}, t.clearTID)
 	}
 	t.clearTID, t.robustList = 0, 0
 	t.releaseVforkParent()
@@ -106,7 +105,7 @@ func (p *Process) end() {
 	p.setUnreported(0)
 	k.zombies++
 	p.stopTimers()
-	p.undoSemaphores()
+	k.ipc.EndProcess(p.pid)
 	for _, handle := range p.handles {
 		handle.setReady(true)
 	}
@@ -127,19 +126,19 @@ func (p *Process) announceEnd() {
 		p.reap()
 		return
 	}
-	action := parent.action(signal(unix.SIGCHLD))
-	if p.exitSignal == signal(unix.SIGCHLD) && (action.Handler == sigIgnore || action.Flags&saNoChildWait != 0) {
+	action := parent.action(signal.Number(unix.SIGCHLD))
+	if p.exitSignal == signal.Number(unix.SIGCHLD) && (action.Handler == signal.Ignore || action.Flags&signal.NoChildWait != 0) {
 		p.reap()
 	}
 	p.notifyParent(parent, p.exitSignal, p.status)
 }
 
 // notifyParent signals a change of state, and wakes those who wait for one.
-func (p *Process) notifyParent(parent *Process, sig signal, status unix.WaitStatus) {
-	ignored := sig == signal(unix.SIGCHLD) && parent.action(sig).Handler == sigIgnore // even if it is blocked
-	if sig.valid() && !ignored {
-		info := childSignal(sig, p.pid, status)
-		info.Fields[childUserTime] = inClockTicks(p.totalUsage().cpuTime)
+func (p *Process) notifyParent(parent *Process, sig signal.Number, status unix.WaitStatus) {
+	ignored := sig == signal.Number(unix.SIGCHLD) && parent.action(sig).Handler == signal.Ignore // even if it is blocked
+	if sig.Valid() && !ignored {
+		info := signal.Child(sig, p.pid, status)
+		info.Fields[signal.ChildUserTime] = inClockTicks(p.totalUsage().cpuTime)
 		_ = parent.send(info) // only a full queue refuses
 	}
 	parent.wakeWaiters()
@@ -163,7 +162,7 @@ func (p *Process) orphanChildren() {
 	p.children = nil
 	clear(p.changed)
 	for _, child := range children {
-		child.parent, child.exitSignal = reaper, signal(unix.SIGCHLD)
+		child.parent, child.exitSignal = reaper, signal.Number(unix.SIGCHLD)
 		if reaper != nil {
 			reaper.children = append(reaper.children, child)
 			child.setUnreported(child.unreported)
@@ -171,7 +170,7 @@ func (p *Process) orphanChildren() {
 		if child.ended {
 			child.announceEnd()
 		} else if sig := child.settings.parentDeathSignal; sig != 0 {
-			_ = child.send(userSignal(sig, siUser, p.pid)) // only a full queue refuses
+			_ = child.send(signal.Sent(sig, signal.FromUser, p.pid)) // only a full queue refuses
 		}
 	}
 }
@@ -185,7 +184,7 @@ func (p *Process) reap() {
 
 func (p *Process) leaveParent() {
 	if parent := p.parent; parent != nil {
-		parent.children = without(parent.children, p)
+		parent.children = lists.Without(parent.children, p)
 		delete(parent.changed, p.pid)
 	}
 }

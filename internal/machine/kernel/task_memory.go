@@ -5,7 +5,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/powertm/powertm/internal/binary/symbols"
+	"github.com/powertm/powertm/internal/machine/kernel/abi"
+	"github.com/powertm/powertm/internal/machine/kernel/arch"
 	"github.com/powertm/powertm/internal/machine/kernel/loader"
 	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power"
@@ -17,8 +18,7 @@ type addressSpace struct {
 	users int // tasks
 
 	image
-	brk      uint64
-	resolver *symbols.Process
+	brk uint64
 }
 
 // An image says what exec put in an address space.
@@ -122,4 +122,20 @@ func (t *Task) Writable(addr uint64, n int) int {
 		done = region.End - addr
 	}
 	return int(min(done, uint64(n)))
+}
+
+// awaitPage blocks until a missing page is worth another try, and reports
+// whether it is.
+func (t *Task) awaitPage(addr uint64, access memory.Access) bool {
+	region, _ := t.mm.RegionAt(addr)
+	waiting := true
+	region.Pager.Request(addr, access, func() {
+		if waiting {
+			t.wake(nil)
+		}
+	})
+	// A fault in user code lets signals in. One in the kernel cannot be restarted.
+	err := t.block(wait{killable: t.entry.Vector != arch.DataStorage}, abi.Forever)
+	waiting = false
+	return err == nil
 }

@@ -6,6 +6,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/machine/kernel/arch"
+	"github.com/powertm/powertm/internal/machine/kernel/signal"
 	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power"
 	"github.com/powertm/powertm/internal/machine/power/ieee"
@@ -23,7 +25,7 @@ func (t *Task) handleTrap(trap power.Trap) {
 	if trap.Kind == power.NoTrap {
 		return
 	}
-	t.entry = entryState{vector: vectorProgram}
+	t.entry = arch.Entry{Vector: arch.Program}
 	switch trap.Kind {
 	case power.SystemCall:
 		t.systemCall(trap)
@@ -36,46 +38,46 @@ func (t *Task) handleTrap(trap power.Trap) {
 	case power.Unavailable:
 		t.facilityUnavailable(trap)
 	case power.TrapTaken:
-		t.fault(trap, unix.SIGTRAP, trapBreakpoint, trap.PC)
+		t.fault(trap, unix.SIGTRAP, signal.TrapBreakpoint, trap.PC)
 	case power.FloatingPoint:
 		t.fault(trap, unix.SIGFPE, floatingPointCode(ieee.Status(t.cpu.FPSCR)), trap.PC)
 	case power.BadThing:
-		t.fault(trap, unix.SIGILL, illOperand, trap.PC)
+		t.fault(trap, unix.SIGILL, signal.IllOperand, trap.PC)
 	}
 }
 
 func (t *Task) pageFault(trap power.Trap) {
-	t.entry = entryState{vector: vectorDataStorage, dar: trap.Addr, dsisr: dsisrNoPage}
+	t.entry = arch.Entry{Vector: arch.DataStorage, DAR: trap.Addr, DSISR: dsisrNoPage}
 	if errors.Is(trap.Err, memory.ErrProtected) {
-		t.entry.dsisr = dsisrProtected
+		t.entry.DSISR = dsisrProtected
 	}
 	switch trap.Access {
 	case memory.Write:
-		t.entry.dsisr |= dsisrStore
+		t.entry.DSISR |= dsisrStore
 	case memory.Execute:
-		t.entry.vector = vectorInstructionStorage
+		t.entry.Vector = arch.InstructionStorage
 	}
 	switch {
 	case errors.Is(trap.Err, memory.ErrUnmapped):
-		t.fault(trap, unix.SIGSEGV, segvUnmapped, trap.Addr)
+		t.fault(trap, unix.SIGSEGV, signal.SegvUnmapped, trap.Addr)
 	case errors.Is(trap.Err, memory.ErrProtected):
-		t.fault(trap, unix.SIGSEGV, segvForbidden, trap.Addr)
+		t.fault(trap, unix.SIGSEGV, signal.SegvForbidden, trap.Addr)
 	case errors.Is(trap.Err, memory.ErrMissing):
 		t.awaitPage(trap.Addr, trap.Access) // and try the instruction again
 	case errors.Is(trap.Err, memory.ErrOutOfMemory):
 		t.outOfMemory()
 	default:
-		t.fault(trap, unix.SIGBUS, busAddress, trap.Addr)
+		t.fault(trap, unix.SIGBUS, signal.BusAddress, trap.Addr)
 	}
 }
 
 func (t *Task) alignmentFault(trap power.Trap) {
-	t.entry = entryState{vector: vectorAlignment, dar: trap.Addr}
+	t.entry = arch.Entry{Vector: arch.Alignment, DAR: trap.Addr}
 	if t.cpu.MSR.TS() == htm.Transactional {
 		// The kernel runs suspended, so its accesses could not be undone.
 		t.cpu.Abort(htm.CauseAlignment | htm.CausePersistent)
 	} else if !t.assist(trap) {
-		t.fault(trap, unix.SIGBUS, busAlignment, trap.Addr)
+		t.fault(trap, unix.SIGBUS, signal.BusAlignment, trap.Addr)
 	}
 }
 
@@ -86,9 +88,9 @@ func (t *Task) emulateInstruction(trap power.Trap) {
 	} else if t.assist(trap) {
 		return
 	}
-	code := illOpcode
+	code := signal.IllOpcode
 	if trap.Kind == power.Privileged {
-		code = illPrivileged
+		code = signal.IllPrivileged
 	}
 	t.fault(trap, unix.SIGILL, code, trap.PC)
 }
@@ -105,8 +107,8 @@ func (t *Task) assist(trap power.Trap) bool {
 
 func (t *Task) facilityUnavailable(trap power.Trap) {
 	if trap.Facility == htm.MSRTM {
-		t.entry.vector = vectorFacilityUnavailable
-		t.fault(trap, unix.SIGILL, illOpcode, trap.PC)
+		t.entry.Vector = arch.FacilityUnavailable
+		t.fault(trap, unix.SIGILL, signal.IllOpcode, trap.PC)
 		return
 	}
 	// The checkpoint lacks the facility's registers, and must be made again with them.
@@ -114,28 +116,28 @@ func (t *Task) facilityUnavailable(trap power.Trap) {
 		checkpoint := t.cpu.Reclaim(htm.CauseFacilityUnavailable)
 		t.cpu.Recheckpoint(&checkpoint, state)
 	}
-	t.math.enable(t.cpu, trap.Facility)
+	t.math.Enable(t.cpu, trap.Facility)
 }
 
 // floatingPointCode returns the si_code for the enabled exception in FPSCR.
-func floatingPointCode(fpscr ieee.Status) signalCode {
+func floatingPointCode(fpscr ieee.Status) signal.Code {
 	switch enabled := fpscr.Enabled(fpscr); {
 	case enabled&ieee.VE != 0:
-		return fpeInvalid
+		return signal.FPEInvalid
 	case enabled&ieee.OE != 0:
-		return fpeOverflow
+		return signal.FPEOverflow
 	case enabled&ieee.UE != 0:
-		return fpeUnderflow
+		return signal.FPEUnderflow
 	case enabled&ieee.ZE != 0:
-		return fpeDivide
+		return signal.FPEDivide
 	case enabled&ieee.XE != 0:
-		return fpeInexact
+		return signal.FPEInexact
 	}
-	return fpeUnknown
+	return signal.FPEUnknown
 }
 
 // fault sends the signal for an instruction that cannot complete.
-func (t *Task) fault(trap power.Trap, sig unix.Signal, code signalCode, addr uint64) {
-	t.noteFault(trap, signal(sig), addr)
-	t.force(faultSignal(signal(sig), code, addr))
+func (t *Task) fault(trap power.Trap, sig unix.Signal, code signal.Code, addr uint64) {
+	t.noteFault(trap, signal.Number(sig), addr)
+	t.force(signal.Fault(signal.Number(sig), code, addr))
 }

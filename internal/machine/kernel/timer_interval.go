@@ -6,6 +6,9 @@ import (
 	"time"
 
 	"github.com/powertm/powertm/internal/machine/kernel/abi"
+	"github.com/powertm/powertm/internal/machine/kernel/lists"
+	"github.com/powertm/powertm/internal/machine/kernel/signal"
+	"github.com/powertm/powertm/internal/machine/kernel/timers"
 )
 
 // An intervalTimer sends a signal at a time on some clock, and perhaps again
@@ -13,11 +16,11 @@ import (
 type intervalTimer struct {
 	process *Process
 	clock   timeSource
-	info    signalInfo // nothing is sent if its Signal is 0
-	target  *Task      // nil for the process
+	info    signal.Info // nothing is sent if its Signal is 0
+	target  *Task       // nil for the process
 
 	due, interval time.Duration // due is 0 unless it is armed
-	pending       *timer
+	pending       *timers.Timer
 
 	queued               bool // its signal has not been taken yet
 	overrun, lastOverrun int
@@ -35,14 +38,14 @@ func (it *intervalTimer) arm(after, interval time.Duration) {
 
 func (it *intervalTimer) schedule(due time.Duration) {
 	p := it.process
-	p.kernel.timers.cancel(it.pending)
-	p.cpuTimers = without(p.cpuTimers, it)
+	p.kernel.timers.Cancel(it.pending)
+	p.cpuTimers = lists.Without(p.cpuTimers, it)
 	switch it.due = due; {
 	case due == 0 || due == abi.Forever:
 	case it.clock.cpu:
 		p.cpuTimers = append(p.cpuTimers, it)
 	default:
-		it.pending = p.kernel.timers.add(due-it.clock.offset, it.fire)
+		it.pending = p.kernel.timers.Add(due-it.clock.offset, it.fire)
 	}
 }
 
@@ -53,10 +56,10 @@ func (it *intervalTimer) fire() {
 		missed, next = late/it.interval, abi.After(it.due+late-late%it.interval, it.interval)
 	}
 	it.schedule(next)
-	if !it.signal(int(missed)) && it.interval < idleInterval && next != 0 && !it.clock.cpu {
+	if !it.send(int(missed)) && it.interval < idleInterval && next != 0 && !it.clock.cpu {
 		k := it.process.kernel
-		k.timers.cancel(it.pending)
-		it.pending = k.timers.add(abi.After(k.now(), idleInterval), it.fire)
+		k.timers.Cancel(it.pending)
+		it.pending = k.timers.Add(abi.After(k.now(), idleInterval), it.fire)
 	}
 }
 
@@ -64,20 +67,20 @@ func (it *intervalTimer) fire() {
 // hears, which would otherwise keep an idle machine busy. Overruns still add up.
 const idleInterval = time.Millisecond
 
-// signal sends the timer's signal, and reports whether that made one pending.
-func (it *intervalTimer) signal(missed int) bool {
+// send sends the timer's signal, and reports whether that made one pending.
+func (it *intervalTimer) send(missed int) bool {
 	sig, queue, target := it.info.Signal, &it.process.pending, it.target
 	if sig == 0 || target != nil && target.exited {
 		return false
 	}
-	if current := it.process.kernel.sched.current; target == nil && it.clock.cpu && current.process == it.process && current.wanted().has(sig) {
+	if current := it.process.kernel.sched.current; target == nil && it.clock.cpu && current.process == it.process && current.wanted().Has(sig) {
 		target = current // a profiler wants the thread that used the time
 	}
 	if target != nil {
 		queue = &target.signals.pending
 	}
 	switch {
-	case it.queued && queue.set.has(sig):
+	case it.queued && queue.Set().Has(sig):
 		it.overrun = min(it.overrun+missed+1, math.MaxInt32)
 		return false
 	case target != nil:
@@ -85,15 +88,15 @@ func (it *intervalTimer) signal(missed int) bool {
 	default:
 		it.queued, it.overrun = it.process.send(it.info) == nil, min(missed, math.MaxInt32)
 	}
-	return queue.set.has(sig)
+	return queue.Set().Has(sig)
 }
 
 // timerSignalTaken fills in how often the timer fired while its signal waited.
-func (p *Process) timerSignalTaken(info *signalInfo) {
+func (p *Process) timerSignalTaken(info *signal.Info) {
 	id := int(int32(info.Fields[0]))
 	if it := p.posixTimers[id]; it != nil && it.queued {
 		it.queued, it.lastOverrun = false, it.overrun
-		info.Fields[0] = pair(id, it.overrun)
+		info.Fields[0] = signal.Pair(id, it.overrun)
 	}
 }
 

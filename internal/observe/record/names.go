@@ -58,7 +58,7 @@ func (n *names) space(t *thread, generation uint64) *space {
 	}
 	if n.last = n.spaces[t.cpu.Space]; n.last == nil {
 		n.last = &space{
-			memory: t.cpu.Space, symbols: n.files.Remap(t.task.Mappings()), stacks: &n.stacks,
+			memory: t.cpu.Space, symbols: n.files.Remap(symbols.Mappings(t.task.Mappings())), stacks: &n.stacks,
 			own: map[uint64]bool{}, loader: map[uint64]bool{}, contents: map[uint64]contents{}, endings: map[uint64][]uint64{},
 			variables: map[uint64]string{},
 		}
@@ -68,7 +68,7 @@ func (n *names) space(t *thread, generation uint64) *space {
 }
 
 // remap takes in the libraries that have been loaded since.
-func (s *space) remap(t *thread) { s.symbols = s.symbols.Remap(t.task.Mappings()) }
+func (s *space) remap(t *thread) { s.symbols = s.symbols.Remap(symbols.Mappings(t.task.Mappings())) }
 
 // site returns the call that led to the tbegin. at pc, with its stack.
 func (s *space) site(t *thread, pc uint64) *place {

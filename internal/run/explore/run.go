@@ -13,6 +13,7 @@ import (
 	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/machine/kernel"
 	"github.com/powertm/powertm/internal/machine/power"
+	"github.com/powertm/powertm/internal/observe/incident"
 	"github.com/powertm/powertm/internal/observe/record"
 	"github.com/powertm/powertm/internal/run/launch"
 	"github.com/powertm/powertm/trace"
@@ -70,7 +71,7 @@ func (s *Search) try(ctx context.Context, run int, options launch.EmulatorOption
 	config := s.Job.KernelConfig(&options)
 	config.Files = map[int]int{0: int(input.Fd()), 1: int(writer.Fd()), 2: int(writer.Fd())}
 	config.SkipIdle = true
-	config.Notify = func(message string) { outcome.Notes = append(outcome.Notes, message) }
+	config.Report = incident.Reporter(func(message string) { outcome.Notes = append(outcome.Notes, message) })
 	files := <-s.files
 	err = outcome.emulate(ctx, config, files)
 	s.files <- files
@@ -103,7 +104,7 @@ func (o *Outcome) emulate(ctx context.Context, config kernel.Config, files *symb
 		if o.Failure, o.Livelock = "deadlocked", stuck.Live; stuck.Live {
 			o.Failure = "did not end"
 		}
-		o.Notes = append(o.Notes, stuck.Error())
+		o.Notes = append(o.Notes, incident.Describe(stuck))
 		return nil
 	case status.Signaled():
 		o.Failure = "was killed by " + cmp.Or(unix.SignalName(status.Signal()), status.Signal().String())

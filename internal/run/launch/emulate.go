@@ -13,6 +13,7 @@ import (
 
 	"github.com/powertm/powertm/internal/machine/kernel"
 	"github.com/powertm/powertm/internal/machine/power"
+	"github.com/powertm/powertm/internal/observe/incident"
 	"github.com/powertm/powertm/internal/observe/record"
 	"github.com/powertm/powertm/internal/run/program"
 )
@@ -44,7 +45,7 @@ func (j *Job) KernelConfig(opts *EmulatorOptions) kernel.Config {
 	config := kernel.Config{
 		Path: j.Path, Args: j.Args, Env: j.Env, Sysroot: j.sysroot,
 		Files:  inheritedFiles(),
-		Notify: func(message string) { fmt.Fprintln(os.Stderr, "tmrun:", message) },
+		Report: incident.Reporter(func(message string) { fmt.Fprintln(os.Stderr, "tmrun:", message) }),
 
 		Model: opts.Model, CPUs: opts.CPUs, Inject: opts.Inject, Seed: rand.Uint64(),
 		Rough: opts.Rough, MaxWork: opts.MaxWork,
@@ -75,7 +76,7 @@ func (j *Job) emulate(opts *EmulatorOptions) (Status, *HardwareStats, error) {
 	}
 	status, err := k.Run()
 	stats := HardwareStats(k.Stats())
-	return statusOf(status), &stats, err
+	return statusOf(status), &stats, incident.InWords(err)
 }
 
 // inheritedFiles returns the descriptors that an exec would keep open.

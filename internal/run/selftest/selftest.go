@@ -19,6 +19,7 @@ import (
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/machine/kernel"
 	"github.com/powertm/powertm/internal/machine/power/assembly"
+	"github.com/powertm/powertm/internal/observe/incident"
 )
 
 // An engine runs a program that writes to out.
@@ -39,7 +40,8 @@ func emulated(path string, out *os.File) (unix.WaitStatus, error) {
 		return 0, err
 	}
 	defer k.Close()
-	return k.Run()
+	status, err := k.Run()
+	return status, incident.InWords(err)
 }
 
 const commits = "commits"

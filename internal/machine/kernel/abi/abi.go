@@ -6,7 +6,11 @@
 // so they are package unix's.
 package abi
 
-import "golang.org/x/sys/unix"
+import (
+	"errors"
+
+	"golang.org/x/sys/unix"
+)
 
 // Args are the arguments of a system call, from r3 to r8.
 type Args [6]uint64
@@ -38,3 +42,30 @@ const (
 	// ERESTARTNOHAND restarts the call only if no handler runs.
 	ERESTARTNOHAND = unix.Errno(514)
 )
+
+// Row makes a row of the table.
+func Row[T Memory](number int, name, format string, call func(T, Args) (uint64, error), limits ...string) Syscall[T] {
+	entry := Syscall[T]{Number: number, Name: name, Format: format, Call: call}
+	if len(limits) > 0 {
+		entry.Limits = limits[0]
+	}
+	return entry
+}
+
+// Interrupted turns the EINTR of a wait into the error that says how to restart.
+func Interrupted(err error, as unix.Errno) error {
+	if errors.Is(err, unix.EINTR) {
+		return as
+	}
+	return err
+}
+
+// ErrnoOf returns the number that an error is or wraps, or else EIO.
+func ErrnoOf(err error) unix.Errno {
+	errno := unix.EIO
+	errors.As(err, &errno)
+	return errno
+}
+
+// StoppedBy returns the status of a stop. code is a signal, with any ptrace event above it.
+func StoppedBy(code int) unix.WaitStatus { return unix.WaitStatus(code)<<8 | 0x7f }

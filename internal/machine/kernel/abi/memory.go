@@ -75,3 +75,13 @@ func String(m Memory, addr uint64, limit int) (string, error) {
 	}
 	return "", unix.ENAMETOOLONG
 }
+
+// An Iovec is a struct iovec.
+type Iovec struct{ Base, Size uint64 }
+
+// Encode writes a value of fixed size to a buffer that has room for it.
+func Encode[T any](buf []byte, value T) {
+	if _, err := binary.Encode(buf, binary.LittleEndian, value); err != nil {
+		panic(err)
+	}
+}

@@ -76,3 +76,22 @@ func GetDuration(m Memory, addr uint64) (time.Duration, error) {
 
 // A Clock is a clockid_t.
 type Clock int32
+
+// A Sleeper is the caller of a system call that takes a timeout.
+type Sleeper interface {
+	Memory
+	// Deadline returns when a timeout ends. A restarted call keeps its first deadline.
+	Deadline(timeout time.Duration) time.Duration
+}
+
+// RelativeDeadline reads a timeout. A null pointer means none.
+func RelativeDeadline(t Sleeper, addr uint64) (time.Duration, error) {
+	if addr == 0 {
+		return Forever, nil
+	}
+	timeout, err := GetDuration(t, addr)
+	if err != nil {
+		return 0, err
+	}
+	return t.Deadline(timeout), nil
+}

@@ -24,9 +24,6 @@ import (
 var ErrForeign = fmt.Errorf("%w: not a program for POWER", unix.ENOEXEC)
 
 const (
-	// AddressLimit is the end of the addresses that a program may use.
-	AddressLimit = 1 << 47
-
 	programHeaderSize = 56
 	maxProgramHeaders = 65536 / programHeaderSize
 )
@@ -99,7 +96,7 @@ func (p *Program) addSegment(s elf.Prog64, fileSize uint64) error {
 	switch {
 	case s.Memsz == 0:
 		return nil
-	case s.Filesz > s.Memsz || s.Memsz > AddressLimit || s.Vaddr > AddressLimit-s.Memsz:
+	case s.Filesz > s.Memsz || s.Memsz > abi.AddressLimit || s.Vaddr > abi.AddressLimit-s.Memsz:
 		return malformed("a segment does not fit in memory")
 	case s.Filesz > 0 && (s.Off > fileSize || s.Filesz > fileSize-s.Off):
 		return malformed("the file is cut short")
@@ -107,7 +104,7 @@ func (p *Program) addSegment(s elf.Prog64, fileSize uint64) error {
 		return malformed("it is not aligned for 64 KiB pages; link it with -z max-page-size=65536")
 	}
 	if len(p.segments) == 0 {
-		p.low = AddressLimit
+		p.low = abi.AddressLimit
 	}
 	p.low, p.end = min(p.low, memory.PageStart(s.Vaddr)), max(p.end, memory.PageEnd(s.Vaddr+s.Memsz))
 	p.segments = append(p.segments, s)
@@ -152,7 +149,7 @@ func (p *Program) Load(space *memory.Space, file memory.Backing, path string, ba
 		loaded.Bias = base - p.low
 	}
 	loaded.Entry, loaded.End = p.header.Entry+loaded.Bias, p.end+loaded.Bias
-	if loaded.End > AddressLimit || !space.IsFree(p.low+loaded.Bias, loaded.End) {
+	if loaded.End > abi.AddressLimit || !space.IsFree(p.low+loaded.Bias, loaded.End) {
 		return loaded, malformed("it does not fit in the address space")
 	}
 	for _, s := range p.segments {

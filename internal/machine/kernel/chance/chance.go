@@ -1,0 +1,63 @@
+// Package chance makes the choices that a seed decides: which processor runs
+// next, which transactions are made to fail, and what random bytes guests get.
+package chance
+
+import (
+	crypto "crypto/rand"
+	"encoding/binary"
+	"io"
+	"math/rand/v2"
+
+	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/machine/power"
+)
+
+// Each use of the seed has a stream of its own, so that asking for random
+// bytes, say, does not change the interleaving.
+const (
+	streamInterleaving = iota + 1
+	streamInjection
+	streamBytes
+)
+
+// seeded spreads the seed first, since users count theirs up from 1.
+func seeded(seed, stream uint64) *rand.ChaCha8 {
+	var key [32]byte
+	binary.LittleEndian.PutUint64(key[:], seed)
+	binary.LittleEndian.PutUint64(key[8:], stream)
+	return rand.NewChaCha8(key)
+}
+
+// Bytes is what guests get when they ask for random bytes.
+type Bytes struct{ source io.Reader }
+
+// NewBytes returns bytes that follow from the seed if the run is repeatable.
+func NewBytes(seed uint64, repeatable bool) Bytes {
+	if repeatable {
+		return Bytes{seeded(seed, streamBytes)}
+	}
+	return Bytes{crypto.Reader}
+}
+
+// Fill fills buf.
+func (r Bytes) Fill(buf []byte) {
+	_, _ = r.source.Read(buf) // neither source fails
+}
+
+// Injector returns what picks the transactions that are to fail, or nil.
+func Injector(rates map[htm.Reason]float64, seed uint64) func() (power.Injection, bool) {
+	if len(rates) == 0 {
+		return nil
+	}
+	random, reasons := rand.New(seeded(seed, streamInjection)), htm.Reasons()
+	return func() (power.Injection, bool) {
+		draw := random.Float64()
+		for _, reason := range reasons {
+			if draw -= rates[reason]; draw < 0 {
+				// Anywhere from the first access to the commit, but mostly early.
+				return power.Injection{Reason: reason, AfterLines: random.IntN(1 << random.IntN(7))}, true
+			}
+		}
+		return power.Injection{}, false
+	}
+}
