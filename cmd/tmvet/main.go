@@ -1,0 +1,15 @@
+// Tmvet finds mistakes in the bodies of transactions that use runtime/tm.
+//
+//	tmvet ./...
+//	go vet -vettool=$(which tmvet) ./...
+//
+// See docs/tmvet.md, or tmvet -help.
+package main
+
+import (
+	"golang.org/x/tools/go/analysis/singlechecker"
+
+	"github.com/powertm/powertm/internal/run/vet"
+)
+
+func main() { singlechecker.Main(vet.Analyzer) }
