@@ -237,3 +237,25 @@ func manyVars(t *testing.T) {
 		}
 	}
 }
+
+func updateAndSwap(t *testing.T) {
+	v := tm.NewVar(3)
+	Do(func(tx *tm.Tx) {
+		Equal(t, "Update", v.Update(tx, func(n int) int { return 2 * n }), 6)
+		Equal(t, "Swap", v.Swap(tx, 1), 6)
+		tx.RetryUnless(true)
+	})
+	Equal(t, "value", v.Load(), 1)
+	panicsWith(t, "for ever", func() { Do(func(tx *tm.Tx) { tx.RetryUnless(false) }) })
+}
+
+func varPrintsItsValue(t *testing.T) {
+	v := tm.NewVar(42)
+	Equal(t, "printed", fmt.Sprintf("%v %#04x %q %v", v, v, tm.NewVar("a"), (*tm.Var[int])(nil)), `42 0x002a "a" <nil>`)
+	Equal(t, "in a body", Value(func(tx *tm.Tx) string { v.Set(tx, 7); return v.String() }), "7")
+
+	type node struct{ Next *tm.Var[*node] }
+	ring := new(tm.Var[*node])
+	ring.Store(&node{ring})
+	Equal(t, "a cycle", ring.String(), fmt.Sprintf("&{%p}", ring))
+}

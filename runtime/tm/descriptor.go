@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/powertm/powertm/internal/wire"
 	"github.com/powertm/powertm/runtime/tm/internal/order"
@@ -47,6 +48,7 @@ type descriptor struct {
 	sequence        uint64     // for gl_wt
 	attempt         int        // from 1
 	id              uint64
+	waitedSince     map[place]time.Time
 	level           level
 	extra           extras // all zero unless hasExtras
 	reads           log[*orec]
@@ -64,6 +66,7 @@ type descriptor struct {
 type extras struct {
 	onCommit, onUndo []func()
 	contexts         []context.Context // of inner transactions; each can end a sleep
+	deadline         time.Time         // ends a sleep, unless it is zero
 	canceled         error
 	privatize        bool
 }
@@ -88,7 +91,7 @@ func (d *descriptor) takeExtras() (e extras) {
 //go:noinline
 func (d *descriptor) begin(t *transaction, m wire.Method) {
 	t.attempts++
-	d.attempt, d.id = t.attempts, t.id
+	d.attempt, d.id, d.waitedSince = t.attempts, t.id, t.waitedSince
 	d.tx = &d.handles[d.releases.LoadRelaxed()%uint64(len(d.handles))]
 	d.tx.d = d
 	d.catchUps = 0

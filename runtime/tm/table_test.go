@@ -20,6 +20,9 @@ func TestTable(t *testing.T) {
 		// basic_test.go
 		anyTypeWorks, errorUndoes, panicUndoes, goexitUndoes, recoveredAbortStands, finishedTxPanics,
 		commitActions, undoActions, panickingActions, orderedIDs, resultValue, manyVars,
+		updateAndSwap, varPrintsItsValue,
+		// timeout_test.go
+		retryTimesOut,
 		// nest_test.go
 		closedNesting, cancelOutermost, reentrancy, deepNesting, repeatedInnerRollback, nestingMatchesModel,
 		// retry_test.go

@@ -2,6 +2,7 @@ package tm
 
 import (
 	"context"
+	"time"
 
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/wire"
@@ -10,8 +11,9 @@ import (
 // A transaction is what lasts from one attempt to the next. It moves down the
 // chain from hardware to software to serial mode, where it cannot fail.
 type transaction struct {
-	id       uint64
-	attempts int
+	id          uint64
+	attempts    int
+	waitedSince map[place]time.Time // for RetryFor
 	chain
 }
 
@@ -112,7 +114,7 @@ func (d *descriptor) cancel(err error) error {
 //
 //go:noinline
 func (t *transaction) restart(ctx context.Context, d *descriptor) {
-	t.id = d.id
+	t.id, t.waitedSince = d.id, d.waitedSince
 	reason, reads := d.reason, d.reads.len()
 	d.rollBack(reason)
 	switch {

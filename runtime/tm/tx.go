@@ -40,6 +40,13 @@ func (tx *Tx) Retry() {
 	d.abort(wire.Retry)
 }
 
+// RetryUnless calls [Tx.Retry] unless ok. What follows it may rely on ok.
+func (tx *Tx) RetryUnless(ok bool) {
+	if !ok {
+		tx.Retry()
+	}
+}
+
 // Atomically runs body as an inner transaction. If body returns an error or
 // panics, its own writes and commit actions are undone, and the outer
 // transaction may carry on. Otherwise they take effect when the outermost

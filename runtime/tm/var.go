@@ -62,6 +62,21 @@ func (v *Var[T]) Set(tx *Tx, value T) {
 	v.value = value
 }
 
+// Swap gives v a new value in the transaction, and returns the old one.
+func (v *Var[T]) Swap(tx *Tx, value T) (old T) {
+	old = v.Get(tx)
+	v.Set(tx, value)
+	return old
+}
+
+// Update gives v the value that f makes of its present one, and returns that new
+// value. Like the rest of the body, f may run more than once.
+func (v *Var[T]) Update(tx *Tx, f func(T) T) T {
+	value := f(v.Get(tx))
+	v.Set(tx, value)
+	return value
+}
+
 // Load returns the value of v, as a transaction of one [Var.Get] would. Inside a
 // body it joins the running transaction.
 func (v *Var[T]) Load() T {

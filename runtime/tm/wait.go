@@ -4,6 +4,7 @@ import (
 	"context"
 	"hash/maphash"
 	"sync"
+	"time"
 )
 
 // A waiter is a transaction that sleeps in Retry.
@@ -79,11 +80,14 @@ func (w *waiter) finishAndSleep(ctx context.Context, d *descriptor) {
 	defer w.leave()
 	e := d.finish()
 	runInReverse(e.onUndo)
-	if len(w.links) == 0 && len(e.contexts) == 0 && ctx.Done() == nil {
+	if len(w.links) == 0 && len(e.contexts) == 0 && ctx.Done() == nil && e.deadline.IsZero() {
 		panic(retryForEverMessage)
 	}
 	for _, inner := range e.contexts {
 		defer context.AfterFunc(inner, w.wake)()
+	}
+	if !e.deadline.IsZero() {
+		defer time.AfterFunc(time.Until(e.deadline), w.wake).Stop()
 	}
 	select {
 	case <-w.woken:
