@@ -37,9 +37,9 @@ func (c *CPU) reachLine(addr, size uint64, access memory.Access) []byte {
 	// Translated code could not recover from a host fault, so it must never meet one.
 	if !c.watched(addr, size, access) && !frame.MayFault && !touched && !c.racy(addr, access) {
 		writable := access == memory.Write && frame.Code == nil
-		c.tlb.fill(addr, frame, writable)
-		if pages := c.machine.views[0].pages; c.tlb != pages && c.machine.debugger == nil {
-			pages.fill(addr, frame, writable) // where the journal looks
+		c.TLB.Fill(addr, frame, writable)
+		if pages := c.machine.views[0].pages; c.TLB != pages && c.machine.debugger == nil {
+			pages.Fill(addr, frame, writable) // where the journal looks
 		}
 	}
 	return frame.Data[offset : offset+size]

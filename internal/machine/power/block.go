@@ -6,10 +6,12 @@ import (
 
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/machine/memory"
+	"github.com/powertm/powertm/internal/machine/power/tlb"
+	"github.com/powertm/powertm/internal/machine/power/translate"
 )
 
 const (
-	maxBlockLength = 64
+	maxBlockLength = translate.MaxBlockLength
 	recentBlocks   = 1 << 13
 	linesPerPage   = memory.PageSize / LineSize
 )
@@ -21,7 +23,7 @@ type block struct {
 	needs htm.MSR
 	page  *pageCode
 
-	translations translations
+	translations translate.Translations
 }
 
 // pageCode holds the blocks decoded from one frame.
@@ -77,7 +79,7 @@ type recentBlock struct {
 // flush forgets every way from a virtual address to code.
 func (bc *blockCache) flush() {
 	bc.generation++
-	bc.views.each((*tlb).flushJumps)
+	bc.views.each((*tlb.TLB).FlushJumps)
 }
 
 // recent returns the block at c's PC, or nil if that takes a fetch.
@@ -107,7 +109,7 @@ func (bc *blockCache) fetch(c *CPU) *block {
 		// Stores to a frame with code take the slow path, which keeps its blocks true.
 		page = &pageCode{cache: bc}
 		frame.Code = page
-		bc.views.each((*tlb).flush)
+		bc.views.each((*tlb.TLB).Flush)
 	}
 	if b := page.find(memory.PageOffset(c.PC)); b != nil {
 		return b

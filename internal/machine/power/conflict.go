@@ -92,7 +92,7 @@ func (c *CPU) Footprint() []Line {
 		return nil
 	}
 	if c.running != nil {
-		c.readJournal(c.tlb)
+		c.readJournal(c.TLB)
 	}
 	return c.tx.lines
 }

@@ -3,14 +3,14 @@ package power
 import (
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/machine/memory"
+	"github.com/powertm/powertm/internal/machine/power/translate"
 )
 
 // A CPU is one hardware thread. Its exported fields may be changed between
 // calls of Run, except MSR.TS, which only Reclaim and Recheckpoint change.
 type CPU struct {
-	Registers
-	PC  uint64
-	MSR htm.MSR
+	translate.Thread // Registers and PC
+	MSR              htm.MSR
 
 	TEXASR       htm.TEXASR
 	TFHAR, TFIAR uint64
@@ -21,18 +21,15 @@ type CPU struct {
 	// Processor is what the thread reads from SPRG3: the number of its CPU.
 	Processor int
 
-	machine     *Machine
-	tlb         *tlb
-	reservation reservation
-	tx          *transaction // allocated at first use
+	machine *Machine
+	tx      *transaction // allocated at first use
 
 	// While a block runs, PC is already the address after it.
 	running   []insn // the part of the block being run; nil outside Run
 	blockAddr uint64
 	index     int // in running
 
-	remaining int    // instructions that Run may still start
-	deadline  uint64 // the count of instructions when remaining reaches 0
+	deadline  uint64 // the count of instructions when Remaining reaches 0
 	trap      Trap
 	assisting bool // the kernel is emulating this instruction
 	followed  bool // see Follow
@@ -41,7 +38,6 @@ type CPU struct {
 		addr   uint64
 		access memory.Access
 	}
-	native nativeState
 }
 
 // userMSR is what every user thread has, before the kernel turns on facilities.
@@ -60,7 +56,7 @@ func (m *Machine) NewCPU(space *memory.Space) *CPU {
 // Retired returns the number of instructions executed, including those of
 // transactions that failed and the one in progress.
 func (c *CPU) Retired() uint64 {
-	retired := c.deadline - uint64(c.remaining)
+	retired := c.deadline - uint64(c.Remaining)
 	if c.running != nil {
 		retired -= uint64(len(c.running) - 1 - c.index) // a block is paid for in advance
 	}
@@ -69,9 +65,9 @@ func (c *CPU) Retired() uint64 {
 
 // Limit makes the Run in progress return after at most n more instructions.
 func (c *CPU) Limit(n int) {
-	if n < c.remaining {
-		c.deadline -= uint64(c.remaining - n)
-		c.remaining = n
+	if n < c.Remaining {
+		c.deadline -= uint64(c.Remaining - n)
+		c.Remaining = n
 	}
 }
 
@@ -82,12 +78,12 @@ func (c *CPU) Limit(n int) {
 func (c *CPU) Run(budget int) Trap {
 	c.machine.Switch(c)
 	c.Settle()
-	c.deadline, c.remaining = c.Retired()+uint64(budget), budget
+	c.deadline, c.Remaining = c.Retired()+uint64(budget), budget
 	c.trap = Trap{}
 	c.execute()
 	c.Limit(0)
 	if c.trap.Kind != NoTrap {
-		c.reservation = reservation{} // as Linux's return from an interrupt does
+		c.Reservation = translate.Reservation{} // as Linux's return from an interrupt does
 	}
 	return c.trap
 }
@@ -99,7 +95,7 @@ func (c *CPU) execute() {
 		return
 	}
 	blocks, translating := &c.machine.blocks, c.machine.Engine == Translate
-	for arrived := false; c.remaining > 0; arrived = true {
+	for arrived := false; c.Remaining > 0; arrived = true {
 		c.running = nil
 		b := blocks.recent(c)
 		if b == nil {
@@ -112,8 +108,8 @@ func (c *CPU) execute() {
 		if b.needs&^c.MSR != 0 {
 			insns = c.available(insns)
 		}
-		insns = insns[:min(len(insns), c.remaining)]
-		c.remaining -= len(insns)
+		insns = insns[:min(len(insns), c.Remaining)]
+		c.Remaining -= len(insns)
 		c.startBlock(insns, c.PC)
 		c.interpretRange(0, len(insns))
 	}
@@ -155,7 +151,7 @@ func (c *CPU) settle() {
 		if c.running != nil {
 			c.PC = c.instructionAddr()
 			c.trap.Word = c.running[c.index].word
-			c.remaining += len(c.running) - c.index
+			c.Remaining += len(c.running) - c.index
 		}
 		c.trap.PC = c.PC
 	}

@@ -3,6 +3,7 @@ package power
 import (
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/machine/memory"
+	"github.com/powertm/powertm/internal/machine/power/tlb"
 )
 
 // A Debugger is called from within Run. It stops the machine by not returning,
@@ -20,7 +21,7 @@ type Debugger interface {
 // Accessing would give a new answer for some page.
 func (m *Machine) Debug(d Debugger) {
 	m.debugger = d
-	m.views.each((*tlb).flush)
+	m.views.each((*tlb.TLB).Flush)
 }
 
 // An arrival is where the debugger last saw a CPU. The state tells a rollback
@@ -43,7 +44,7 @@ func (c *CPU) arrive() (wroteMemory bool) {
 // Postpone, within Arrived, asks for the call to be made again when the CPU
 // next runs. It reports false and does nothing if the CPU is to run on at once.
 func (c *CPU) Postpone() bool {
-	c.arrival.postponed = c.remaining <= 0
+	c.arrival.postponed = c.Remaining <= 0
 	return c.arrival.postponed
 }
 
@@ -54,13 +55,13 @@ func (c *CPU) executeDebugged() {
 	if c.arrival != (arrival{pc: c.PC, state: c.MSR.TS()}) {
 		c.arrive()
 	}
-	for c.remaining > 0 {
+	for c.Remaining > 0 {
 		b := c.machine.blocks.lookup(c)
 		insns := b.insns
 		if b.needs&^c.MSR != 0 {
 			insns = c.available(insns)
 		}
-		c.interpretDebugged(insns[:min(len(insns), c.remaining)])
+		c.interpretDebugged(insns[:min(len(insns), c.Remaining)])
 	}
 }
 
@@ -70,14 +71,14 @@ func (c *CPU) interpretDebugged(insns []insn) {
 		ahead := len(insns) - i - 1
 		c.running, c.index = insns, i
 		c.PC += 4 * uint64(ahead+1)
-		c.remaining -= ahead + 1
+		c.Remaining -= ahead + 1
 
 		in := &insns[i]
 		in.exec(c, in)
 
 		c.running = nil
 		c.PC -= 4 * uint64(ahead)
-		c.remaining += ahead
+		c.Remaining += ahead
 		if ahead == 0 && (c.trap.Kind != NoTrap || c.mustRollBack()) {
 			return // the next Run says where the CPU has got to
 		}

@@ -13,10 +13,10 @@
 // complete calls [CPU.raise], which unwinds to Run, so it must do whatever may
 // fault before it changes a register.
 //
-// On x86-64, a block that has run often is translated (translate_*.go), and the
-// translations jump to each other (native_*.go). They leave whatever is rare or
-// hard to the row's function, so each instruction has one full definition, and
-// a run is the same with either [Engine].
+// A block that has run often goes to package translate, and then runs as host
+// code (translated.go). That leaves whatever is rare or hard to the row's
+// function, so a run is the same with either [Engine]. Package isa holds what the
+// two engines share.
 //
 // # Transactions
 //
@@ -26,10 +26,10 @@
 // stores are undone before the access proceeds. Its registers roll back when it
 // next runs in transactional state (transaction.go).
 //
-// Loads and stores go through a TLB for each address space (tlb.go). While no
+// Loads and stores go through a TLB for each address space (package tlb). While no
 // transaction is live it maps pages, and transactions cost nothing. Otherwise
 // it maps lines, and a hit means that the line needs no more checking. A lone
-// transaction's translated code fills it by itself (native_journal_amd64.go).
+// transaction's translated code fills it by itself (tlb.Journal).
 //
 // The kernel sees what Linux sees: traps, the MSR, the TM registers, and
 // [CPU.Abort], [CPU.Reclaim] and [CPU.Recheckpoint].

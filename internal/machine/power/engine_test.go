@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/powertm/powertm/internal/machine/memory"
+	"github.com/powertm/powertm/internal/machine/power/isa"
 )
 
 func onEachEngine(t *testing.T, test func(*testing.T, *rig)) {
@@ -66,7 +67,7 @@ func TestTruncatedFileFaultsPrecisely(t *testing.T) {
 func TestCodeKnowsItsAddressAfterMoving(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, r *rig) {
 		const elsewhere = slotAddr + 16*memory.PageSize
-		r.loop(slotAddr, row("b").bits|4|fieldLK)
+		r.loop(slotAddr, row("b").bits|4|isa.FieldLK)
 		r.Run(3000)
 		r.must(0, r.Space.Move(slotAddr, slotAddr+memory.PageSize, elsewhere))
 		if trap := r.Run(3000); trap.Kind != Fault || trap.Addr != slotAddr {
@@ -85,7 +86,7 @@ func TestNullPointersFault(t *testing.T) {
 		for _, body := range [][]uint32{
 			{encode("ld", 5, 4, 0)},
 			{encode("std", 5, 4, 0)},
-			{withSPR(encode("mtspr", 4, 0, 0), sprCTR), encode("bcctr", boIgnoreCR|boIgnoreCTR, 0, 0)},
+			{withSPR(encode("mtspr", 4, 0, 0), isa.SPRCTR), encode("bcctr", isa.BOIgnoreCR|isa.BOIgnoreCTR, 0, 0)},
 		} {
 			r.GPR[4] = dataAddr
 			if len(body) > 1 {

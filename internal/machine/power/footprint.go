@@ -2,11 +2,6 @@ package power
 
 import "github.com/powertm/powertm/internal/machine/memory"
 
-// LineSize is the size of a cache line, the unit of conflicts and of capacity.
-const LineSize = 1 << lineShift
-
-const lineShift = 7
-
 // A physicalLine is the same for every process that can reach the line.
 type physicalLine struct {
 	frame  *memory.Frame

@@ -3,6 +3,7 @@ package power
 import (
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/machine/power/ieee"
+	"github.com/powertm/powertm/internal/machine/power/isa"
 )
 
 // A floating-point instruction has no immediate operand, so its form leaves
@@ -13,7 +14,7 @@ const fpRecords = 1 << 32 // copy the exception summary to CR1
 func (f form) fpForm(precision ieee.Mode) form {
 	return f.then(func(in *insn) {
 		in.imm = uint64(precision)
-		if in.rc() && f.operands&fieldRc != 0 && in.op.facility == floatingPoint { // VSX has TX there
+		if in.rc() && f.operands&isa.FieldRc != 0 && in.op.facility == floatingPoint { // VSX has TX there
 			in.imm |= fpRecords
 		}
 	})
@@ -99,21 +100,21 @@ func init() {
 	x := func(operands uint32) form { return formX(operands).fpForm(ieee.Double) }
 	define(floatingPoint, []opcode{
 		// POWER9's variants of mffs differ in bits that POWER8 ignores, and glibc counts on that.
-		{"mffs", extended(63, 583), x(fieldT | fieldRc), func(c *CPU, in *insn) { c.fpMove(in, ieee.Float(c.FPSCR)) }},
+		{"mffs", extended(63, 583), x(fieldT | isa.FieldRc), func(c *CPU, in *insn) { c.fpMove(in, ieee.Float(c.FPSCR)) }},
 		{"mcrfs", extended(63, 64), x(fieldBF | fieldFPSCRField), func(c *CPU, in *insn) {
 			shift := 28 - in.a&^3
 			c.setBF(in, CRField(c.FPSCR>>shift&0xf))
 			c.setFPSCR(in, 0, 0xf<<shift&(ieee.FX|ieee.Exceptions))
 		}},
-		{"mtfsfi", extended(63, 134), x(fieldBF | fieldFPSCRUpper | fieldFPSCRValue | fieldRc), func(c *CPU, in *insn) {
+		{"mtfsfi", extended(63, 134), x(fieldBF | fieldFPSCRUpper | fieldFPSCRValue | isa.FieldRc), func(c *CPU, in *insn) {
 			shift := 28 - in.t&^3 + in.a&1*32
 			c.setFPSCR(in, ieee.Status(in.b>>1)<<shift, 0xf<<shift)
 		}},
-		{"mtfsf", extended(63, 711), x(fieldFPSCRWhole | fieldFPSCRMask | fieldFPSCRUpper | fieldB | fieldRc), func(c *CPU, in *insn) {
+		{"mtfsf", extended(63, 711), x(fieldFPSCRWhole | fieldFPSCRMask | fieldFPSCRUpper | fieldB | isa.FieldRc), func(c *CPU, in *insn) {
 			c.setFPSCR(in, ieee.Status(c.fpr(in.b)), fpscrFields(in.word))
 		}},
-		{"mtfsb0", extended(63, 70), x(fieldT | fieldRc), func(c *CPU, in *insn) { c.setFPSCR(in, 0, ieee.FX>>in.t) }},
-		{"mtfsb1", extended(63, 38), x(fieldT | fieldRc), func(c *CPU, in *insn) {
+		{"mtfsb0", extended(63, 70), x(fieldT | isa.FieldRc), func(c *CPU, in *insn) { c.setFPSCR(in, 0, ieee.FX>>in.t) }},
+		{"mtfsb1", extended(63, 38), x(fieldT | isa.FieldRc), func(c *CPU, in *insn) {
 			c.fpFinish(in, c.fpscr().Raise(ieee.FX>>in.t).Summarized())
 		}},
 	})

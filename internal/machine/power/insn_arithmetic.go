@@ -3,14 +3,14 @@ package power
 import (
 	"math"
 	"math/bits"
+
+	"github.com/powertm/powertm/internal/machine/power/isa"
 )
 
-const fieldOE = 1 << 10
-
 var (
-	formXO      = form{fixed: fieldPrimary | fieldXO&^fieldOE, operands: fieldT | fieldA | fieldB | fieldOE | fieldRc}
+	formXO      = form{fixed: fieldPrimary | fieldXO&^isa.FieldOE, operands: fieldT | fieldA | fieldB | isa.FieldOE | isa.FieldRc}
 	formXOUnary = form{fixed: formXO.fixed, operands: formXO.operands &^ fieldB}
-	formXOHigh  = form{fixed: formXO.fixed, operands: formXO.operands &^ fieldOE}
+	formXOHigh  = form{fixed: formXO.fixed, operands: formXO.operands &^ isa.FieldOE}
 	// formDShifted is the D form with its immediate in the upper half of a word.
 	formDShifted = formD.then(func(in *insn) { in.imm <<= 16 })
 )
@@ -18,7 +18,7 @@ var (
 // plain returns the form with a faster exec for when OE and Rc are clear.
 func (f form) plain(exec func(*CPU, *insn)) form {
 	return f.then(func(in *insn) {
-		if in.word&(fieldOE|fieldRc) == 0 {
+		if in.word&(isa.FieldOE|isa.FieldRc) == 0 {
 			in.exec = exec
 		}
 	})
@@ -94,7 +94,7 @@ func (c *CPU) recordCR0(value uint64) { c.CR[0] = compare(int64(value), 0, c.XER
 
 // result finishes an XO-form instruction.
 func (c *CPU) result(in *insn, value uint64, overflow bool) {
-	if in.word&fieldOE != 0 {
+	if in.word&isa.FieldOE != 0 {
 		c.XER.OV = bit(overflow)
 		c.XER.SO |= c.XER.OV
 	}

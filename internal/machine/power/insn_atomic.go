@@ -1,18 +1,17 @@
 package power
 
-import "github.com/powertm/powertm/internal/machine/memory"
-
-// A reservation is what a load-and-reserve leaves for a store-conditional.
-type reservation struct {
-	addr, size uint64 // size is 0 if there is none
-}
+import (
+	"github.com/powertm/powertm/internal/machine/memory"
+	"github.com/powertm/powertm/internal/machine/power/isa"
+	"github.com/powertm/powertm/internal/machine/power/translate"
+)
 
 // fieldEH is a hint that a reservation is for a lock.
 const fieldEH = 1
 
 func init() {
 	reserve := formX(fieldT | fieldA | fieldB | fieldEH)
-	conditional := form{fixed: fieldPrimary | fieldXO | fieldRc, operands: fieldT | fieldA | fieldB}.endingBlock()
+	conditional := form{fixed: fieldPrimary | fieldXO | isa.FieldRc, operands: fieldT | fieldA | fieldB}.endingBlock()
 	formDQ := form{fixed: fieldPrimary, operands: formD.operands &^ 15, decode: func(in *insn) { in.imm &^= 15 }}
 	define(fixedPoint, []opcode{
 		{"lbarx", extended(31, 52), reserve, func(c *CPU, in *insn) { c.setRT(in, uint64(loadReserved[uint8](c, in, 1))) }},
@@ -25,11 +24,11 @@ func init() {
 			}
 		}), func(c *CPU, in *insn) { c.setPair(in, loadReserved[Vector](c, in, 16)) }},
 
-		{"stbcx.", extended(31, 694) | fieldRc, conditional, func(c *CPU, in *insn) { storeConditional(c, in, 1, uint8(c.rt(in))) }},
-		{"sthcx.", extended(31, 726) | fieldRc, conditional, func(c *CPU, in *insn) { storeConditional(c, in, 2, uint16(c.rt(in))) }},
-		{"stwcx.", extended(31, 150) | fieldRc, conditional, func(c *CPU, in *insn) { storeConditional(c, in, 4, uint32(c.rt(in))) }},
-		{"stdcx.", extended(31, 214) | fieldRc, conditional, func(c *CPU, in *insn) { storeConditional(c, in, 8, c.rt(in)) }},
-		{"stqcx.", extended(31, 182) | fieldRc, conditional.then(evenPair), func(c *CPU, in *insn) { storeConditional(c, in, 16, c.pair(in)) }},
+		{"stbcx.", extended(31, 694) | isa.FieldRc, conditional, func(c *CPU, in *insn) { storeConditional(c, in, 1, uint8(c.rt(in))) }},
+		{"sthcx.", extended(31, 726) | isa.FieldRc, conditional, func(c *CPU, in *insn) { storeConditional(c, in, 2, uint16(c.rt(in))) }},
+		{"stwcx.", extended(31, 150) | isa.FieldRc, conditional, func(c *CPU, in *insn) { storeConditional(c, in, 4, uint32(c.rt(in))) }},
+		{"stdcx.", extended(31, 214) | isa.FieldRc, conditional, func(c *CPU, in *insn) { storeConditional(c, in, 8, c.rt(in)) }},
+		{"stqcx.", extended(31, 182) | isa.FieldRc, conditional.then(evenPair), func(c *CPU, in *insn) { storeConditional(c, in, 16, c.pair(in)) }},
 
 		{"lq", primary(56), formDQ.then(evenPair).then(func(in *insn) {
 			if in.t == in.a {
@@ -64,19 +63,19 @@ func (c *CPU) quadword(in *insn) uint64 {
 func loadReserved[T datum](c *CPU, in *insn, size uint64) T {
 	addr := c.aligned(c.indexed(in), size)
 	value := load[T](c, addr)
-	c.reservation = reservation{addr, size}
+	c.Reservation = translate.Reservation{Addr: addr, Size: size}
 	return value
 }
 
 func storeConditional[T datum](c *CPU, in *insn, size uint64, value T) {
 	addr := c.aligned(c.indexed(in), size)
-	held := c.reservation == reservation{addr, size}
+	held := c.Reservation == translate.Reservation{Addr: addr, Size: size}
 	if held {
 		store(c, addr, value)
 	} else {
 		c.translate(addr, memory.Write)
 	}
-	c.reservation = reservation{}
+	c.Reservation = translate.Reservation{}
 	c.CR[0] = CRField(bit(held)<<1 | c.XER.SO)
 	if held && c.machine.Locked != nil {
 		c.machine.Locked(c)

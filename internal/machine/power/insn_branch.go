@@ -1,20 +1,13 @@
 package power
 
-// The fields of a branch, and the bits of its BO field, which is in T.
-const (
-	fieldAA = 2
-	fieldLK = 1
-	fieldBH = 3 << 11
+import "github.com/powertm/powertm/internal/machine/power/isa"
 
-	boIgnoreCR  = 16
-	boIfSet     = 8
-	boIgnoreCTR = 4
-	boIfZero    = 2
-)
+// fieldBH is a hint about the target of a branch.
+const fieldBH = 3 << 11
 
 func init() {
 	whole := form{fixed: fieldPrimary, operands: ^uint32(fieldPrimary)}.endingBlock()
-	toRegister := formX(fieldT | fieldA | fieldBH | fieldLK).endingBlock()
+	toRegister := formX(fieldT | fieldA | fieldBH | isa.FieldLK).endingBlock()
 	crLogic := formX(fieldT | fieldA | fieldB)
 	define(fixedPoint, []opcode{
 		{"b", primary(18), whole.then(func(in *insn) { in.imm = uint64(int32(in.word<<6)>>6) &^ 3 }), func(c *CPU, in *insn) {
@@ -23,7 +16,7 @@ func init() {
 		{"bc", primary(16), whole.then(decodeConditional), func(c *CPU, in *insn) { c.branch(in, c.taken(in), c.target(in)) }},
 		{"bclr", extended(19, 16), toRegister, func(c *CPU, in *insn) { c.branch(in, c.taken(in), c.LR&^3) }},
 		{"bcctr", extended(19, 528), toRegister.then(func(in *insn) {
-			if in.t&boIgnoreCTR == 0 {
+			if in.t&isa.BOIgnoreCTR == 0 {
 				in.invalidate()
 			}
 		}), func(c *CPU, in *insn) { c.branch(in, c.taken(in), c.CTR&^3) }},
@@ -45,11 +38,11 @@ func init() {
 // short path: b is the field, and c the bit.
 func decodeConditional(in *insn) {
 	in.imm &^= 3
-	if in.word&(fieldAA|fieldLK) != 0 || in.t&(boIgnoreCR|boIgnoreCTR) != boIgnoreCTR {
+	if in.word&(isa.FieldAA|isa.FieldLK) != 0 || in.t&(isa.BOIgnoreCR|isa.BOIgnoreCTR) != isa.BOIgnoreCTR {
 		return
 	}
 	in.b, in.c = in.a>>2, uint8(LT)>>(in.a&3)
-	if in.t&boIfSet != 0 {
+	if in.t&isa.BOIfSet != 0 {
 		in.exec = func(c *CPU, in *insn) {
 			if c.CR[in.b&7]&CRField(in.c) != 0 {
 				c.PC += in.imm - 4
@@ -65,7 +58,7 @@ func decodeConditional(in *insn) {
 }
 
 func (c *CPU) target(in *insn) uint64 {
-	if in.word&fieldAA != 0 {
+	if in.word&isa.FieldAA != 0 {
 		return in.imm
 	}
 	return c.PC - 4 + in.imm
@@ -73,16 +66,16 @@ func (c *CPU) target(in *insn) uint64 {
 
 // taken decides a conditional branch, and counts CTR down if it asks for that.
 func (c *CPU) taken(in *insn) bool {
-	if in.t&boIgnoreCTR == 0 {
-		if c.CTR--; (c.CTR == 0) != (in.t&boIfZero != 0) {
+	if in.t&isa.BOIgnoreCTR == 0 {
+		if c.CTR--; (c.CTR == 0) != (in.t&isa.BOIfZero != 0) {
 			return false
 		}
 	}
-	return in.t&boIgnoreCR != 0 || c.CR.bit(in.a) == bit(in.t&boIfSet != 0)
+	return in.t&isa.BOIgnoreCR != 0 || c.CR.Bit(in.a) == bit(in.t&isa.BOIfSet != 0)
 }
 
 func (c *CPU) branch(in *insn, taken bool, target uint64) {
-	if in.word&fieldLK != 0 {
+	if in.word&isa.FieldLK != 0 {
 		c.LR = c.PC
 	}
 	if taken {
@@ -91,5 +84,5 @@ func (c *CPU) branch(in *insn, taken bool, target uint64) {
 }
 
 func combineCR(combine func(a, b uint8) uint8) func(*CPU, *insn) {
-	return func(c *CPU, in *insn) { c.CR.setBit(in.t, combine(c.CR.bit(in.a), c.CR.bit(in.b))) }
+	return func(c *CPU, in *insn) { c.CR.SetBit(in.t, combine(c.CR.Bit(in.a), c.CR.Bit(in.b))) }
 }

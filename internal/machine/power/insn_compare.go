@@ -1,11 +1,10 @@
 package power
 
-// fieldL selects a 64-bit comparison.
-const fieldL = 1 << 21
+import "github.com/powertm/powertm/internal/machine/power/isa"
 
 func init() {
-	immediate := form{fixed: fieldPrimary, operands: fieldBF | fieldL | fieldA | fieldImm}
-	register := formX(fieldBF | fieldL | fieldA | fieldB)
+	immediate := form{fixed: fieldPrimary, operands: fieldBF | isa.FieldL | fieldA | fieldImm}
+	register := formX(fieldBF | isa.FieldL | fieldA | fieldB)
 	condition := formX(fieldT | fieldA | fieldB)
 	define(fixedPoint, []opcode{
 		{"cmpi", primary(11),
@@ -28,7 +27,7 @@ func init() {
 
 		{"isel", extended(31, 15), form{fixed: fieldPrimary | 0x1f<<1, operands: fieldT | fieldA | fieldB | fieldC}, func(c *CPU, in *insn) {
 			value, chosen := c.rb(in), c.base(in)
-			if c.CR.bit(in.c) != 0 {
+			if c.CR.Bit(in.c) != 0 {
 				value = chosen
 			}
 			c.setRT(in, value)
@@ -39,7 +38,7 @@ func init() {
 // wide returns the form with another exec for when L is set.
 func (f form) wide(exec func(*CPU, *insn)) form {
 	return f.then(func(in *insn) {
-		if in.word&fieldL != 0 {
+		if in.word&isa.FieldL != 0 {
 			in.exec = exec
 		}
 	})

@@ -3,35 +3,37 @@ package power
 import (
 	"math/bits"
 	"sync"
+
+	"github.com/powertm/powertm/internal/machine/power/isa"
 )
 
 func init() {
 	unary := formVX.withOperands(fieldT | fieldA)
 	define(vmx, []opcode{
 		{"vcipher", vx(1288), formVX, wholeVector(func(state, key Vector) Vector {
-			return mixColumns(substitute(state, &aesBoxes().forward, shiftRows)).xor(key)
+			return mixColumns(substitute(state, &aesBoxes().forward, shiftRows)).Xor(key)
 		})},
 		{"vcipherlast", vx(1289), formVX, wholeVector(func(state, key Vector) Vector {
-			return substitute(state, &aesBoxes().forward, shiftRows).xor(key)
+			return substitute(state, &aesBoxes().forward, shiftRows).Xor(key)
 		})},
 		{"vncipher", vx(1352), formVX, wholeVector(func(state, key Vector) Vector {
-			return unmixColumns(substitute(state, &aesBoxes().inverse, unshiftRows).xor(key))
+			return unmixColumns(substitute(state, &aesBoxes().inverse, unshiftRows).Xor(key))
 		})},
 		{"vncipherlast", vx(1353), formVX, wholeVector(func(state, key Vector) Vector {
-			return substitute(state, &aesBoxes().inverse, unshiftRows).xor(key)
+			return substitute(state, &aesBoxes().inverse, unshiftRows).Xor(key)
 		})},
 		{"vsbox", vx(1480), unary, wholeVector(func(state, _ Vector) Vector {
 			return substitute(state, &aesBoxes().forward, keepRows)
 		})},
 
-		{"vshasigmaw", vx(1666), unary.withConstant(11, 5), shaSigma[uint32](&sha256Sigmas)},
-		{"vshasigmad", vx(1730), unary.withConstant(11, 5), shaSigma[uint64](&sha512Sigmas)},
+		{"vshasigmaw", vx(1666), unary.withConstant(11, 5), shaSigma[uint32](&isa.SHA256Sigmas)},
+		{"vshasigmad", vx(1730), unary.withConstant(11, 5), shaSigma[uint64](&isa.SHA512Sigmas)},
 
 		{"vpmsumb", vx(1032), formVX, polynomialSum[uint8, uint16]},
 		{"vpmsumh", vx(1096), formVX, polynomialSum[uint16, uint32]},
 		{"vpmsumw", vx(1160), formVX, polynomialSum[uint32, uint64]},
 		{"vpmsumd", vx(1224), formVX, wholeVector(func(a, b Vector) Vector {
-			return multiplyCarryless(a.Lo, b.Lo).xor(multiplyCarryless(a.Hi, b.Hi))
+			return multiplyCarryless(a.Lo, b.Lo).Xor(multiplyCarryless(a.Hi, b.Hi))
 		})},
 
 		{"vpermxor", vx(45), formVA, func(c *CPU, in *insn) {
@@ -94,26 +96,13 @@ func unmixColumns(state Vector) Vector {
 	}))
 }
 
-// sigmas holds the three counts of σ0, σ1, Σ0 and Σ1 (FIPS 180-4, section 4.1).
-// All rotate right, except that the last of a σ shifts.
-type sigmas [4][3]uint8
-
-var (
-	sha256Sigmas = sigmas{{7, 18, 3}, {17, 19, 10}, {2, 13, 22}, {6, 11, 25}}
-	sha512Sigmas = sigmas{{1, 8, 7}, {19, 61, 6}, {28, 34, 39}, {14, 18, 41}}
-)
-
-// sigmaUpper is the bit of imm that asks for Σ. The four below it choose
-// between the two functions, one for each word.
-const sigmaUpper = 16
-
-func shaSigma[T uint32 | uint64](table *sigmas) func(*CPU, *insn) {
+func shaSigma[T uint32 | uint64](table *isa.Sigmas) func(*CPU, *insn) {
 	return func(c *CPU, in *insn) {
 		v, words := c.va(in), laneBytes[T]()/4
 		for i, x := range lanes[T](&v) {
 			counts := &table[in.imm>>4<<1|in.imm>>(uint64(i+1)*words-1)&1]
 			last := x >> counts[2]
-			if in.imm&sigmaUpper != 0 {
+			if in.imm&isa.SigmaUpper != 0 {
 				last = rotateLane(x, -T(counts[2]))
 			}
 			lanes[T](&v)[i] = rotateLane(x, -T(counts[0])) ^ rotateLane(x, -T(counts[1])) ^ last

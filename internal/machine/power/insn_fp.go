@@ -1,17 +1,20 @@
 package power
 
-import "github.com/powertm/powertm/internal/machine/power/ieee"
+import (
+	"github.com/powertm/powertm/internal/machine/power/ieee"
+	"github.com/powertm/powertm/internal/machine/power/isa"
+)
 
 // formFPArithmetic is the A form, with the given sources.
 func formFPArithmetic(sources uint32) form {
-	return form{fixed: fieldPrimary | 0x1f<<1, operands: fieldT | sources | fieldRc}
+	return form{fixed: fieldPrimary | 0x1f<<1, operands: fieldT | sources | isa.FieldRc}
 }
 
 func init() {
 	double := func(sources uint32) form { return formFPArithmetic(sources).fpForm(ieee.Double) }
 	single := func(sources uint32) form { return formFPArithmetic(sources).fpForm(ieee.Single) }
-	unary := formX(fieldT | fieldB | fieldRc).fpForm(ieee.Double)
-	unarySingle := formX(fieldT | fieldB | fieldRc).fpForm(ieee.Single)
+	unary := formX(fieldT | fieldB | isa.FieldRc).fpForm(ieee.Double)
+	unarySingle := formX(fieldT | fieldB | isa.FieldRc).fpForm(ieee.Single)
 	merge := formX(fieldT | fieldA | fieldB)
 	comparison := formX(fieldBF | fieldA | fieldB).fpForm(ieee.Double)
 	define(floatingPoint, []opcode{
@@ -43,7 +46,7 @@ func init() {
 		{"fneg", extended(63, 40), unary, fpNegate},
 		{"fabs", extended(63, 264), unary, fpAbs},
 		{"fnabs", extended(63, 136), unary, fpNegAbs},
-		{"fcpsgn", extended(63, 8), formX(fieldT | fieldA | fieldB | fieldRc).fpForm(ieee.Double), fpCopySign},
+		{"fcpsgn", extended(63, 8), formX(fieldT | fieldA | fieldB | isa.FieldRc).fpForm(ieee.Double), fpCopySign},
 		{"fmrgew", extended(63, 966), merge, func(c *CPU, in *insn) { c.setFPR(in.t, c.fpr(in.a)>>32<<32|c.fpr(in.b)>>32) }},
 		{"fmrgow", extended(63, 838), merge, func(c *CPU, in *insn) { c.setFPR(in.t, c.fpr(in.a)<<32|c.fpr(in.b)<<32>>32) }},
 		{"fsel", extended(63, 23), double(fieldA | fieldB | fieldC), func(c *CPU, in *insn) {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/powertm/powertm/internal/machine/power/decimal"
 	"github.com/powertm/powertm/internal/machine/power/ieee"
+	"github.com/powertm/powertm/internal/machine/power/isa"
 )
 
 // The fields of decimal instructions.
@@ -31,7 +32,7 @@ func defineDecimal(long, extendedName string, xo, operands, pairs uint32, exec f
 }
 
 func init() {
-	const t, a, b, bf, rc = fieldT, fieldA, fieldB, fieldBF, fieldRc
+	const t, a, b, bf, rc = fieldT, fieldA, fieldB, fieldBF, isa.FieldRc
 	defineDecimal("dadd", "daddq", 2, t|a|b|rc, t|a|b, dfpArithmetic(decimal.Context.Add))
 	defineDecimal("dsub", "dsubq", 514, t|a|b|rc, t|a|b, dfpArithmetic(decimal.Context.Sub))
 	defineDecimal("dmul", "dmulq", 34, t|a|b|rc, t|a|b, dfpArithmetic(decimal.Context.Mul))

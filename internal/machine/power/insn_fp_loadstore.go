@@ -56,7 +56,9 @@ func (c *CPU) storeDouble(in *insn, addr uint64) uint64 {
 }
 
 // fprPair returns an even FPR and the next as one quadword.
-func (c *CPU) fprPair(n uint8) Vector { return Vector{Hi: uint64(c.fpr(n)), Lo: uint64(c.fpr(n | 1))} }
+func (c *CPU) fprPair(n uint8) Vector {
+	return Vector{Hi: uint64(c.fpr(n)), Lo: uint64(c.fpr(n | 1))}
+}
 
 func (c *CPU) setFPRPair(n uint8, value Vector) {
 	c.setFPR(n, ieee.Float(value.Hi))

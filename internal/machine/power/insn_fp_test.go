@@ -9,6 +9,7 @@ import (
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/machine/power/decimal"
 	"github.com/powertm/powertm/internal/machine/power/ieee"
+	"github.com/powertm/powertm/internal/machine/power/isa"
 )
 
 // The tests here cover what notes_float_test.go keeps from QEMU's judgement.
@@ -41,7 +42,7 @@ func TestFloatingPointBeyondQEMU(t *testing.T) {
 		huge        = math.MaxFloat64
 	)
 	var (
-		untouched  = Vector{1, 2}
+		untouched  = Vector{Lo: 1, Hi: 2}
 		nan, inf   = ieee.DefaultNaN.Host(), math.Inf(1)
 		signalling = Vector{Hi: 0x7ff0000000000001}
 	)
@@ -107,7 +108,7 @@ func TestSettingAnFPSCRBit(t *testing.T) {
 	r := newRig(t)
 	for bit, want := range map[uint32]ieee.Status{1: 0, 2: 0, 3: ieee.FX | ieee.OX, 21: ieee.FX | ieee.VX | ieee.VXSOFT, 29: ieee.NI} {
 		r.FPSCR = 0
-		if r.step(encode("mtfsb1", bit, 0, 0) | fieldRc); r.fpscr() != want || r.CR[1] != CRField(want>>28) {
+		if r.step(encode("mtfsb1", bit, 0, 0) | isa.FieldRc); r.fpscr() != want || r.CR[1] != CRField(want>>28) {
 			t.Errorf("mtfsb1. %d: FPSCR %08x and CR1 %x, want FPSCR %08x", bit, r.FPSCR, r.CR[1], want)
 		}
 	}
@@ -150,8 +151,8 @@ func TestPowerOfTwoEstimate(t *testing.T) {
 	for x, want := range map[float64]float64{
 		math.Inf(-1): 0, -200: 0, -140: 0x1p-140, -100.5: 0x1p-101 * root, 0: 1, 127.5: 0x1p127 * root, 128: math.Inf(1),
 	} {
-		r.VSR[firstVR+6] = splat(math.Float32bits(float32(x)))
-		if r.step(onRegisters("vexptefp")); r.VSR[firstVR+2] != splat(math.Float32bits(float32(want))) {
+		r.VSR[firstVR+6] = isa.Splat(math.Float32bits(float32(x)))
+		if r.step(onRegisters("vexptefp")); r.VSR[firstVR+2] != isa.Splat(math.Float32bits(float32(want))) {
 			t.Errorf("2^%g is %x, want %g", x, r.VSR[firstVR+2], want)
 		}
 	}

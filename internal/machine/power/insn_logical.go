@@ -1,13 +1,17 @@
 package power
 
-import "math/bits"
+import (
+	"math/bits"
+
+	"github.com/powertm/powertm/internal/machine/power/isa"
+)
 
 func unsignedImmediate(in *insn) { in.imm &= 0xffff }
 
 func init() {
 	low := formD.then(unsignedImmediate)
 	high := low.then(func(in *insn) { in.imm <<= 16 })
-	binary, unary := formX(fieldT|fieldA|fieldB|fieldRc), formX(fieldT|fieldA|fieldRc)
+	binary, unary := formX(fieldT|fieldA|fieldB|isa.FieldRc), formX(fieldT|fieldA|isa.FieldRc)
 	binaryNoRc, unaryNoRc := formX(fieldT|fieldA|fieldB), formX(fieldT|fieldA)
 
 	andImmediate := func(c *CPU, in *insn) {
@@ -58,17 +62,9 @@ func (c *CPU) logical(in *insn, value uint64) {
 	}
 }
 
-// priorityHints are the registers r for which "or r,r,r" sets a priority that
-// user code may have.
-var priorityHints = [32]uint8{31: 1, 1: 2, 6: 3, 2: 4}
-
-func isPriorityHint(in *insn) bool {
-	return in.t == in.a && in.t == in.b && !in.rc() && priorityHints[in.t] != 0
-}
-
 func decodePriorityHint(in *insn) {
-	if isPriorityHint(in) {
-		in.imm = uint64(priorityHints[in.t]) << priorityShift
+	if ppr, ok := isa.PriorityHint(in.word); ok {
+		in.imm = ppr
 		in.exec = func(c *CPU, in *insn) { c.PPR = in.imm }
 	}
 }

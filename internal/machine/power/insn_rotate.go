@@ -1,6 +1,10 @@
 package power
 
-import "math/bits"
+import (
+	"math/bits"
+
+	"github.com/powertm/powertm/internal/machine/power/isa"
+)
 
 // Rotates are decoded so that imm is the mask and b the constant count.
 
@@ -34,7 +38,7 @@ func init() {
 	formM := form{fixed: fieldPrimary, operands: ^uint32(fieldPrimary), decode: func(in *insn) {
 		in.imm = rotateMask(32+in.c, 32+uint8(in.word>>1&31))
 	}}
-	shift := formX(fieldT | fieldA | fieldB | fieldRc)
+	shift := formX(fieldT | fieldA | fieldB | isa.FieldRc)
 	formXS := form{fixed: fieldPrimary | fieldXO&^2, operands: shift.operands | 2, decode: sixBitCount}
 
 	rotate := func(c *CPU, in *insn) { c.logical(in, bits.RotateLeft64(c.rt(in), int(in.b))&in.imm) }

@@ -1,41 +1,14 @@
 package power
 
-import "github.com/powertm/powertm/htm"
-
-// An spr is the number of a special-purpose register.
-type spr uint16
-
-const (
-	sprXER      spr = 1
-	sprUserDSCR spr = 3
-	sprLR       spr = 8
-	sprCTR      spr = 9
-	sprDSCR     spr = 17
-	sprTFHAR    spr = 128
-	sprTFIAR    spr = 129
-	sprTEXASR   spr = 130
-	sprTEXASRU  spr = 131
-	sprVRSAVE   spr = 256
-	sprSPRG3    spr = 259
-	sprTB       spr = 268
-	sprTBU      spr = 269
-	sprPVR      spr = 287
-	sprTAR      spr = 815
-	sprPPR      spr = 896
-	sprPPR32    spr = 898
-
-	// sprPrivileged is set in the numbers that user code may not use.
-	sprPrivileged spr = 0x10
+import (
+	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/machine/power/isa"
 )
 
 const (
 	fieldOneCRField = 1 << 20 // tells mfocrf and mtocrf from mfcr and mtcrf
 	fieldFXM        = 0xff << 12
-
-	dscrBits = 1<<25 - 1
 )
-
-func (in *insn) spr() spr { return spr(in.b)<<5 | spr(in.a) }
 
 func init() {
 	crForm := func(operands uint32) form {
@@ -69,57 +42,57 @@ func moveToCR(c *CPU, in *insn) {
 }
 
 func decodeMoveFrom(in *insn) {
-	switch in.spr() {
-	case sprLR:
+	switch isa.SPRIn(in.word) {
+	case isa.SPRLR:
 		in.exec = func(c *CPU, in *insn) { c.setRT(in, c.LR) }
-	case sprTB, sprTBU:
+	case isa.SPRTB, isa.SPRTBU:
 		in.last = true // a seeded run tells the time by the count of instructions
 	}
 }
 
 func decodeMoveTo(in *insn) {
-	switch in.spr() {
-	case sprLR:
+	switch isa.SPRIn(in.word) {
+	case isa.SPRLR:
 		in.exec = func(c *CPU, in *insn) { c.LR = c.rt(in) }
-	case sprCTR:
+	case isa.SPRCTR:
 		in.exec = func(c *CPU, in *insn) { c.CTR = c.rt(in) }
 	}
 }
 
-func moveFromSPR(c *CPU, in *insn) { c.setRT(in, c.readSPR(in.spr())) }
+func moveFromSPR(c *CPU, in *insn) { c.setRT(in, c.readSPR(isa.SPRIn(in.word))) }
 
-func (c *CPU) readSPR(n spr) uint64 {
+func (c *CPU) readSPR(n isa.SPR) uint64 {
 	c.checkSPR(n)
 	switch n {
-	case sprXER:
+	case isa.SPRXER:
 		return c.XER.Word()
-	case sprCTR:
+	case isa.SPRCTR:
 		return c.CTR
-	case sprUserDSCR, sprDSCR:
+	case isa.SPRUserDSCR, isa.SPRDSCR:
 		return c.DSCR
-	case sprTFHAR:
+	case isa.SPRTFHAR:
 		return c.TFHAR
-	case sprTFIAR:
+	case isa.SPRTFIAR:
 		return c.TFIAR
-	case sprTEXASR:
+	case isa.SPRTEXASR:
 		return uint64(c.TEXASR)
-	case sprTEXASRU:
+	case isa.SPRTEXASRU:
 		return uint64(c.TEXASR >> 32)
-	case sprVRSAVE:
+	case isa.SPRVRSAVE:
 		return uint64(c.VRSAVE)
-	case sprSPRG3:
+	case isa.SPRSPRG3:
 		return uint64(c.Processor)
-	case sprTB:
+	case isa.SPRTB:
 		return c.machine.Timebase()
-	case sprTBU:
+	case isa.SPRTBU:
 		return c.machine.Timebase() >> 32
-	case sprPVR:
+	case isa.SPRPVR:
 		return PVR
-	case sprTAR:
+	case isa.SPRTAR:
 		return c.TAR
-	case sprPPR:
+	case isa.SPRPPR:
 		return c.PPR
-	case sprPPR32:
+	case isa.SPRPPR32:
 		return c.PPR >> 32
 	}
 	c.refuseSPR(n)
@@ -127,22 +100,22 @@ func (c *CPU) readSPR(n spr) uint64 {
 }
 
 func moveToSPR(c *CPU, in *insn) {
-	n, value := in.spr(), c.rt(in)
+	n, value := isa.SPRIn(in.word), c.rt(in)
 	c.checkSPR(n)
 	switch n {
-	case sprXER:
+	case isa.SPRXER:
 		c.XER.SetWord(value)
-	case sprUserDSCR, sprDSCR:
-		c.DSCR = value & dscrBits
-	case sprVRSAVE:
+	case isa.SPRUserDSCR, isa.SPRDSCR:
+		c.DSCR = value & isa.DSCRBits
+	case isa.SPRVRSAVE:
 		c.VRSAVE = uint32(value)
-	case sprTAR:
+	case isa.SPRTAR:
 		c.TAR = value
-	case sprPPR:
+	case isa.SPRPPR:
 		c.setPriority(value)
-	case sprPPR32:
+	case isa.SPRPPR32:
 		c.setPriority(value << 32)
-	case sprTFHAR, sprTFIAR, sprTEXASR, sprTEXASRU:
+	case isa.SPRTFHAR, isa.SPRTFIAR, isa.SPRTEXASR, isa.SPRTEXASRU:
 		c.writeTMSPR(n, value)
 	default:
 		c.disallowed()
@@ -151,17 +124,17 @@ func moveToSPR(c *CPU, in *insn) {
 }
 
 // checkSPR traps on a register that the thread may not use as things stand.
-func (c *CPU) checkSPR(n spr) {
+func (c *CPU) checkSPR(n isa.SPR) {
 	switch {
-	case sprTFHAR <= n && n <= sprTEXASRU && c.MSR&htm.MSRTM == 0:
+	case isa.SPRTFHAR <= n && n <= isa.SPRTEXASRU && c.MSR&htm.MSRTM == 0:
 		c.raise(Trap{Kind: Unavailable, Facility: htm.MSRTM})
-	case (n == sprDSCR || n == sprPVR) && !c.assisting:
+	case (n == isa.SPRDSCR || n == isa.SPRPVR) && !c.assisting:
 		c.raise(Trap{Kind: Privileged}) // and Linux emulates the access
 	}
 }
 
-func (c *CPU) refuseSPR(n spr) {
-	if n&sprPrivileged != 0 {
+func (c *CPU) refuseSPR(n isa.SPR) {
+	if n&isa.SPRPrivileged != 0 {
 		c.raise(Trap{Kind: Privileged})
 	}
 	c.illegal()
@@ -169,22 +142,22 @@ func (c *CPU) refuseSPR(n spr) {
 
 // setPriority ignores a priority that user code may not have.
 func (c *CPU) setPriority(ppr uint64) {
-	if priority := ppr >> priorityShift & 7; 1 <= priority && priority <= 4 {
-		c.PPR = priority << priorityShift
+	if priority := ppr >> isa.PriorityShift & 7; 1 <= priority && priority <= 4 {
+		c.PPR = priority << isa.PriorityShift
 	}
 }
 
-func (c *CPU) writeTMSPR(n spr, value uint64) {
+func (c *CPU) writeTMSPR(n isa.SPR, value uint64) {
 	c.disallowed()
-	if c.MSR.TS() == htm.Suspended && n != sprTFHAR {
+	if c.MSR.TS() == htm.Suspended && n != isa.SPRTFHAR {
 		c.raise(Trap{Kind: BadThing})
 	}
 	switch n {
-	case sprTFHAR:
+	case isa.SPRTFHAR:
 		c.TFHAR = value &^ 3
-	case sprTFIAR:
+	case isa.SPRTFIAR:
 		c.TFIAR = value
-	case sprTEXASR:
+	case isa.SPRTEXASR:
 		c.TEXASR = htm.TEXASR(value)
 	default:
 		c.TEXASR = htm.TEXASR(value<<32 | lowWord(uint64(c.TEXASR)))

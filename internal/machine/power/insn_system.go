@@ -1,10 +1,13 @@
 package power
 
-import "github.com/powertm/powertm/internal/machine/memory"
+import (
+	"github.com/powertm/powertm/internal/machine/memory"
+	"github.com/powertm/powertm/internal/machine/power/isa"
+)
 
 func init() {
 	const fieldSyncKind, fieldFlushKind, fieldLevel = 1 << 21, 1 << 21, 0x7f << 5
-	line, reservedNop := formX(fieldA|fieldB), formX(fieldT|fieldA|fieldB|fieldRc)
+	line, reservedNop := formX(fieldA|fieldB), formX(fieldT|fieldA|fieldB|isa.FieldRc)
 	// Memory is sequentially consistent, so barriers and prefetch hints have nothing to do.
 	nothing := func(*CPU, *insn) {}
 	define(fixedPoint, []opcode{

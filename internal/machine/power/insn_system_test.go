@@ -3,6 +3,8 @@ package power
 import (
 	"slices"
 	"testing"
+
+	"github.com/powertm/powertm/internal/machine/power/isa"
 )
 
 // encode returns a row's word with the given T, A and B fields.
@@ -26,8 +28,8 @@ func TestSystemInstructions(t *testing.T) {
 	}{
 		{"sc", encode("sc", 0, 0, 0), SystemCall, old, 4},
 		{"hypervisor call", encode("sc", 0, 0, 0) | 1<<5, Privileged, old, 0},
-		{"mftb", withSPR(encode("mftb", 3, 0, 0), sprTB), NoTrap, now, 4},
-		{"mftbu", withSPR(encode("mfspr", 3, 0, 0), sprTBU), NoTrap, now >> 32, 4},
+		{"mftb", withSPR(encode("mftb", 3, 0, 0), isa.SPRTB), NoTrap, now, 4},
+		{"mftbu", withSPR(encode("mfspr", 3, 0, 0), isa.SPRTBU), NoTrap, now >> 32, 4},
 		{"wait", encode("wait", 0, 0, 0), NoTrap, old, 4},
 		{"icbt of an unmapped line", encode("icbt", 2, 0, 3), NoTrap, old, 4},
 		{"mfmsr", encode("mfmsr", 3, 0, 0), Privileged, old, 0},
@@ -46,13 +48,13 @@ func TestSystemInstructions(t *testing.T) {
 
 func TestSPRsThatQEMULacks(t *testing.T) {
 	for _, test := range []struct {
-		to, from    spr
+		to, from    isa.SPR
 		value, want uint64
 	}{
-		{sprUserDSCR, sprUserDSCR, 1<<40 | 7, 7},
-		{sprPPR, sprPPR32, 2 << priorityShift, 2 << (priorityShift - 32)},
-		{sprPPR32, sprPPR, 4 << (priorityShift - 32), 4 << priorityShift},
-		{sprPPR, sprPPR, 7 << priorityShift, DefaultPPR},
+		{isa.SPRUserDSCR, isa.SPRUserDSCR, 1<<40 | 7, 7},
+		{isa.SPRPPR, isa.SPRPPR32, 2 << isa.PriorityShift, 2 << (isa.PriorityShift - 32)},
+		{isa.SPRPPR32, isa.SPRPPR, 4 << (isa.PriorityShift - 32), 4 << isa.PriorityShift},
+		{isa.SPRPPR, isa.SPRPPR, 7 << isa.PriorityShift, DefaultPPR},
 	} {
 		r := newRig(t)
 		r.GPR[3] = test.value

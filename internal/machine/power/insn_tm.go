@@ -1,6 +1,9 @@
 package power
 
-import "github.com/powertm/powertm/htm"
+import (
+	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/machine/power/isa"
+)
 
 // The one-bit operands of the TM instructions.
 const (
@@ -9,34 +12,34 @@ const (
 )
 
 func formTM(operands uint32) form {
-	return form{fixed: fieldPrimary | fieldXO | fieldRc, operands: operands}.endingBlock()
+	return form{fixed: fieldPrimary | fieldXO | isa.FieldRc, operands: operands}.endingBlock()
 }
 
 func init() {
 	conditional := formTM(fieldT | fieldA | fieldB)
 	immediate := conditional.then(func(in *insn) { in.imm = uint64(int8(in.b<<3) >> 3) })
 	define(transactional, []opcode{
-		{"tbegin.", extended(31, 654) | fieldRc, formTM(fieldTMFlag), tbegin},
-		{"tend.", extended(31, 686) | fieldRc, formTM(fieldTMAll), tend},
-		{"tsr.", extended(31, 750) | fieldRc, formTM(fieldTMFlag), tsr},
+		{"tbegin.", extended(31, 654) | isa.FieldRc, formTM(fieldTMFlag), tbegin},
+		{"tend.", extended(31, 686) | isa.FieldRc, formTM(fieldTMAll), tend},
+		{"tsr.", extended(31, 750) | isa.FieldRc, formTM(fieldTMFlag), tsr},
 		{"tcheck", extended(31, 718), formX(fieldBF), tcheck},
-		{"tabort.", extended(31, 910) | fieldRc, formTM(fieldA), func(c *CPU, in *insn) {
+		{"tabort.", extended(31, 910) | isa.FieldRc, formTM(fieldA), func(c *CPU, in *insn) {
 			c.abortIf(true, htm.Cause(c.base(in)))
 		}},
-		{"tabortwc.", extended(31, 782) | fieldRc, conditional, func(c *CPU, in *insn) {
+		{"tabortwc.", extended(31, 782) | isa.FieldRc, conditional, func(c *CPU, in *insn) {
 			c.abortIf(trapsWord(in.t, c.ra(in), c.rb(in)), 0)
 		}},
-		{"tabortwci.", extended(31, 846) | fieldRc, immediate, func(c *CPU, in *insn) {
+		{"tabortwci.", extended(31, 846) | isa.FieldRc, immediate, func(c *CPU, in *insn) {
 			c.abortIf(trapsWord(in.t, c.ra(in), in.imm), 0)
 		}},
-		{"tabortdc.", extended(31, 814) | fieldRc, conditional, func(c *CPU, in *insn) {
+		{"tabortdc.", extended(31, 814) | isa.FieldRc, conditional, func(c *CPU, in *insn) {
 			c.abortIf(traps(in.t, c.ra(in), c.rb(in)), 0)
 		}},
-		{"tabortdci.", extended(31, 878) | fieldRc, immediate, func(c *CPU, in *insn) {
+		{"tabortdci.", extended(31, 878) | isa.FieldRc, immediate, func(c *CPU, in *insn) {
 			c.abortIf(traps(in.t, c.ra(in), in.imm), 0)
 		}},
-		{"treclaim.", extended(31, 942) | fieldRc, formTM(fieldA), privileged},
-		{"trechkpt.", extended(31, 1006) | fieldRc, formTM(0), privileged},
+		{"treclaim.", extended(31, 942) | isa.FieldRc, formTM(fieldA), privileged},
+		{"trechkpt.", extended(31, 1006) | isa.FieldRc, formTM(0), privileged},
 	})
 }
 

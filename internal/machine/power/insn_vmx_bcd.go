@@ -12,11 +12,11 @@ func init() {
 	})
 }
 
-func bcdDigit(v Vector, i uint64) int { return int(v.shiftedRight(4*i).Lo & 15) }
+func bcdDigit(v Vector, i uint64) int { return int(v.ShiftedRight(4*i).Lo & 15) }
 
 // bcdParts splits a packed decimal, whose digits it aligns to the right.
 func bcdParts(v Vector) (digits Vector, negative, valid bool) {
-	digits, sign := v.shiftedRight(4), v.Lo&15
+	digits, sign := v.ShiftedRight(4), v.Lo&15
 	valid = sign > 9
 	for i := range uint64(bcdDigits) {
 		valid = valid && bcdDigit(digits, i) <= 9
@@ -30,7 +30,7 @@ func bcdCombine(a, b Vector, sign int) (result Vector) {
 	for i := range uint64(bcdDigits + 1) {
 		digit := bcdDigit(a, i) + sign*bcdDigit(b, i) + carry + 10
 		carry = digit/10 - 1
-		result = result.xor(Vector{Lo: uint64(digit % 10)}.shiftedLeft(4 * i))
+		result = result.Xor(Vector{Lo: uint64(digit % 10)}.ShiftedLeft(4 * i))
 	}
 	return result
 }
@@ -39,7 +39,7 @@ func (c *CPU) addPackedDecimal(in *insn, subtract bool) {
 	a, negative, validA := bcdParts(c.va(in))
 	b, negativeB, validB := bcdParts(c.vb(in))
 	if !validA || !validB {
-		c.setVT(in, Vector{}.not()) // undefined
+		c.setVT(in, Vector{}.Not()) // undefined
 		c.CR[6] = SO
 		return
 	}
@@ -59,6 +59,6 @@ func (c *CPU) addPackedDecimal(in *insn, subtract bool) {
 	} else if negative {
 		order, sign = LT, 0xd
 	}
-	c.setVT(in, digits.shiftedLeft(4).xor(Vector{Lo: sign}))
+	c.setVT(in, digits.ShiftedLeft(4).Xor(Vector{Lo: sign}))
 	c.CR[6] = order | CRField(bcdDigit(digits, bcdDigits)) // a 32nd digit is an overflow
 }

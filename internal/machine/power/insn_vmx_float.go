@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/powertm/powertm/internal/machine/power/ieee"
+	"github.com/powertm/powertm/internal/machine/power/isa"
 )
 
 // VMX arithmetic rounds to nearest and knows nothing of the FPSCR.
@@ -113,7 +114,7 @@ func vmxCompareFloats(test func(a, b float32) uint32) func(*CPU, *insn) {
 	onBits := func(a, b uint32) uint32 { return test(math.Float32frombits(a), math.Float32frombits(b)) }
 	return func(c *CPU, in *insn) {
 		mask := zip(c.vmxFloats(c.va(in)), c.vmxFloats(c.vb(in)), onBits)
-		if in.word&fieldVectorRc != 0 {
+		if in.word&isa.FieldVectorRc != 0 {
 			c.recordCR6(mask)
 		}
 		c.setVT(in, mask)

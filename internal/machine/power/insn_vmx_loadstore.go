@@ -1,5 +1,7 @@
 package power
 
+import "github.com/powertm/powertm/internal/machine/power/isa"
+
 // vscrSAT is set by any instruction that saturates, and stays set.
 const vscrSAT = 1
 
@@ -20,8 +22,8 @@ func init() {
 		{"stvehx", extended(31, 167), access, storeElement[uint16]},
 		{"stvewx", extended(31, 199), access, storeElement[uint32]},
 
-		{"lvsl", extended(31, 6), access, func(c *CPU, in *insn) { c.setVT(in, bytesCountingFrom(c.indexed(in)&15)) }},
-		{"lvsr", extended(31, 38), access, func(c *CPU, in *insn) { c.setVT(in, bytesCountingFrom(16-c.indexed(in)&15)) }},
+		{"lvsl", extended(31, 6), access, func(c *CPU, in *insn) { c.setVT(in, isa.BytesCountingFrom(c.indexed(in)&15)) }},
+		{"lvsr", extended(31, 38), access, func(c *CPU, in *insn) { c.setVT(in, isa.BytesCountingFrom(16-c.indexed(in)&15)) }},
 
 		{"mfvscr", vx(1540), formVX.withOperands(fieldT), func(c *CPU, in *insn) { c.setVT(in, Vector{Lo: uint64(c.VSCR)}) }},
 		{"mtvscr", vx(1604), formVX.withOperands(fieldB), func(c *CPU, in *insn) { c.VSCR = uint32(c.vb(in).Lo) }},
@@ -46,8 +48,4 @@ func loadElement[T unsigned](c *CPU, in *insn) {
 func storeElement[T unsigned](c *CPU, in *insn) {
 	addr := c.indexed(in) &^ (laneBytes[T]() - 1)
 	store(c, addr, lanes[T](&c.VSR[in.t&63])[addr%16/laneBytes[T]()])
-}
-
-func bytesCountingFrom(first uint64) Vector {
-	return Vector{Hi: 0x0001020304050607 + first*everyByte, Lo: 0x08090a0b0c0d0e0f + first*everyByte}
 }

@@ -1,6 +1,10 @@
 package power
 
-import "math/bits"
+import (
+	"math/bits"
+
+	"github.com/powertm/powertm/internal/machine/power/isa"
+)
 
 func init() {
 	define(vmx, []opcode{
@@ -32,10 +36,10 @@ func init() {
 		{"vsrad", vx(964), formVX, lanewise(shiftLaneRight[int64])},
 
 		// The ISA defines vsl and vsr only if every byte of B has the same count.
-		{"vsl", vx(452), formVX, wholeVector(func(a, b Vector) Vector { return a.shiftedLeft(b.Lo & 7) })},
-		{"vsr", vx(708), formVX, wholeVector(func(a, b Vector) Vector { return a.shiftedRight(b.Lo & 7) })},
-		{"vslo", vx(1036), formVX, wholeVector(func(a, b Vector) Vector { return a.shiftedLeft(b.Lo & 0x78) })},
-		{"vsro", vx(1100), formVX, wholeVector(func(a, b Vector) Vector { return a.shiftedRight(b.Lo & 0x78) })},
+		{"vsl", vx(452), formVX, wholeVector(func(a, b Vector) Vector { return a.ShiftedLeft(b.Lo & 7) })},
+		{"vsr", vx(708), formVX, wholeVector(func(a, b Vector) Vector { return a.ShiftedRight(b.Lo & 7) })},
+		{"vslo", vx(1036), formVX, wholeVector(func(a, b Vector) Vector { return a.ShiftedLeft(b.Lo & 0x78) })},
+		{"vsro", vx(1100), formVX, wholeVector(func(a, b Vector) Vector { return a.ShiftedRight(b.Lo & 0x78) })},
 
 		{"vclzb", vx(1794), formVXUnary, lanewise(countLeadingZeros[uint8])},
 		{"vclzh", vx(1858), formVXUnary, lanewise(countLeadingZeros[uint16])},
@@ -48,14 +52,14 @@ func init() {
 
 		{"vcmpequb", vx(6), formVC, func(c *CPU, in *insn) {
 			a, b := c.va(in), c.vb(in)
-			c.compared(in, Vector{equalBytes(a.Lo, b.Lo), equalBytes(a.Hi, b.Hi)})
+			c.compared(in, Vector{Lo: equalBytes(a.Lo, b.Lo), Hi: equalBytes(a.Hi, b.Hi)})
 		}},
 		{"vcmpequh", vx(70), formVC, compareEqual[uint16]},
 		{"vcmpequw", vx(134), formVC, compareEqual[uint32]},
 		{"vcmpequd", vx(199), formVC, compareEqual[uint64]},
 		{"vcmpgtub", vx(518), formVC, func(c *CPU, in *insn) {
 			a, b := c.va(in), c.vb(in)
-			c.compared(in, Vector{greaterBytes(a.Lo, b.Lo), greaterBytes(a.Hi, b.Hi)})
+			c.compared(in, Vector{Lo: greaterBytes(a.Lo, b.Lo), Hi: greaterBytes(a.Hi, b.Hi)})
 		}},
 		{"vcmpgtuh", vx(582), formVC, compareGreater[uint16]},
 		{"vcmpgtuw", vx(646), formVC, compareGreater[uint32]},
@@ -81,7 +85,7 @@ var (
 
 func vectorSelect(c *CPU, in *insn) {
 	a, b, mask := c.va(in), c.vb(in), c.vc(in)
-	c.setVT(in, Vector{a.Lo&^mask.Lo | b.Lo&mask.Lo, a.Hi&^mask.Hi | b.Hi&mask.Hi})
+	c.setVT(in, Vector{Lo: a.Lo&^mask.Lo | b.Lo&mask.Lo, Hi: a.Hi&^mask.Hi | b.Hi&mask.Hi})
 }
 
 func shiftLaneLeft[T lane](a, count T) T  { return a << (uint64(count) % laneBits[T]()) }
@@ -94,7 +98,7 @@ func countLeadingZeros[T unsigned](_, b T) T { return T(laneBits[T]()) - T(bits.
 // compared finishes a vector comparison.
 func (c *CPU) compared(in *insn, mask Vector) {
 	c.setVT(in, mask)
-	if in.word&fieldVectorRc != 0 {
+	if in.word&isa.FieldVectorRc != 0 {
 		c.recordCR6(mask)
 	}
 }

@@ -1,11 +1,9 @@
 package power
 
-import "math"
+import (
+	"math"
 
-// The halves of a vector, as merges and unpacks name them.
-const (
-	lowHalf = iota
-	highHalf
+	"github.com/powertm/powertm/internal/machine/power/isa"
 )
 
 func init() {
@@ -14,21 +12,21 @@ func init() {
 		{"vperm", vx(43), formVA, permuteBytes},
 		{"vsldoi", vx(44), formVA.withOperands(formVX.operands).withConstant(6, 4), func(c *CPU, in *insn) { c.shiftPair(in, 8*in.imm) }},
 
-		{"vmrghb", vx(12), formVX, merge[uint8](highHalf)},
-		{"vmrghh", vx(76), formVX, merge[uint16](highHalf)},
-		{"vmrghw", vx(140), formVX, merge[uint32](highHalf)},
-		{"vmrglb", vx(268), formVX, merge[uint8](lowHalf)},
-		{"vmrglh", vx(332), formVX, merge[uint16](lowHalf)},
-		{"vmrglw", vx(396), formVX, merge[uint32](lowHalf)},
+		{"vmrghb", vx(12), formVX, merge[uint8](isa.HighHalf)},
+		{"vmrghh", vx(76), formVX, merge[uint16](isa.HighHalf)},
+		{"vmrghw", vx(140), formVX, merge[uint32](isa.HighHalf)},
+		{"vmrglb", vx(268), formVX, merge[uint8](isa.LowHalf)},
+		{"vmrglh", vx(332), formVX, merge[uint16](isa.LowHalf)},
+		{"vmrglw", vx(396), formVX, merge[uint32](isa.LowHalf)},
 		{"vmrgew", vx(1932), formVX, halfwise(func(a, b uint64) uint64 { return a>>32<<32 | b>>32 })},
 		{"vmrgow", vx(1676), formVX, halfwise(func(a, b uint64) uint64 { return a<<32 | lowWord(b) })},
 
 		{"vspltb", vx(524), formVXUnary.withConstant(16, 4), splatElement[uint8]},
 		{"vsplth", vx(588), formVXUnary.withConstant(16, 3), splatElement[uint16]},
 		{"vspltw", vx(652), formVXUnary.withConstant(16, 2), splatElement[uint32]},
-		{"vspltisb", vx(780), immediate, func(c *CPU, in *insn) { c.setVT(in, splat(uint8(in.imm))) }},
-		{"vspltish", vx(844), immediate, func(c *CPU, in *insn) { c.setVT(in, splat(uint16(in.imm))) }},
-		{"vspltisw", vx(908), immediate, func(c *CPU, in *insn) { c.setVT(in, splat(uint32(in.imm))) }},
+		{"vspltisb", vx(780), immediate, func(c *CPU, in *insn) { c.setVT(in, isa.Splat(uint8(in.imm))) }},
+		{"vspltish", vx(844), immediate, func(c *CPU, in *insn) { c.setVT(in, isa.Splat(uint16(in.imm))) }},
+		{"vspltisw", vx(908), immediate, func(c *CPU, in *insn) { c.setVT(in, isa.Splat(uint32(in.imm))) }},
 
 		{"vpkuhum", vx(14), formVX, pack[uint16](wrap[uint8])},
 		{"vpkuwum", vx(78), formVX, pack[uint32](wrap[uint16])},
@@ -46,14 +44,14 @@ func init() {
 		{"vpksdss", vx(1486), formVX, pack[int64](saturate[int32])},
 		{"vpkpx", vx(782), formVX, pack[uint32](packPixel)},
 
-		{"vupkhsb", vx(526), formVXUnary, unpack(highHalf, extend[int8, int16])},
-		{"vupkhsh", vx(590), formVXUnary, unpack(highHalf, extend[int16, int32])},
-		{"vupkhsw", vx(1614), formVXUnary, unpack(highHalf, extend[int32, int64])},
-		{"vupkhpx", vx(846), formVXUnary, unpack(highHalf, unpackPixel)},
-		{"vupklsb", vx(654), formVXUnary, unpack(lowHalf, extend[int8, int16])},
-		{"vupklsh", vx(718), formVXUnary, unpack(lowHalf, extend[int16, int32])},
-		{"vupklsw", vx(1742), formVXUnary, unpack(lowHalf, extend[int32, int64])},
-		{"vupklpx", vx(974), formVXUnary, unpack(lowHalf, unpackPixel)},
+		{"vupkhsb", vx(526), formVXUnary, unpack(isa.HighHalf, extend[int8, int16])},
+		{"vupkhsh", vx(590), formVXUnary, unpack(isa.HighHalf, extend[int16, int32])},
+		{"vupkhsw", vx(1614), formVXUnary, unpack(isa.HighHalf, extend[int32, int64])},
+		{"vupkhpx", vx(846), formVXUnary, unpack(isa.HighHalf, unpackPixel)},
+		{"vupklsb", vx(654), formVXUnary, unpack(isa.LowHalf, extend[int8, int16])},
+		{"vupklsh", vx(718), formVXUnary, unpack(isa.LowHalf, extend[int16, int32])},
+		{"vupklsw", vx(1742), formVXUnary, unpack(isa.LowHalf, extend[int32, int64])},
+		{"vupklpx", vx(974), formVXUnary, unpack(isa.LowHalf, unpackPixel)},
 
 		{"vgbbd", vx(1292), formVXUnary, halfwise(func(_, b uint64) uint64 { return transposeBits(b) })},
 		{"vbpermq", vx(1356), formVX, wholeVector(permuteQuadwordBits)},
@@ -72,12 +70,12 @@ func permuteBytes(c *CPU, in *insn) {
 		return picked
 	}
 	indices := c.vc(in)
-	c.setVT(in, Vector{pick(indices.Lo), pick(indices.Hi)})
+	c.setVT(in, Vector{Lo: pick(indices.Lo), Hi: pick(indices.Hi)})
 }
 
 // shiftPair takes the 128 bits of A‖B that start n bits from the left.
 func (c *CPU) shiftPair(in *insn, n uint64) {
-	c.setVT(in, c.va(in).shiftedLeft(n).xor(c.vb(in).shiftedRight(128-n)))
+	c.setVT(in, c.va(in).ShiftedLeft(n).Xor(c.vb(in).ShiftedRight(128-n)))
 }
 
 // merge interleaves the lanes of one half of A and of B.
@@ -94,7 +92,7 @@ func merge[T unsigned](half int) func(*CPU, *insn) {
 
 func splatElement[T unsigned](c *CPU, in *insn) {
 	source := lanes[T](&c.VSR[in.b&63])
-	c.setVT(in, splat(source[len(source)-1-int(in.imm)]))
+	c.setVT(in, isa.Splat(source[len(source)-1-int(in.imm)]))
 }
 
 func pack[Wide, Narrow lane](narrow func(*CPU, int64) Narrow) func(*CPU, *insn) {

@@ -1,13 +1,16 @@
 package power
 
-import "github.com/powertm/powertm/internal/machine/power/ieee"
+import (
+	"github.com/powertm/powertm/internal/machine/power/ieee"
+	"github.com/powertm/powertm/internal/machine/power/isa"
+)
 
 func init() {
 	const dpSigns, spSigns = 1 << 63, 1<<63 | 1<<31
 	dp, sp := newVSXFloatForms(ieee.Double), newVSXFloatForms(ieee.Single)
 	comparison := dp.binary
-	comparison.fixed &^= fieldVectorRc
-	comparison.operands |= fieldVectorRc
+	comparison.fixed &^= isa.FieldVectorRc
+	comparison.operands |= isa.FieldVectorRc
 	define(vsx, []opcode{
 		{"xvadddp", xx3(96), dp.binary, vsxDoubles(fpAdd)},
 		{"xvsubdp", xx3(104), dp.binary, vsxDoubles(fpSub)},
@@ -184,7 +187,7 @@ func vsxCompare[T floatLane](wanted ieee.Order) func(*CPU, *insn) {
 			lanes[T](&mask)[i] = -T(bit(order&wanted != 0))
 			raised |= status
 		}
-		if in.word&fieldVectorRc != 0 {
+		if in.word&isa.FieldVectorRc != 0 {
 			c.recordCR6(mask)
 		}
 		c.vsxDeliver(in, mask, raised)

@@ -1,6 +1,6 @@
 package power
 
-import "math/bits"
+import "github.com/powertm/powertm/internal/machine/power/isa"
 
 // A scalar lies in doubleword 0 of its VSR. Doubleword 1 is then undefined.
 
@@ -23,11 +23,11 @@ func init() {
 		{"stxsiwx", extended(31, 140), formXX1, func(c *CPU, in *insn) { store(c, c.indexed(in), uint32(c.vt(in).Hi)) }},
 
 		// These put element 0 at the lowest address, whatever the byte order.
-		{"lxvd2x", extended(31, 844), formXX1, func(c *CPU, in *insn) { c.setVT(in, load[Vector](c, c.indexed(in)).swapped()) }},
-		{"lxvw4x", extended(31, 780), formXX1, func(c *CPU, in *insn) { c.setVT(in, load[Vector](c, c.indexed(in)).wordsReversed()) }},
-		{"lxvdsx", extended(31, 332), formXX1, func(c *CPU, in *insn) { c.setVT(in, splat(load[uint64](c, c.indexed(in)))) }},
-		{"stxvd2x", extended(31, 972), formXX1, func(c *CPU, in *insn) { store(c, c.indexed(in), c.vt(in).swapped()) }},
-		{"stxvw4x", extended(31, 908), formXX1, func(c *CPU, in *insn) { store(c, c.indexed(in), c.vt(in).wordsReversed()) }},
+		{"lxvd2x", extended(31, 844), formXX1, func(c *CPU, in *insn) { c.setVT(in, load[Vector](c, c.indexed(in)).Swapped()) }},
+		{"lxvw4x", extended(31, 780), formXX1, func(c *CPU, in *insn) { c.setVT(in, load[Vector](c, c.indexed(in)).WordsReversed()) }},
+		{"lxvdsx", extended(31, 332), formXX1, func(c *CPU, in *insn) { c.setVT(in, isa.Splat(load[uint64](c, c.indexed(in)))) }},
+		{"stxvd2x", extended(31, 972), formXX1, func(c *CPU, in *insn) { store(c, c.indexed(in), c.vt(in).Swapped()) }},
+		{"stxvw4x", extended(31, 908), formXX1, func(c *CPU, in *insn) { store(c, c.indexed(in), c.vt(in).WordsReversed()) }},
 
 		{"xxland", xx3(130), formXX3, vectorAnd},
 		{"xxlandc", xx3(138), formXX3, vectorAndComplement},
@@ -39,8 +39,8 @@ func init() {
 		{"xxleqv", xx3(186), formXX3, vectorEquivalent},
 		{"xxsel", primary(60) | 3<<4, formXX4, vectorSelect},
 
-		{"xxmrghw", xx3(18), formXX3, merge[uint32](highHalf)},
-		{"xxmrglw", xx3(50), formXX3, merge[uint32](lowHalf)},
+		{"xxmrghw", xx3(18), formXX3, merge[uint32](isa.HighHalf)},
+		{"xxmrglw", xx3(50), formXX3, merge[uint32](isa.LowHalf)},
 		{"xxspltw", xx2(164), formXX2.withConstant(16, 2), splatElement[uint32]},
 		{"xxsldwi", xx3(2), formXX3.withConstant(8, 2), func(c *CPU, in *insn) { c.shiftPair(in, 32*in.imm) }},
 		{"xxpermdi", xx3(10), formXX3.withConstant(8, 2), func(c *CPU, in *insn) {
@@ -48,10 +48,4 @@ func init() {
 			c.setVT(in, Vector{Hi: as[^in.imm>>1&1], Lo: bs[^in.imm&1]})
 		}},
 	})
-}
-
-func (v Vector) swapped() Vector { return Vector{v.Hi, v.Lo} }
-
-func (v Vector) wordsReversed() Vector {
-	return Vector{bits.RotateLeft64(v.Hi, 32), bits.RotateLeft64(v.Lo, 32)}
 }

@@ -1,6 +1,10 @@
 package power
 
-import "github.com/powertm/powertm/internal/machine/memory"
+import (
+	"github.com/powertm/powertm/internal/machine/memory"
+	"github.com/powertm/powertm/internal/machine/power/tlb"
+	"github.com/powertm/powertm/internal/machine/power/translate"
+)
 
 // A Machine is what the CPUs share: caches, and the live transactions. It is
 // the [memory.Observer] of their pool.
@@ -27,7 +31,8 @@ type Machine struct {
 	current *CPU
 	views   views // the first is the current CPU's
 	blocks  blockCache
-	code    codeCache
+	code    *translate.Cache
+	replay  floatReplay
 
 	live  []*CPU // those in a transaction that has not failed
 	event Event
@@ -38,8 +43,10 @@ type Machine struct {
 
 // NewMachine returns a machine with no CPUs.
 func NewMachine(model Model) *Machine {
-	m := &Machine{Model: model, code: newCodeCache(), Timebase: func() uint64 { return 0 }}
+	m := &Machine{Model: model, Timebase: func() uint64 { return 0 }}
 	m.blocks.views = &m.views
+	m.code = translate.NewCache(func() { m.views.each((*tlb.TLB).FlushJumps) })
+	m.code.Backend = hostBackend(m.code)
 	return m
 }
 
@@ -52,7 +59,7 @@ func (m *Machine) Switch(c *CPU) {
 	if m.current != nil {
 		// Others are about to store, and reservations are not watched. The
 		// architecture lets one be lost for any reason.
-		m.current.reservation = reservation{}
+		m.current.Reservation = translate.Reservation{}
 	}
 	if m.current == nil || m.views[0].space != c.Space {
 		m.views.choose(c.Space)
@@ -65,9 +72,9 @@ func (m *Machine) Switch(c *CPU) {
 // translation cache that suits the live transactions.
 func (m *Machine) retarget() {
 	if len(m.live) == 0 && !m.current.followed && len(m.races.written) == 0 {
-		m.current.tlb = m.views[0].pages
+		m.current.TLB = m.views[0].pages
 	} else {
-		m.current.tlb = m.views[0].checkedLines()
+		m.current.TLB = m.views[0].checkedLines()
 	}
 }
 

@@ -3,6 +3,8 @@ package power
 import (
 	"math/big"
 	"syscall"
+
+	"github.com/powertm/powertm/internal/machine/power/isa"
 )
 
 func init() {
@@ -52,7 +54,7 @@ func init() {
 		{
 			rows:   "bcctr",
 			reason: "a form that decrements CTR is invalid",
-			word:   func(_ generator, word uint32) uint32 { return word | boIgnoreCTR<<21 },
+			word:   func(_ generator, word uint32) uint32 { return word | isa.BOIgnoreCTR<<21 },
 		},
 		{
 			rows:   "mfocrf mtocrf",
@@ -64,19 +66,19 @@ func init() {
 			reason: "few numbers are registers, and QEMU has no DSCR or PPR32 and lets a program use the performance monitor",
 			word: func(g generator, word uint32) uint32 {
 				const sprSRR0, sprNone = 26, 0
-				return withSPR(word, pick(g, sprXER, sprXER, sprLR, sprCTR, sprVRSAVE, sprTAR, sprPPR, sprPVR, sprSRR0, sprNone))
+				return withSPR(word, pick(g, isa.SPRXER, isa.SPRXER, isa.SPRLR, isa.SPRCTR, isa.SPRVRSAVE, isa.SPRTAR, isa.SPRPPR, isa.SPRPVR, sprSRR0, sprNone))
 			},
 		},
 		{
 			rows:   "mtspr",
 			reason: "QEMU lets a program write any value to PPR, keeps the upper half of VRSAVE, and drops two reserved bits of XER",
 			excuse: func(t *trial) {
-				switch t.before.insn().spr() {
-				case sprXER:
+				switch isa.SPRIn(t.before.Word) {
+				case isa.SPRXER:
 					t.ours.XER &^= 3 << 18
-				case sprPPR:
+				case isa.SPRPPR:
 					t.ignore(func(s *state) { s.PPR = 0 })
-				case sprVRSAVE:
+				case isa.SPRVRSAVE:
 					t.qemu.VRSAVE = lowWord(t.qemu.VRSAVE)
 				}
 			},
@@ -114,7 +116,7 @@ func init() {
 	})
 }
 
-func withSPR(word uint32, n spr) uint32 {
+func withSPR(word uint32, n isa.SPR) uint32 {
 	return word&^(fieldA|fieldB) | uint32(n&31)<<16 | uint32(n>>5)<<11
 }
 
@@ -124,7 +126,7 @@ func excuseQuotientOverflow(t *trial) {
 	if divisor.Sign() == 0 || dividend.Quo(dividend.Lsh(dividend, 64), divisor).IsInt64() {
 		return
 	}
-	if in.word&fieldOE != 0 {
+	if in.word&isa.FieldOE != 0 {
 		t.qemu.XER |= XER{SO: 1, OV: 1}.Word()
 	}
 	t.ignore(func(s *state) { s.GPR[in.t], s.CR = 0, s.CR&^(15<<28) })
@@ -152,7 +154,7 @@ func packedDecimalOperands(g generator, s *state) {
 			if nines {
 				digit = 9
 			}
-			v = v.xor(Vector{Lo: digit}).shiftedLeft(4)
+			v = v.Xor(Vector{Lo: digit}).ShiftedLeft(4)
 		}
 		v.Lo |= 9 + g.Uint64N(7) // 9 is no sign
 		if g.oneIn(16) {

@@ -1,6 +1,9 @@
 package power
 
-import "github.com/powertm/powertm/htm"
+import (
+	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/machine/power/isa"
+)
 
 // An opcode is one row of an instruction table.
 type opcode struct {
@@ -30,7 +33,6 @@ const (
 	fieldC       = 0x1f << 6
 	fieldImm     = 0xffff
 	fieldXO      = 0x3ff << 1
-	fieldRc      = 1
 )
 
 // primary encodes an instruction that has only a primary opcode.
@@ -87,7 +89,7 @@ type insn struct {
 }
 
 // rc reports whether the instruction has its record bit set.
-func (in *insn) rc() bool { return in.word&fieldRc != 0 }
+func (in *insn) rc() bool { return in.word&isa.FieldRc != 0 }
 
 // needs returns the MSR bit without which the instruction traps.
 func (in *insn) needs() htm.MSR {

@@ -118,7 +118,7 @@ func (g generator) vectors() func() Vector {
 		func() uint64 { return g.float(11, 52) },
 		func() uint64 { return math.Float64bits(float64(math.Float32frombits(uint32(g.float(8, 23))))) },
 	)
-	return func() Vector { return Vector{half(), half()} }
+	return func() Vector { return Vector{Lo: half(), Hi: half()} }
 }
 
 // relative returns a value that is equal to another, opposite, or nearly so.
@@ -140,7 +140,7 @@ func (g generator) fpscr() uint64 {
 func (g generator) state() *state {
 	s := &state{PC: slotAddr, PPR: DefaultPPR, Setup: nop}
 	for i := range s.VSR {
-		s.VSR[i] = Vector{g.Uint64(), g.Uint64()}
+		s.VSR[i] = Vector{Lo: g.Uint64(), Hi: g.Uint64()}
 	}
 	for i := range s.GPR {
 		s.GPR[i] = g.Uint64()
@@ -158,7 +158,7 @@ func (g generator) operands(s *state) {
 	gpr, vsr := g.integer(64), vector()
 	for _, shift := range [...]int{21, 16, 11, 6} {
 		if g.oneIn(6) {
-			gpr, vsr = g.relative(gpr), Vector{g.relative(vsr.Lo), g.relative(vsr.Hi)}
+			gpr, vsr = g.relative(gpr), Vector{Lo: g.relative(vsr.Lo), Hi: g.relative(vsr.Hi)}
 		} else {
 			gpr, vsr = pick(g, g.integer(64), g.integer(64), g.Uint64()<<32|g.integer(32)), vector()
 		}

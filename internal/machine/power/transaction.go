@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/machine/power/translate"
 )
 
 // A transaction is the state of the TM facility that no register shows.
@@ -35,7 +36,7 @@ func (c *CPU) transaction() *transaction {
 
 func (c *CPU) setState(state htm.State) {
 	c.MSR = c.MSR.WithTS(state)
-	c.reservation = reservation{}
+	c.Reservation = translate.Reservation{}
 	if c == c.machine.current {
 		c.machine.retarget()
 	}

@@ -2,26 +2,31 @@ package power
 
 import (
 	"math"
+	"slices"
 	"testing"
 
 	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power/ieee"
+	"github.com/powertm/powertm/internal/machine/power/isa"
+	"github.com/powertm/powertm/internal/machine/power/translate/amd64"
 	"github.com/powertm/powertm/internal/testenv"
 )
 
+var translatedRows = amd64.Translated()
+
 // newRigs returns an interpreter, and a translator that translates at first sight.
 func newRigs(t testing.TB) (interpreter, translator *rig) {
-	if !hostSuits() {
+	if !amd64.HostSuits() {
 		testenv.Missing(t, "this processor cannot run translated code")
 	}
 	interpreter, translator = newRig(t), newRig(t)
 	interpreter.machine.Engine = Interpret
-	translator.machine.code.heat = 1
+	translator.machine.code.Heat = 1
 	return interpreter, translator
 }
 
 func TestEmittersNameRows(t *testing.T) {
-	for name := range emitters() {
+	for _, name := range translatedRows {
 		if row(name) == nil {
 			t.Errorf("there is an emitter for %q, but no row", name)
 		}
@@ -34,7 +39,7 @@ const entryAddr = slotAddr + 0x1000
 func newBlockRigs(t *testing.T) (interpreter, translator *rig) {
 	interpreter, translator = newRigs(t)
 	for _, r := range []*rig{interpreter, translator} {
-		r.writeCode(entryAddr, encode("b", 0, 0, 0)|slotAddr|fieldAA)
+		r.writeCode(entryAddr, encode("b", 0, 0, 0)|slotAddr|isa.FieldAA)
 		r.writeCode(slotAddr+8, encode("isync", 0, 0, 0))
 	}
 	return interpreter, translator
@@ -45,7 +50,7 @@ func TestTranslatedRows(t *testing.T) {
 	interpreter, translator := newBlockRigs(t)
 	for _, d := range definitions {
 		words := 2
-		if emitters()[d.name] != nil {
+		if slices.Contains(translatedRows, d.name) {
 			words = 24
 		}
 		if d.facility == transactional { // TestTranslatedPrograms has these
@@ -65,7 +70,7 @@ func TestTranslatedRows(t *testing.T) {
 			}
 		})
 	}
-	if translator.machine.code.Buffer == nil {
+	if translator.machine.code.Backend == nil {
 		testenv.Missing(t, "this host refuses executable memory")
 	}
 }
@@ -86,31 +91,26 @@ func (r *rig) tryBlock(before, after *state) Trap {
 
 func TestInterpretsIfMemoryIsRefused(t *testing.T) {
 	_, r := newRigs(t)
-	r.machine.code.size = 1 << 62
+	r.machine.code.Size = 1 << 62
 	r.loop(slotAddr)
-	if r.Run(2000); r.GPR[3] != 1000 || !r.machine.code.refused {
-		t.Errorf("%d turns, refused = %t", r.GPR[3], r.machine.code.refused)
+	if r.Run(2000); r.GPR[3] != 1000 || r.machine.code.Backend != nil {
+		t.Errorf("%d turns, refused = %t", r.GPR[3], r.machine.code.Backend == nil)
 	}
 }
 
 // TestCodeFitsItsRoom checks the bounds on which the cache relies.
 func TestCodeFitsItsRoom(t *testing.T) {
 	_, r := newRigs(t)
-	cache := &r.machine.code
-	cache.open()
-	for name := range emitters() {
+	backend := r.machine.code.Backend
+	backend.Open()
+	for _, name := range translatedRows {
 		g, b := newGenerator(name), &block{page: &pageCode{}, insns: make([]insn, maxBlockLength)}
 		for i := range b.insns {
 			decode(&b.insns[i], g.word(row(name)))
 		}
-		hot, cold := cache.Here, cache.coldHere
-		translate(r.machine, b, slotAddr, r.tlb)
-		if size := max(cache.Here-hot, cache.coldHere-cold); size > maxBlockLength*maxInstructionSize/2 {
-			t.Errorf("a block of %s takes %d bytes", name, size)
+		if amd64.Overruns(backend, b, r.TLB) {
+			t.Errorf("a block of %s takes too much room", name)
 		}
-	}
-	if size := 16 * len(cache.constants); size > constantsSize/4 {
-		t.Errorf("the constants take %d bytes", size)
 	}
 }
 
@@ -118,7 +118,7 @@ func TestCodeFitsItsRoom(t *testing.T) {
 // gets hot before its operands change.
 func TestTranslatedCorners(t *testing.T) {
 	const loopAddr = 0x7fff_f7a00000
-	const skipIfEqual, next, roundToZero = 0x41820008, 0x48000004, 31
+	const skipIfEqual, next, delayLoop, roundToZero = 0x41820008, 0x48000004, 0x42000000, 31
 	count := encode("addi", 6, 6, 0) | 1
 	doubles := func(a, b, c float64) func(*CPU) {
 		return func(cpu *CPU) {
@@ -132,17 +132,17 @@ func TestTranslatedCorners(t *testing.T) {
 		"a store changes the next block": {
 			[]uint32{encode("sth", 3, 4, 0), next, count}, func(c *CPU) { c.GPR[4] = loopAddr + 12 }},
 		"a branch follows an interpreted record form": {
-			[]uint32{encode("divd", 7, 0, 4) | fieldRc, skipIfEqual, count}, func(c *CPU) { c.GPR[4] = 0 }},
+			[]uint32{encode("divd", 7, 0, 4) | isa.FieldRc, skipIfEqual, count}, func(c *CPU) { c.GPR[4] = 0 }},
 		"the rounding mode changes within a block": {
 			[]uint32{encode("mtfsb1", roundToZero, 0, 0), encode("fdiv", 4, 1, 2), encode("mtfsb0", roundToZero, 0, 0)}, doubles(1, 10, 0)},
 		"a product cancels an addend, but for an underflow": {
 			[]uint32{encode("xxlor", 4, 2, 2), encode("xvmaddadp", 4, 1, 3)}, doubles(-0x1p-500-0x1p-552, 0x1p-1040, 0x1p-540)},
-		"a delay loop ends":                {[]uint32{withSPR(encode("mtspr", 8, 0, 0), sprCTR), delayLoop}, func(c *CPU) { c.GPR[8] = 4 }},
-		"a delay loop outlasts the budget": {[]uint32{withSPR(encode("mtspr", 8, 0, 0), sprCTR), delayLoop}, func(c *CPU) { c.GPR[8] = 0 }},
-		"DSCR drops its upper bits": {[]uint32{withSPR(encode("mtspr", 8, 0, 0), sprUserDSCR), withSPR(encode("mfspr", 9, 0, 0), sprUserDSCR)},
+		"a delay loop ends":                {[]uint32{withSPR(encode("mtspr", 8, 0, 0), isa.SPRCTR), delayLoop}, func(c *CPU) { c.GPR[8] = 4 }},
+		"a delay loop outlasts the budget": {[]uint32{withSPR(encode("mtspr", 8, 0, 0), isa.SPRCTR), delayLoop}, func(c *CPU) { c.GPR[8] = 0 }},
+		"DSCR drops its upper bits": {[]uint32{withSPR(encode("mtspr", 8, 0, 0), isa.SPRUserDSCR), withSPR(encode("mfspr", 9, 0, 0), isa.SPRUserDSCR)},
 			func(c *CPU) { c.GPR[8] = math.MaxUint64 }},
 		"a call from a high address, at low priority": {
-			[]uint32{encode("or", 1, 1, 1), next | fieldLK}, func(c *CPU) { c.LR, c.PPR = 0, 0 }},
+			[]uint32{encode("or", 1, 1, 1), next | isa.FieldLK}, func(c *CPU) { c.LR, c.PPR = 0, 0 }},
 	} {
 		interpreter, translator := newRigs(t)
 		for _, r := range []*rig{interpreter, translator} {

@@ -10,6 +10,8 @@ import (
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power/ieee"
+	"github.com/powertm/powertm/internal/machine/power/isa"
+	"github.com/powertm/powertm/internal/machine/power/translate/amd64"
 	"github.com/powertm/powertm/internal/testenv"
 )
 
@@ -26,7 +28,7 @@ const (
 func (g generator) program() (words []uint32) {
 	var translated []*definition
 	for _, d := range definitions {
-		if emitters()[d.name] != nil && (d.facility != fixedPoint || !slices.Contains([]uint32{16, 18, 19}, d.bits>>26)) {
+		if slices.Contains(translatedRows, d.name) && (d.facility != fixedPoint || !slices.Contains([]uint32{16, 18, 19}, d.bits>>26)) {
 			translated = append(translated, d)
 		}
 	}
@@ -45,13 +47,13 @@ func (g generator) program() (words []uint32) {
 			words = append(words, encode("bc", pick(g, 4, 12, g.Uint32N(32)), pick(g, g.Uint32N(4), g.Uint32N(32)), 0)|offset&0xfffc)
 		case 6:
 			words = append(words, pick(g,
-				row("b").bits|offset&0x3fffffc|fieldLK, encode("bclr", pick[uint32](g, 4, 20), 2, 0),
-				withSPR(encode("mtspr", targetReg, 0, 0), sprLR), encode("isync", 0, 0, 0),
+				row("b").bits|offset&0x3fffffc|isa.FieldLK, encode("bclr", pick[uint32](g, 4, 20), 2, 0),
+				withSPR(encode("mtspr", targetReg, 0, 0), isa.SPRLR), encode("isync", 0, 0, 0),
 				encode(pick(g, "cror", "crxor", "mcrf", "isel"), register(), register(), register())))
 		case 7:
 			words = append(words, pick(g,
 				encode("tbegin.", g.Uint32N(2), 0, 0), encode("tbegin.", 0, 0, 0), encode("tend.", 0, 0, 0), encode("tend.", 0, 0, 0),
-				encode("tsr.", g.Uint32N(2), 0, 0), encode("tabortwc.", 4, 3, 4), withSPR(encode("mfspr", 3, 0, 0), sprTB)))
+				encode("tsr.", g.Uint32N(2), 0, 0), encode("tabortwc.", 4, 3, 4), withSPR(encode("mfspr", 3, 0, 0), isa.SPRTB)))
 		case 8, 9, 10:
 			words = append(words, encode(pick(g, "ld", "std", "lwz", "stb", "lfd", "stfd"), register(), dataReg, 0)|4*g.Uint32N(windowSize/4-1))
 		case 11:
@@ -187,8 +189,8 @@ func comparePlaybacks(t *testing.T, name string, program []uint32) *Machine {
 	interpreter, translator := newRigs(t)
 	defer interpreter.pool.Close()
 	defer translator.pool.Close()
-	translator.machine.code.heat = pick(g, 1, 2, 8)
-	translator.machine.code.size = 2 * (constantsSize + maxTraceSize + pick(g, 4<<10, 1<<20))
+	translator.machine.code.Heat = pick(g, 1, 2, 8)
+	translator.machine.code.Size = amd64.MinSize + 2*pick(g, 4<<10, 1<<20)
 	want, got := newPlayback(interpreter, name, program), newPlayback(translator, name, program)
 	for turn := range 100 {
 		cpu, budget := g.IntN(len(got.cpus)), 1+g.IntN(pick(g, 8, 100, 1000))
@@ -217,7 +219,7 @@ func TestTranslatedPrograms(t *testing.T) {
 	for n := range cases(200) {
 		name := fmt.Sprint("program ", n)
 		m := comparePlaybacks(t, name, newGenerator(name).program())
-		commits, restarts = commits+m.Stats.Commits, restarts+m.code.epoch
+		commits, restarts = commits+m.Stats.Commits, restarts+m.code.Epoch
 	}
 	if commits == 0 || restarts == 0 {
 		t.Errorf("the programs are too tame: %d commits, and the cache filled %d times", commits, restarts)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/machine/memory"
+	"github.com/powertm/powertm/internal/machine/power/translate"
 )
 
 // The addresses that testdata/oracle.S uses.
@@ -127,7 +128,7 @@ func (r *rig) restore(s *state) {
 	}
 	r.CR.SetWord(uint32(s.CR))
 	r.XER.SetWord(s.XER)
-	r.PC, r.reservation = s.PC, reservation{}
+	r.PC, r.Reservation = s.PC, translate.Reservation{}
 }
 
 func (r *rig) save(s *state) {

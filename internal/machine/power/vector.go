@@ -1,11 +1,14 @@
 package power
 
-import "unsafe"
+import (
+	"unsafe"
+
+	"github.com/powertm/powertm/internal/machine/power/isa"
+)
 
 // The vector forms decode every vector operand to the number of a VSR.
 
 const (
-	fieldVectorRc = 1 << 10
 	// The top bits of VSX register numbers.
 	fieldTX, fieldBX, fieldAX, fieldCX = 1, 2, 4, 8
 
@@ -15,7 +18,7 @@ const (
 var (
 	formVX      = form{fixed: fieldPrimary | 0x7ff, operands: fieldT | fieldA | fieldB, decode: decodeVRs}
 	formVXUnary = formVX.withOperands(fieldT | fieldB)
-	formVC      = form{fixed: formVX.fixed &^ fieldVectorRc, operands: formVX.operands | fieldVectorRc, decode: decodeVRs}
+	formVC      = form{fixed: formVX.fixed &^ isa.FieldVectorRc, operands: formVX.operands | isa.FieldVectorRc, decode: decodeVRs}
 	formVA      = form{fixed: fieldPrimary | 0x3f, operands: formVX.operands | fieldC, decode: decodeVRs}
 
 	// formXX1 has a VSR in T, and GPRs in A and B.
@@ -79,12 +82,6 @@ func lanes[T lane](v *Vector) []T {
 func laneBytes[T lane]() uint64 { return uint64(unsafe.Sizeof(T(0))) }
 func laneBits[T lane]() uint64  { return 8 * laneBytes[T]() }
 
-// splat returns a vector with value in every lane.
-func splat[T unsigned](value T) Vector {
-	half := uint64(value) * (^uint64(0) / uint64(^T(0)))
-	return Vector{half, half}
-}
-
 // zip combines two vectors lane by lane.
 func zip[T lane](a, b Vector, f func(a, b T) T) Vector {
 	as, bs := lanes[T](&a), lanes[T](&b)
@@ -104,29 +101,11 @@ func lanewise[T lane](f func(a, b T) T) func(*CPU, *insn) {
 func halfwise(f func(a, b uint64) uint64) func(*CPU, *insn) {
 	return func(c *CPU, in *insn) {
 		a, b := c.va(in), c.vb(in)
-		c.setVT(in, Vector{f(a.Lo, b.Lo), f(a.Hi, b.Hi)})
+		c.setVT(in, Vector{Lo: f(a.Lo, b.Lo), Hi: f(a.Hi, b.Hi)})
 	}
 }
 
 // wholeVector makes an instruction of a function of all of A and B.
 func wholeVector(f func(a, b Vector) Vector) func(*CPU, *insn) {
 	return func(c *CPU, in *insn) { c.setVT(in, f(c.va(in), c.vb(in))) }
-}
-
-func (v Vector) xor(w Vector) Vector { return Vector{v.Lo ^ w.Lo, v.Hi ^ w.Hi} }
-func (v Vector) not() Vector         { return Vector{^v.Lo, ^v.Hi} }
-
-// shiftedLeft shifts all 128 bits by n, which is at most 128.
-func (v Vector) shiftedLeft(n uint64) Vector {
-	if n >= 64 {
-		return Vector{Hi: v.Lo << (n - 64)}
-	}
-	return Vector{Lo: v.Lo << n, Hi: v.Hi<<n | v.Lo>>(64-n)}
-}
-
-func (v Vector) shiftedRight(n uint64) Vector {
-	if n >= 64 {
-		return Vector{Lo: v.Hi >> (n - 64)}
-	}
-	return Vector{Lo: v.Lo>>n | v.Hi<<(64-n), Hi: v.Hi >> n}
 }

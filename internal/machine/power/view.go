@@ -1,6 +1,10 @@
 package power
 
-import "github.com/powertm/powertm/internal/machine/memory"
+import (
+	"github.com/powertm/powertm/internal/machine/memory"
+	"github.com/powertm/powertm/internal/machine/power/isa"
+	"github.com/powertm/powertm/internal/machine/power/tlb"
+)
 
 // maxViews is how many processes can take turns without refilling their TLBs.
 const maxViews = 8
@@ -8,8 +12,8 @@ const maxViews = 8
 // A view is what the machine has cached of one address space.
 type view struct {
 	space *memory.Space
-	pages *tlb
-	lines *tlb // nil until the space runs beside a transaction
+	pages *tlb.TLB
+	lines *tlb.TLB // nil until the space runs beside a transaction
 }
 
 // views holds the most recently used first.
@@ -29,19 +33,19 @@ func (vs *views) choose(space *memory.Space) {
 	i := vs.find(space)
 	if i < 0 {
 		if len(*vs) < maxViews {
-			*vs = append(*vs, view{pages: newTLB(memory.PageShift)})
+			*vs = append(*vs, view{pages: tlb.New(memory.PageShift)})
 		}
 		i = len(*vs) - 1
 		(*vs)[i].space = space
-		(*vs)[i:].each((*tlb).flush)
-		(*vs)[i:].each((*tlb).flushJumps)
+		(*vs)[i:].each((*tlb.TLB).Flush)
+		(*vs)[i:].each((*tlb.TLB).FlushJumps)
 	}
 	chosen := (*vs)[i]
 	copy((*vs)[1:], (*vs)[:i])
 	(*vs)[0] = chosen
 }
 
-func (vs views) each(f func(*tlb)) {
+func (vs views) each(f func(*tlb.TLB)) {
 	for _, v := range vs {
 		if f(v.pages); v.lines != nil {
 			f(v.lines)
@@ -50,16 +54,16 @@ func (vs views) each(f func(*tlb)) {
 }
 
 // checkedLines returns the TLB of lines, with none in it.
-func (v *view) checkedLines() *tlb {
+func (v *view) checkedLines() *tlb.TLB {
 	if v.lines == nil {
-		v.lines = newTLB(lineShift)
+		v.lines = tlb.New(isa.LineShift)
 	}
-	v.lines.flush()
+	v.lines.Flush()
 	return v.lines
 }
 
 func (v *view) forget(addr uint64) {
-	if v.pages.forget(addr); v.lines != nil {
-		v.lines.flush()
+	if v.pages.Forget(addr); v.lines != nil {
+		v.lines.Flush()
 	}
 }

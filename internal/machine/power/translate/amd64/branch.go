@@ -1,15 +1,22 @@
-package power
+//go:build amd64
 
-import "github.com/powertm/powertm/internal/machine/power/x86"
+package amd64
+
+import (
+	"github.com/powertm/powertm/internal/machine/power/isa"
+	"github.com/powertm/powertm/internal/machine/power/tlb"
+	"github.com/powertm/powertm/internal/machine/power/translate"
+	"github.com/powertm/powertm/internal/machine/power/translate/amd64/x86"
+)
 
 func branchEmitters() map[string]emitter {
 	return map[string]emitter{
-		"b": func(t *translator, in *insn) {
+		"b": func(t *translator, in *isa.Insn) {
 			t.emitLink(in)
 			t.successor = t.branchTarget(in)
 		},
-		"bc": func(t *translator, in *insn) {
-			if in.word == delayLoop && len(t.block.insns) == 1 {
+		"bc": func(t *translator, in *isa.Insn) {
+			if in.Word == delayLoop && len(t.insns) == 1 {
 				t.skipTurns()
 			}
 			t.emitLink(in)
@@ -36,34 +43,34 @@ func (t *translator) skipTurns() {
 	t.Do(x86.Sub, x86.Qword, budgetReg, rax)
 }
 
-func (t *translator) branchTarget(in *insn) uint64 {
-	if in.word&fieldAA != 0 {
-		return in.imm
+func (t *translator) branchTarget(in *isa.Insn) uint64 {
+	if in.Word&isa.FieldAA != 0 {
+		return in.Imm
 	}
-	return t.pc() + in.imm
+	return t.pc() + in.Imm
 }
 
-func (t *translator) emitLink(in *insn) {
-	if in.word&fieldLK != 0 {
+func (t *translator) emitLink(in *isa.Insn) {
+	if in.Word&isa.FieldLK != 0 {
 		t.setConstant(field(&layout.LR), t.blockEnd())
 	}
 }
 
 // branchCondition returns when the branch is taken. If it tests both CTR and
 // CR, it also returns the jump that the first test has made.
-func (t *translator) branchCondition(in *insn) (cond x86.Cond, notTaken []x86.Jump) {
+func (t *translator) branchCondition(in *isa.Insn) (cond x86.Cond, notTaken []x86.Jump) {
 	cond = x86.Always
-	if in.t&boIgnoreCTR == 0 {
+	if in.T&isa.BOIgnoreCTR == 0 {
 		t.DoImm(x86.Sub, x86.Qword, field(&layout.CTR), 1)
-		if cond = x86.NotEqual; in.t&boIfZero != 0 {
+		if cond = x86.NotEqual; in.T&isa.BOIfZero != 0 {
 			cond = x86.Equal
 		}
 	}
-	if in.t&boIgnoreCR == 0 {
+	if in.T&isa.BOIgnoreCR == 0 {
 		if cond != x86.Always {
 			notTaken = append(notTaken, t.JumpIf(cond.Not()))
 		}
-		if cond = t.crBit(in.a); in.t&boIfSet == 0 {
+		if cond = t.crBit(in.A); in.T&isa.BOIfSet == 0 {
 			cond = cond.Not()
 		}
 	}
@@ -78,16 +85,16 @@ func (t *translator) endBranch(cond x86.Cond, notTaken []x86.Jump) {
 }
 
 func branchThrough(register x86.Mem) emitter {
-	return func(t *translator, in *insn) {
+	return func(t *translator, in *isa.Insn) {
 		t.Move(x86.Qword, rax, register)
 		t.emitLink(in)
 		cond, notTaken := t.branchCondition(in)
 		if cond != x86.Always {
 			notTaken = append(notTaken, t.JumpIf(cond.Not()))
 		}
-		t.DoImm(x86.Or, x86.Qword, rax, int32(jumpTag(0)))
+		t.DoImm(x86.Or, x86.Qword, rax, int32(tlb.JumpTag(0)))
 		t.Move(x86.Dword, rcx, rax)
-		t.DoImm(x86.And, x86.Dword, rcx, (jumpEntries-1)<<2)
+		t.DoImm(x86.And, x86.Dword, rcx, (tlb.JumpEntries-1)<<2)
 		t.jumpByTLB(x86.Mem{Base: tlbReg, Index: rcx, Scale: uint8(jumpEntrySize >> 2), Disp: tlbJumpTag})
 		t.endBranch(cond, notTaken)
 	}
@@ -104,8 +111,8 @@ func (t *translator) jumpByTLB(entry x86.Mem) {
 // the next, or be unmapped, so the way there is always through the TLB.
 func (t *translator) jumpIf(cond x86.Cond, addr uint64) {
 	far := func() {
-		t.Constant(rax, jumpTag(addr))
-		t.jumpByTLB(x86.Mem{Base: tlbReg, Disp: tlbJumpTag}.Plus(int(jumpIndex(addr)) * jumpEntrySize))
+		t.Constant(rax, tlb.JumpTag(addr))
+		t.jumpByTLB(x86.Mem{Base: tlbReg, Disp: tlbJumpTag}.Plus(int(tlb.JumpIndex(addr)) * jumpEntrySize))
 	}
 	if cond == x86.Always && !t.samePage(addr) {
 		far()
@@ -113,10 +120,10 @@ func (t *translator) jumpIf(cond x86.Cond, addr uint64) {
 	}
 	jump, from, near, target := t.JumpIf(cond), t.block, t.samePage(addr), t.neighbour(addr)
 	t.later(func() { // by then the target may have become part of this trace
-		if code := t.find(target, addr, t.tlb); code != nil {
-			t.Aim(jump, code.entry)
+		if code := t.find(target, addr); code != nil {
+			t.Aim(jump, x86.Label(code.Entry))
 		} else if t.Land(jump); near {
-			t.leave(t.addSite(site{block: from, addr: addr, label: x86.Label(jump), link: true}))
+			t.leave(t.cache.AddSite(translate.Site{Block: from, Addr: addr, Label: translate.Label(jump), Link: true}))
 		} else {
 			far()
 		}

@@ -1,6 +1,12 @@
-package power
+//go:build amd64
 
-import "github.com/powertm/powertm/internal/machine/power/x86"
+package amd64
+
+import (
+	"github.com/powertm/powertm/internal/machine/power/isa"
+	"github.com/powertm/powertm/internal/machine/power/tlb"
+	"github.com/powertm/powertm/internal/machine/power/translate/amd64/x86"
+)
 
 // An addressing is how an access forms its address.
 type addressing uint8
@@ -13,7 +19,7 @@ const (
 
 // A transfer moves data between a register and the guest memory whose address
 // is in RAX. It returns the register that holds a new value for RT, if any.
-type transfer func(t *translator, in *insn) (loaded x86.Operand)
+type transfer func(t *translator, in *isa.Insn) (loaded x86.Operand)
 
 func accessEmitters() map[string]emitter {
 	table := map[string]emitter{
@@ -21,12 +27,12 @@ func accessEmitters() map[string]emitter {
 		"lwarx": loadAndReserve(x86.Dword), "ldarx": loadAndReserve(x86.Qword),
 		"stbcx.": storeIfReserved(x86.Byte), "sthcx.": storeIfReserved(x86.Word),
 		"stwcx.": storeIfReserved(x86.Dword), "stdcx.": storeIfReserved(x86.Qword),
-		"dcbz": func(t *translator, in *insn) {
+		"dcbz": func(t *translator, in *isa.Insn) {
 			t.emitAddress(in, indexedMode)
-			t.DoImm(x86.And, x86.Qword, rax, -LineSize)
-			line := t.hostMemory(tlbWrite, LineSize)
+			t.DoImm(x86.And, x86.Qword, rax, -isa.LineSize)
+			line := t.hostMemory(tlbWrite, isa.LineSize)
 			t.Vector(x86.PXOR, x0, x0, x0)
-			for offset := 0; offset < LineSize; offset += 16 {
+			for offset := 0; offset < isa.LineSize; offset += 16 {
 				t.Store(x86.StoreDQU, line.Plus(offset), x0)
 			}
 		},
@@ -61,34 +67,34 @@ func accessEmitters() map[string]emitter {
 }
 
 func access(mode addressing, move transfer) emitter {
-	return func(t *translator, in *insn) {
+	return func(t *translator, in *isa.Insn) {
 		t.emitAddress(in, mode)
 		loaded := move(t, in)
 		switch mode {
 		case displacedMode | updating:
-			t.DoImm(x86.Add, x86.Qword, gprs[in.a], int32(in.imm))
+			t.DoImm(x86.Add, x86.Qword, gprs[in.A], int32(in.Imm))
 		case indexedMode | updating:
-			t.Do(x86.Add, x86.Qword, gprs[in.a], t.source(in.b, rcx))
+			t.Do(x86.Add, x86.Qword, gprs[in.A], t.source(in.B, rcx))
 		}
 		if loaded != nil {
-			t.Move(x86.Qword, gprs[in.t], loaded)
+			t.Move(x86.Qword, gprs[in.T], loaded)
 		}
 	}
 }
 
 // emitAddress puts the effective address in RAX.
-func (t *translator) emitAddress(in *insn, mode addressing) {
+func (t *translator) emitAddress(in *isa.Insn, mode addressing) {
 	switch indexed := mode&indexedMode != 0; {
-	case indexed && in.a == 0:
-		t.Move(x86.Qword, rax, gprs[in.b])
+	case indexed && in.A == 0:
+		t.Move(x86.Qword, rax, gprs[in.B])
 	case indexed:
-		t.Address(rax, x86.Mem{Base: t.source(in.a, rax), Index: t.source(in.b, rcx), Scale: 1})
-	case in.a == 0:
-		t.Constant(rax, in.imm)
-	case in.imm == 0:
-		t.Move(x86.Qword, rax, gprs[in.a])
+		t.Address(rax, x86.Mem{Base: t.source(in.A, rax), Index: t.source(in.B, rcx), Scale: 1})
+	case in.A == 0:
+		t.Constant(rax, in.Imm)
+	case in.Imm == 0:
+		t.Move(x86.Qword, rax, gprs[in.A])
 	default:
-		t.Address(rax, x86.Mem{Base: t.source(in.a, rax), Disp: int32(in.imm)})
+		t.Address(rax, x86.Mem{Base: t.source(in.A, rax), Disp: int32(in.Imm)})
 	}
 }
 
@@ -98,13 +104,13 @@ func (t *translator) emitAddress(in *insn, mode addressing) {
 func (t *translator) hostMemory(right int32, size x86.Size) x86.Mem {
 	const stackPointer = 1
 	switch {
-	case t.tlb.shift == lineShift:
+	case t.tlb.Shift == isa.LineShift:
 		t.lookUpLine(right, size)
 		t.Move(x86.Qword, rcx, tlbEntry(tlbHost))
-	case t.block.insns[t.index].a == stackPointer && size <= vectorSize:
+	case t.insns[t.index].A == stackPointer && size <= vectorSize:
 		t.lookUpStack(right, size)
 	default:
-		t.lookUp(t.tlb.shift, right, size)
+		t.lookUp(t.tlb.Shift, right, size)
 		t.interpretIf(x86.Above)
 		t.Move(x86.Qword, rcx, tlbEntry(tlbHost))
 	}
@@ -114,11 +120,11 @@ func (t *translator) hostMemory(right int32, size x86.Size) x86.Mem {
 func tlbEntry(array int32) x86.Mem { return x86.Mem{Base: tlbReg, Index: rcx, Scale: 8, Disp: array} }
 
 // lookUp leaves the index in RCX and the offset in RAX. The flags say Above for a miss.
-func (cc *codeCache) lookUp(shift uint64, right int32, size x86.Size) {
+func (cc *codeBuffer) lookUp(shift uint64, right int32, size x86.Size) {
 	cc.RotateRight(x86.Qword, rcx, rax, uint8(shift))
-	cc.RotateRight(x86.Qword, rdx, rax, tlbFold)
+	cc.RotateRight(x86.Qword, rdx, rax, tlb.Fold)
 	cc.Do(x86.Add, x86.Dword, rcx, rdx)
-	cc.DoImm(x86.And, x86.Dword, rcx, tlbEntries-1)
+	cc.DoImm(x86.And, x86.Dword, rcx, tlb.Entries-1)
 	cc.Do(x86.Sub, x86.Qword, rax, tlbEntry(right))
 	cc.DoImm(x86.Cmp, x86.Qword, rax, 1<<shift-int32(size))
 }
@@ -135,13 +141,13 @@ func (t *translator) lookUpStack(right int32, size x86.Size) {
 	t.later(func() {
 		t.Land(elsewhere)
 		t.Do(x86.Add, x86.Qword, rax, unit)
-		t.lookUp(t.tlb.shift, right, size)
+		t.lookUp(t.tlb.Shift, right, size)
 		missed := t.JumpIf(x86.Above)
 		t.Move(x86.Qword, rdx, tlbEntry(right))
 		t.Move(x86.Qword, rcx, tlbEntry(tlbHost))
 		t.Move(x86.Qword, unit, rdx)
 		t.Move(x86.Qword, host, rcx)
-		t.MoveImm(x86.Qword, limit, int32(t.tlb.size)-int32(vectorSize))
+		t.MoveImm(x86.Qword, limit, int32(t.tlb.Size)-int32(vectorSize))
 		t.JumpTo(found)
 		t.Land(missed)
 		t.leave(site)
@@ -152,9 +158,9 @@ func (t *translator) lookUpStack(right int32, size x86.Size) {
 type extension func(*x86.Assembler, x86.Size, x86.Reg, x86.Operand)
 
 func loadGPR(extend extension, size x86.Size) transfer {
-	return func(t *translator, in *insn) x86.Operand {
-		value := destination(in.t)
-		if in.t == in.b { // an update may still need RB
+	return func(t *translator, in *isa.Insn) x86.Operand {
+		value := destination(in.T)
+		if in.T == in.B { // an update may still need RB
 			value = rax
 		}
 		extend(&t.Assembler, size, value, t.hostMemory(tlbRead, size))
@@ -163,14 +169,14 @@ func loadGPR(extend extension, size x86.Size) transfer {
 }
 
 func storeGPR(size x86.Size) transfer {
-	return func(t *translator, in *insn) x86.Operand {
-		t.Move(size, t.hostMemory(tlbWrite, size), t.source(in.t, rdx))
+	return func(t *translator, in *isa.Insn) x86.Operand {
+		t.Move(size, t.hostMemory(tlbWrite, size), t.source(in.T, rdx))
 		return nil
 	}
 }
 
 func loadReversed(size x86.Size) transfer {
-	return func(t *translator, _ *insn) x86.Operand {
+	return func(t *translator, _ *isa.Insn) x86.Operand {
 		t.ZeroExtend(size, rax, t.hostMemory(tlbRead, size))
 		t.SwapBytes(size, rax)
 		return rax
@@ -178,9 +184,9 @@ func loadReversed(size x86.Size) transfer {
 }
 
 func storeReversed(size x86.Size) transfer {
-	return func(t *translator, in *insn) x86.Operand {
+	return func(t *translator, in *isa.Insn) x86.Operand {
 		host := t.hostMemory(tlbWrite, size)
-		t.Move(x86.Qword, rdx, gprs[in.t])
+		t.Move(x86.Qword, rdx, gprs[in.T])
 		t.SwapBytes(size, rdx)
 		t.Move(size, host, rdx)
 		return nil
@@ -188,107 +194,107 @@ func storeReversed(size x86.Size) transfer {
 }
 
 func loadAndReserve(size x86.Size) emitter {
-	return func(t *translator, in *insn) {
+	return func(t *translator, in *isa.Insn) {
 		t.emitAddress(in, indexedMode)
 		t.TestImm(x86.Byte, rax, int32(size-1))
 		t.interpretIf(x86.NotEqual)
 		t.ZeroExtend(size, rdx, t.hostMemory(tlbRead, size))
 		t.emitAddress(in, indexedMode)
-		t.Move(x86.Qword, field(&layout.reservation.addr), rax)
-		t.MoveImm(x86.Qword, field(&layout.reservation.size), int32(size))
-		t.setGPR(in.t, rdx)
+		t.Move(x86.Qword, field(&layout.Reservation.Addr), rax)
+		t.MoveImm(x86.Qword, field(&layout.Reservation.Size), int32(size))
+		t.setGPR(in.T, rdx)
 	}
 }
 
 // storeIfReserved leaves a store that fails to the interpreter.
 func storeIfReserved(size x86.Size) emitter {
-	return func(t *translator, in *insn) {
-		if t.locksWatched {
+	return func(t *translator, in *isa.Insn) {
+		if t.cache.WatchLocks {
 			t.interpret()
 			return
 		}
 		t.emitAddress(in, indexedMode)
-		t.Do(x86.Cmp, x86.Qword, rax, field(&layout.reservation.addr))
+		t.Do(x86.Cmp, x86.Qword, rax, field(&layout.Reservation.Addr))
 		t.interpretIf(x86.NotEqual)
-		t.DoImm(x86.Cmp, x86.Qword, field(&layout.reservation.size), int32(size))
+		t.DoImm(x86.Cmp, x86.Qword, field(&layout.Reservation.Size), int32(size))
 		t.interpretIf(x86.NotEqual)
 		storeGPR(size)(t, in)
-		t.MoveImm(x86.Qword, field(&layout.reservation.addr), 0)
-		t.MoveImm(x86.Qword, field(&layout.reservation.size), 0)
-		t.Move(x86.Dword, rax, field(&layout.native.equal))
+		t.MoveImm(x86.Qword, field(&layout.Reservation.Addr), 0)
+		t.MoveImm(x86.Qword, field(&layout.Reservation.Size), 0)
+		t.Move(x86.Dword, rax, field(&layout.Equal))
 		t.setCRField(0, rax)
 	}
 }
 
 func loadFPR(size x86.Size) transfer {
-	return func(t *translator, in *insn) x86.Operand {
+	return func(t *translator, in *isa.Insn) x86.Operand {
 		t.Load(map[x86.Size]x86.VectorOp{x86.Dword: x86.MOVD, x86.Qword: x86.MOVQ}[size], x0, t.hostMemory(tlbRead, size))
-		t.setFPR(in.t, x0)
+		t.setFPR(in.T, x0)
 		return nil
 	}
 }
 
-func loadSignedFPR(t *translator, in *insn) x86.Operand {
+func loadSignedFPR(t *translator, in *isa.Insn) x86.Operand {
 	t.SignExtend(x86.Dword, rax, t.hostMemory(tlbRead, x86.Dword))
 	t.Load(x86.MOVQ, x0, rax)
-	t.setFPR(in.t, x0)
+	t.setFPR(in.T, x0)
 	return nil
 }
 
 func loadScalar(extend extension, size x86.Size) transfer {
-	return func(t *translator, in *insn) x86.Operand {
+	return func(t *translator, in *isa.Insn) x86.Operand {
 		extend(&t.Assembler, size, rax, t.hostMemory(tlbRead, size))
 		t.Load(x86.MOVQ, x0, rax)
-		t.setScalar(in.t, x0)
+		t.setScalar(in.T, x0)
 		return nil
 	}
 }
 
 func storeFPR(size x86.Size) transfer {
-	return func(t *translator, in *insn) x86.Operand {
+	return func(t *translator, in *isa.Insn) x86.Operand {
 		host := t.hostMemory(tlbWrite, size)
-		t.Move(size, rdx, scalar(in.t))
+		t.Move(size, rdx, scalar(in.T))
 		t.Move(size, host, rdx)
 		return nil
 	}
 }
 
-func loadSingleFPR(t *translator, in *insn) x86.Operand {
+func loadSingleFPR(t *translator, in *isa.Insn) x86.Operand {
 	t.widenSingle(t.hostMemory(tlbRead, x86.Dword))
-	t.setFPR(in.t, x0)
+	t.setFPR(in.T, x0)
 	return nil
 }
 
-func loadSingleScalar(t *translator, in *insn) x86.Operand {
+func loadSingleScalar(t *translator, in *isa.Insn) x86.Operand {
 	t.widenSingle(t.hostMemory(tlbRead, x86.Dword))
-	t.setScalar(in.t, x0)
+	t.setScalar(in.T, x0)
 	return nil
 }
 
-func storeSingleFPR(t *translator, in *insn) x86.Operand {
-	t.narrowExactly(x0, in.t)
+func storeSingleFPR(t *translator, in *isa.Insn) x86.Operand {
+	t.narrowExactly(x0, in.T)
 	t.Store(x86.StoreD, t.hostMemory(tlbWrite, x86.Dword), x0)
 	return nil
 }
 
 const vectorSize x86.Size = 16
 
-func loadAlignedVector(t *translator, in *insn) x86.Operand {
+func loadAlignedVector(t *translator, in *isa.Insn) x86.Operand {
 	t.DoImm(x86.And, x86.Qword, rax, -int32(vectorSize))
 	t.Load(x86.MOVDQU, x0, t.hostMemory(tlbRead, vectorSize))
-	t.setVSR(in.t, x0)
+	t.setVSR(in.T, x0)
 	return nil
 }
 
-func storeAlignedVector(t *translator, in *insn) x86.Operand {
+func storeAlignedVector(t *translator, in *isa.Insn) x86.Operand {
 	t.DoImm(x86.And, x86.Qword, rax, -int32(vectorSize))
-	t.Store(x86.StoreDQU, t.hostMemory(tlbWrite, vectorSize), t.vector(in.t, x0))
+	t.Store(x86.StoreDQU, t.hostMemory(tlbWrite, vectorSize), t.vector(in.T, x0))
 	return nil
 }
 
-func loadSplat(t *translator, in *insn) x86.Operand {
+func loadSplat(t *translator, in *isa.Insn) x86.Operand {
 	t.Load(x86.MOVDDUP, x0, t.hostMemory(tlbRead, x86.Qword))
-	t.setVSR(in.t, x0)
+	t.setVSR(in.T, x0)
 	return nil
 }
 
@@ -299,16 +305,16 @@ const (
 )
 
 func loadShuffled(order uint8) transfer {
-	return func(t *translator, in *insn) x86.Operand {
+	return func(t *translator, in *isa.Insn) x86.Operand {
 		t.VectorImm(x86.PSHUFD, x0, 0, t.hostMemory(tlbRead, vectorSize), order)
-		t.setVSR(in.t, x0)
+		t.setVSR(in.T, x0)
 		return nil
 	}
 }
 
 func storeShuffled(order uint8) transfer {
-	return func(t *translator, in *insn) x86.Operand {
-		t.VectorImm(x86.PSHUFD, x0, 0, t.vsr(in.t), order)
+	return func(t *translator, in *isa.Insn) x86.Operand {
+		t.VectorImm(x86.PSHUFD, x0, 0, t.vsr(in.T), order)
 		t.Store(x86.StoreDQU, t.hostMemory(tlbWrite, vectorSize), x0)
 		return nil
 	}

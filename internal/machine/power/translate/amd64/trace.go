@@ -1,11 +1,17 @@
-package power
+//go:build amd64
+
+package amd64
 
 import (
 	"maps"
+	"slices"
 	"sync"
 
 	"github.com/powertm/powertm/internal/machine/memory"
-	"github.com/powertm/powertm/internal/machine/power/x86"
+	"github.com/powertm/powertm/internal/machine/power/isa"
+	"github.com/powertm/powertm/internal/machine/power/tlb"
+	"github.com/powertm/powertm/internal/machine/power/translate"
+	"github.com/powertm/powertm/internal/machine/power/translate/amd64/x86"
 )
 
 // maxTraceLength is the number of instructions after which no more blocks are
@@ -19,14 +25,13 @@ const maxTraceLength = 256
 // the same places. Between instructions the guest's state is whole. So any
 // instruction, or any hard case of one, can be left to the interpreter.
 type translator struct {
-	*codeCache
-	tlb          *tlb
-	locksWatched bool
-	cold         []func() // writes the code that is seldom run, which lies apart
+	*codeBuffer
+	tlb  *tlb.TLB
+	cold []func() // writes the code that is seldom run, which lies apart
 
-	block     *block
+	block     translate.Block
 	blockAddr uint64
-	needs     conditions
+	needs     translate.Conditions
 	continues bool // the block's code runs on, to go to successor
 	successor uint64
 
@@ -38,7 +43,7 @@ type translator struct {
 }
 
 // An emitter writes the code of one row.
-type emitter func(*translator, *insn)
+type emitter func(*translator, *isa.Insn)
 
 // emitters holds the rows that are worth translating, by name.
 var emitters = sync.OnceValue(func() map[string]emitter {
@@ -52,17 +57,23 @@ var emitters = sync.OnceValue(func() map[string]emitter {
 	return all
 })
 
-func translate(m *Machine, b *block, addr uint64, tlb *tlb) {
-	t := &translator{codeCache: &m.code, tlb: tlb, locksWatched: m.Locked != nil}
+// Translated returns the names of the instructions that become host code.
+func Translated() []string { return slices.Sorted(maps.Keys(emitters())) }
+
+func (cc *codeBuffer) Translate(b translate.Block, addr uint64, units *tlb.TLB) bool {
+	if cc.full() {
+		return false
+	}
+	t := &translator{codeBuffer: cc, tlb: units}
 	t.Here = (t.Here + 15) &^ 15
 	for length := 0; ; {
 		t.emitBlock(b, addr)
 		if !t.continues {
 			break
 		}
-		length += len(b.insns)
+		length += len(t.insns)
 		addr = t.successor
-		if b = t.neighbour(addr); b == nil || length >= maxTraceLength || t.find(b, addr, tlb) != nil || !t.lukewarm(b) {
+		if b = t.neighbour(addr); b == nil || length >= maxTraceLength || t.find(b, addr) != nil || !t.cache.Lukewarm(b, units) {
 			t.jumpIf(x86.Always, addr)
 			break
 		}
@@ -72,49 +83,55 @@ func translate(m *Machine, b *block, addr uint64, tlb *tlb) {
 		emit()
 	}
 	t.Here, t.coldHere = t.coldHere, t.Here
+	return true
 }
 
-// lukewarm reports whether a block is worth translating along with a hot one.
-func (t *translator) lukewarm(b *block) bool {
-	return int(b.translation(t.tlb).heat) >= t.heat/8
+// find returns the code of b, which may be nil, for running at addr.
+func (t *translator) find(b translate.Block, addr uint64) *translate.Translation {
+	if b == nil {
+		return nil
+	}
+	return t.cache.Find(b.Translations(), addr, t.tlb)
 }
 
 func (t *translator) pc() uint64       { return t.blockAddr + 4*uint64(t.index) }
-func (t *translator) blockEnd() uint64 { return t.blockAddr + 4*uint64(len(t.block.insns)) }
+func (t *translator) blockEnd() uint64 { return t.blockAddr + 4*uint64(len(t.insns)) }
 
 func (t *translator) samePage(addr uint64) bool {
 	return memory.PageStart(addr) == memory.PageStart(t.blockAddr)
 }
 
 // neighbour returns the block at addr, if it is in this page and decoded.
-func (t *translator) neighbour(addr uint64) *block {
+func (t *translator) neighbour(addr uint64) translate.Block {
 	if !t.samePage(addr) {
 		return nil
 	}
-	return t.block.page.find(memory.PageOffset(addr))
+	return t.block.Neighbour(addr)
 }
 
-func (t *translator) emitBlock(b *block, addr uint64) {
+func (t *translator) emitBlock(b translate.Block, addr uint64) {
 	t.block, t.blockAddr, t.continues, t.recent = b, addr, true, recentVectors{}
-	t.needs, t.successor = facilityConditions(b.needs), t.blockEnd()
-	for i := range b.insns {
-		if in := &b.insns[i]; in.op != nil && needsPlainFloat(in) {
-			t.needs |= plainFloat
+	t.insns = b.AppendInsns(t.insns[:0])
+	t.needs, t.successor = 0, t.blockEnd()
+	for i := range t.insns {
+		in := &t.insns[i]
+		if t.needs |= translate.Facilities(in.Needs); needsPlainFloat(in) {
+			t.needs |= translate.PlainFloat
 		}
 	}
-	*b.translation(t.tlb) = translation{addr: addr, epoch: t.epoch, entry: t.Here, needs: t.needs}
+	t.cache.Add(b, addr, t.tlb, translate.Label(t.Here), t.needs)
 	t.emitAdmission()
-	for t.index = range b.insns {
-		t.emitInstruction(&b.insns[t.index])
+	for t.index = range t.insns {
+		t.emitInstruction(&t.insns[t.index])
 	}
 }
 
 // emitAdmission sends a block back to Go unless all of it can run.
 func (t *translator) emitAdmission() {
-	addr, length := t.blockAddr, int32(len(t.block.insns))
+	addr, length := t.blockAddr, int32(len(t.insns))
 	var unfit x86.Jump
 	if t.needs != 0 {
-		t.TestImm(x86.Dword, field(&layout.native.lacking), int32(t.needs))
+		t.TestImm(x86.Dword, field(&layout.Lacking), int32(t.needs))
 		unfit = t.JumpIf(x86.NotEqual)
 	}
 	t.DoImm(x86.Sub, x86.Qword, budgetReg, length)
@@ -130,12 +147,12 @@ func (t *translator) emitAdmission() {
 	})
 }
 
-func (t *translator) emitInstruction(in *insn) {
+func (t *translator) emitInstruction(in *isa.Insn) {
 	t.site, t.slow = 0, nil
-	if in.invalid || emitters()[in.op.name] == nil {
-		t.interpret()
+	if emit := emitters()[in.Name]; emit != nil {
+		emit(t, in)
 	} else {
-		emitters()[in.op.name](t, in)
+		t.interpret()
 	}
 	if t.site == 0 {
 		return
@@ -149,7 +166,7 @@ func (t *translator) emitInstruction(in *insn) {
 		if jumps != nil {
 			t.leave(id)
 		}
-		t.sites[id].label = t.emitReturn(next, recent)
+		t.cache.Sites[id].Label = translate.Label(t.emitReturn(next, recent))
 	})
 }
 
@@ -176,7 +193,7 @@ func (t *translator) leave(site uint32) {
 // ownSite returns the site at which Go interprets the current instruction.
 func (t *translator) ownSite() uint32 {
 	if t.site == 0 {
-		t.site = t.addSite(site{block: t.block, addr: t.blockAddr, index: uint8(t.index), needs: t.needs})
+		t.site = t.cache.AddSite(translate.Site{Block: t.block, Addr: t.blockAddr, Index: uint8(t.index), Needs: t.needs})
 	}
 	return t.site
 }
@@ -196,8 +213,8 @@ func (t *translator) interpretIf(cond x86.Cond) {
 
 // unless leaves an instruction to the interpreter if it has any of the bits.
 func unless(bits uint32, emit emitter) emitter {
-	return func(t *translator, in *insn) {
-		if in.word&bits != 0 {
+	return func(t *translator, in *isa.Insn) {
+		if in.Word&bits != 0 {
 			t.interpret()
 		} else {
 			emit(t, in)
@@ -205,7 +222,7 @@ func unless(bits uint32, emit emitter) emitter {
 	}
 }
 
-func emitNothing(*translator, *insn) {}
+func emitNothing(*translator, *isa.Insn) {}
 
 // source returns a register that holds a GPR: its own, or else scratch.
 func (t *translator) source(n uint8, scratch x86.Reg) x86.Reg {
@@ -244,12 +261,19 @@ func (t *translator) doConstant(op x86.Op, dst x86.Reg, value uint64) {
 	}
 }
 
-func fitsImmediate(value uint64) bool { return int64(value) == signedWord(value) }
+func fitsImmediate(value uint64) bool { return int64(value) == int64(int32(value)) }
 
 // finish sets a GPR, and CR0 if the instruction has its record bit set.
-func (t *translator) finish(in *insn, n uint8, value x86.Reg) {
+func (t *translator) finish(in *isa.Insn, n uint8, value x86.Reg) {
 	t.setGPR(n, value)
-	if in.rc() {
+	if in.Rc() {
 		t.recordCR0(value)
 	}
+}
+
+func bit(b bool) uint8 {
+	if b {
+		return 1
+	}
+	return 0
 }

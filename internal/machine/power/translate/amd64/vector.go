@@ -1,9 +1,12 @@
-package power
+//go:build amd64
+
+package amd64
 
 import (
 	"slices"
 
-	"github.com/powertm/powertm/internal/machine/power/x86"
+	"github.com/powertm/powertm/internal/machine/power/isa"
+	"github.com/powertm/powertm/internal/machine/power/translate/amd64/x86"
 )
 
 // A Vector lies in memory just as the host's vector registers do.
@@ -52,27 +55,27 @@ func (t *translator) splatOf(lane x86.Size, value uint64) x86.Label {
 	for width := 8 * lane; width < 64; width *= 2 {
 		value = value&(1<<width-1) | value<<width
 	}
-	return t.constant(splat(value))
+	return t.constant(isa.Splat(value))
 }
 
-func (t *translator) invert(v x86.XMM) { t.Vector(x86.PXOR, v, v, t.constant(Vector{}.not())) }
+func (t *translator) invert(v x86.XMM) { t.Vector(x86.PXOR, v, v, t.constant(isa.Vector{}.Not())) }
 
 // inX0 makes an emitter of a function that leaves the new target in x0.
 func inX0(compute emitter) emitter {
-	return func(t *translator, in *insn) {
+	return func(t *translator, in *isa.Insn) {
 		compute(t, in)
-		t.setVSR(in.t, x0)
+		t.setVSR(in.T, x0)
 	}
 }
 
 // hostOp is for an instruction that the host has too.
 func hostOp(op x86.VectorOp) emitter {
-	return inX0(func(t *translator, in *insn) { t.Vector(op, x0, t.vector(in.a, x0), t.vsr(in.b)) })
+	return inX0(func(t *translator, in *isa.Insn) { t.Vector(op, x0, t.vector(in.A, x0), t.vsr(in.B)) })
 }
 
 // hostOpReversed is for one whose operands it takes the other way round.
 func hostOpReversed(op x86.VectorOp) emitter {
-	return inX0(func(t *translator, in *insn) { t.Vector(op, x0, t.vector(in.b, x0), t.vsr(in.a)) })
+	return inX0(func(t *translator, in *isa.Insn) { t.Vector(op, x0, t.vector(in.B, x0), t.vsr(in.A)) })
 }
 
 func vectorEmitters() map[string]emitter {
@@ -100,23 +103,23 @@ func vectorEmitters() map[string]emitter {
 		"vsld": shiftLanes(x86.PSLLVQ, d), "vsrd": shiftLanes(x86.PSRLVQ, d),
 		"vrlw": rotateLanes(x86.PSLLVD, x86.PSRLVD, w), "vrld": rotateLanes(x86.PSLLVQ, x86.PSRLVQ, d),
 
-		"vmuleub": halfProducts(h, unsigned, highHalf), "vmuloub": halfProducts(h, unsigned, lowHalf),
-		"vmulesb": halfProducts(h, signed, highHalf), "vmulosb": halfProducts(h, signed, lowHalf),
-		"vmuleuh": halfProducts(w, unsigned, highHalf), "vmulouh": halfProducts(w, unsigned, lowHalf),
-		"vmulesh": halfProducts(w, signed, highHalf), "vmulosh": halfProducts(w, signed, lowHalf),
+		"vmuleub": halfProducts(h, unsigned, isa.HighHalf), "vmuloub": halfProducts(h, unsigned, isa.LowHalf),
+		"vmulesb": halfProducts(h, signed, isa.HighHalf), "vmulosb": halfProducts(h, signed, isa.LowHalf),
+		"vmuleuh": halfProducts(w, unsigned, isa.HighHalf), "vmulouh": halfProducts(w, unsigned, isa.LowHalf),
+		"vmulesh": halfProducts(w, signed, isa.HighHalf), "vmulosh": halfProducts(w, signed, isa.LowHalf),
 		"vmuleuw": highWordProducts(x86.PMULUDQ), "vmulesw": highWordProducts(x86.PMULDQ),
-		"vmladduhm": inX0(func(t *translator, in *insn) {
-			t.Vector(x86.PMULLW, x0, t.vector(in.a, x0), t.vsr(in.b))
-			t.Vector(x86.PADDW, x0, x0, t.vsr(in.c))
+		"vmladduhm": inX0(func(t *translator, in *isa.Insn) {
+			t.Vector(x86.PMULLW, x0, t.vector(in.A, x0), t.vsr(in.B))
+			t.Vector(x86.PADDW, x0, x0, t.vsr(in.C))
 		}),
-		"vmsumshm": inX0(func(t *translator, in *insn) {
-			t.Vector(x86.PMADDWD, x0, t.vector(in.a, x0), t.vsr(in.b))
-			t.Vector(x86.PADDD, x0, x0, t.vsr(in.c))
+		"vmsumshm": inX0(func(t *translator, in *isa.Insn) {
+			t.Vector(x86.PMADDWD, x0, t.vector(in.A, x0), t.vsr(in.B))
+			t.Vector(x86.PADDD, x0, x0, t.vsr(in.C))
 		}),
-		"vmsumubm": inX0(func(t *translator, in *insn) {
-			t.vector(in.c, x0)
-			for _, half := range [...]int{lowHalf, highHalf} {
-				t.Vector(x86.PMADDWD, x1, t.halves(x1, in.a, h, unsigned, half), t.halves(x2, in.b, h, unsigned, half))
+		"vmsumubm": inX0(func(t *translator, in *isa.Insn) {
+			t.vector(in.C, x0)
+			for _, half := range [...]int{isa.LowHalf, isa.HighHalf} {
+				t.Vector(x86.PMADDWD, x1, t.halves(x1, in.A, h, unsigned, half), t.halves(x2, in.B, h, unsigned, half))
 				t.Vector(x86.PADDD, x0, x0, x1)
 			}
 		}),
@@ -135,24 +138,24 @@ func vectorEmitters() map[string]emitter {
 }
 
 func inverted(op x86.VectorOp) emitter {
-	return inX0(func(t *translator, in *insn) {
-		t.Vector(op, x0, t.vector(in.a, x0), t.vsr(in.b))
+	return inX0(func(t *translator, in *isa.Insn) {
+		t.Vector(op, x0, t.vector(in.A, x0), t.vsr(in.B))
 		t.invert(x0)
 	})
 }
 
-func emitSelect(t *translator, in *insn) {
-	mask := t.vector(in.c, x1)
-	t.Vector(x86.PANDN, x0, mask, t.vsr(in.a))
-	t.Vector(x86.PAND, x1, mask, t.vsr(in.b))
+func emitSelect(t *translator, in *isa.Insn) {
+	mask := t.vector(in.C, x1)
+	t.Vector(x86.PANDN, x0, mask, t.vsr(in.A))
+	t.Vector(x86.PAND, x1, mask, t.vsr(in.B))
 	t.Vector(x86.POR, x0, x0, x1)
 }
 
 // saturating finds that a lane has saturated by its differing from the modulo result.
 func saturating(op, modulo x86.VectorOp) emitter {
-	return inX0(func(t *translator, in *insn) {
-		t.Vector(op, x0, t.vector(in.a, x1), t.vsr(in.b))
-		t.Vector(modulo, x1, x1, t.vsr(in.b))
+	return inX0(func(t *translator, in *isa.Insn) {
+		t.Vector(op, x0, t.vector(in.A, x1), t.vsr(in.B))
+		t.Vector(modulo, x1, x1, t.vsr(in.B))
 		t.Vector(x86.PXOR, x1, x1, x0)
 		t.Compare(x86.PTEST, x1, x1)
 		t.SetIf(x86.NotEqual, rax)
@@ -162,43 +165,43 @@ func saturating(op, modulo x86.VectorOp) emitter {
 
 // compareLanes makes a signed comparison unsigned if it is given a lane size.
 func compareLanes(op x86.VectorOp, unsigned x86.Size) emitter {
-	return inX0(func(t *translator, in *insn) {
-		a, b := t.vector(in.a, x0), t.vector(in.b, x1)
+	return inX0(func(t *translator, in *isa.Insn) {
+		a, b := t.vector(in.A, x0), t.vector(in.B, x1)
 		if unsigned != 0 {
 			signs := t.splatOf(unsigned, 1<<(8*unsigned-1))
 			t.Vector(x86.PXOR, a, a, signs)
 			t.Vector(x86.PXOR, b, b, signs)
 		}
 		t.Vector(op, x0, a, b)
-		if in.word&fieldVectorRc != 0 {
+		if in.Word&isa.FieldVectorRc != 0 {
 			t.recordCR6(x0)
 		}
 	})
 }
 
 func (t *translator) recordCR6(mask x86.XMM) {
-	t.Compare(x86.PTEST, mask, t.constant(Vector{}.not())) // zero if none, carry if all
+	t.Compare(x86.PTEST, mask, t.constant(isa.Vector{}.Not())) // zero if none, carry if all
 	t.Constant(rax, 0)
-	t.Constant(rcx, uint64(EQ))
+	t.Constant(rcx, uint64(isa.EQ))
 	t.MoveIf(x86.Equal, x86.Dword, rax, rcx)
-	t.Constant(rcx, uint64(LT))
+	t.Constant(rcx, uint64(isa.LT))
 	t.MoveIf(x86.Below, x86.Dword, rax, rcx)
 	t.setCRField(6, rax)
 }
 
 // shiftCounts puts B's counts, modulo the lanes' width, in x1.
-func (t *translator) shiftCounts(in *insn, lane x86.Size) x86.XMM {
-	t.Vector(x86.PAND, x1, t.vector(in.b, x1), t.splatOf(lane, uint64(8*lane-1)))
+func (t *translator) shiftCounts(in *isa.Insn, lane x86.Size) x86.XMM {
+	t.Vector(x86.PAND, x1, t.vector(in.B, x1), t.splatOf(lane, uint64(8*lane-1)))
 	return x1
 }
 
 func shiftLanes(op x86.VectorOp, lane x86.Size) emitter {
-	return inX0(func(t *translator, in *insn) { t.Vector(op, x0, t.vector(in.a, x0), t.shiftCounts(in, lane)) })
+	return inX0(func(t *translator, in *isa.Insn) { t.Vector(op, x0, t.vector(in.A, x0), t.shiftCounts(in, lane)) })
 }
 
 func rotateLanes(left, right x86.VectorOp, lane x86.Size) emitter {
-	return inX0(func(t *translator, in *insn) {
-		t.Vector(left, x2, t.vector(in.a, x0), t.shiftCounts(in, lane))
+	return inX0(func(t *translator, in *isa.Insn) {
+		t.Vector(left, x2, t.vector(in.A, x0), t.shiftCounts(in, lane))
 		t.Load(x86.MOVDQU, x3, t.splatOf(lane, uint64(8*lane)))
 		t.Vector(x86.PSUBD, x1, x3, x1)
 		t.Vector(right, x0, x0, x1)
@@ -209,8 +212,8 @@ func rotateLanes(left, right x86.VectorOp, lane x86.Size) emitter {
 // shiftByLadder is for narrow lanes, which the host cannot shift by different
 // counts. Each bit of the count chooses whether a shift by 1, 2, 4 or 8 is kept.
 func shiftByLadder(op x86.ShiftOp, lane x86.Size) emitter {
-	return inX0(func(t *translator, in *insn) {
-		value, counts := t.vector(in.a, x0), t.vector(in.b, x1)
+	return inX0(func(t *translator, in *isa.Insn) {
+		value, counts := t.vector(in.A, x0), t.vector(in.B, x1)
 		for position, step := uint8(0), uint8(1); step < uint8(8*lane); position, step = position+1, step*2 {
 			t.ShiftLanes(op, x86.Word, x2, value, step)
 			t.ShiftLanes(x86.Shl, x86.Word, x3, counts, uint8(8*lane)-1-position)
@@ -229,7 +232,7 @@ func shiftByLadder(op x86.ShiftOp, lane x86.Size) emitter {
 
 // halves extends one half of each lane of a VSR over the whole lane.
 func (t *translator) halves(into x86.XMM, n uint8, lane x86.Size, extend x86.ShiftOp, half int) x86.XMM {
-	if t.vector(n, into); half == lowHalf {
+	if t.vector(n, into); half == isa.LowHalf {
 		t.ShiftLanes(x86.Shl, lane, into, into, uint8(4*lane))
 	}
 	t.ShiftLanes(extend, lane, into, into, uint8(4*lane))
@@ -238,13 +241,13 @@ func (t *translator) halves(into x86.XMM, n uint8, lane x86.Size, extend x86.Shi
 
 func halfProducts(lane x86.Size, extend x86.ShiftOp, half int) emitter {
 	multiply := [...]x86.VectorOp{x86.Word: x86.PMULLW, x86.Dword: x86.PMULLD}[lane]
-	return inX0(func(t *translator, in *insn) {
-		t.Vector(multiply, x0, t.halves(x0, in.a, lane, extend, half), t.halves(x1, in.b, lane, extend, half))
+	return inX0(func(t *translator, in *isa.Insn) {
+		t.Vector(multiply, x0, t.halves(x0, in.A, lane, extend, half), t.halves(x1, in.B, lane, extend, half))
 	})
 }
 
 func highWordProducts(multiply x86.VectorOp) emitter {
-	return inX0(func(t *translator, in *insn) {
-		t.Vector(multiply, x0, t.halves(x0, in.a, x86.Qword, x86.Shr, highHalf), t.halves(x1, in.b, x86.Qword, x86.Shr, highHalf))
+	return inX0(func(t *translator, in *isa.Insn) {
+		t.Vector(multiply, x0, t.halves(x0, in.A, x86.Qword, x86.Shr, isa.HighHalf), t.halves(x1, in.B, x86.Qword, x86.Shr, isa.HighHalf))
 	})
 }

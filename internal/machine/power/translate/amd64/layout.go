@@ -1,9 +1,13 @@
-package power
+//go:build amd64
+
+package amd64
 
 import (
 	"unsafe"
 
-	"github.com/powertm/powertm/internal/machine/power/x86"
+	"github.com/powertm/powertm/internal/machine/power/tlb"
+	"github.com/powertm/powertm/internal/machine/power/translate"
+	"github.com/powertm/powertm/internal/machine/power/translate/amd64/x86"
 )
 
 // How translated code uses the host's registers. RAX, RCX, RDX and x0 to x5 hold
@@ -13,7 +17,7 @@ const (
 
 	cpuReg    = x86.R15 // the CPU, plus cpuBias
 	tlbReg    = x86.R14
-	budgetReg = x86.R13 // CPU.remaining
+	budgetReg = x86.R13 // Thread.Remaining
 
 	x0, x1, x2, x3, x4, x5 x86.XMM = 0, 1, 2, 3, 4, 5
 
@@ -27,8 +31,8 @@ var residents = [32]x86.Reg{
 	1: x86.RBX, 3: x86.RBP, 4: x86.RSI, 5: x86.RDI, 6: x86.R8, 7: x86.R9, 8: x86.R10, 9: x86.R11, 10: x86.R12,
 }
 
-// layout is a CPU that is only there to have its fields' offsets taken.
-var layout CPU
+// layout is a thread that is only there to have its fields' offsets taken.
+var layout translate.Thread
 
 // field returns the operand for a field of layout, in the CPU that runs.
 func field[T any](p *T) x86.Mem {
@@ -49,19 +53,19 @@ func crField(n uint8) x86.Mem { return field(&layout.CR[n]) }
 func vsrHome(n uint8) x86.Mem { return field(&layout.VSR[n&63]) }
 func scalar(n uint8) x86.Mem  { return field(&layout.VSR[n&63].Hi) }
 
-// The places in a tlb.
+// The places in a TLB.
 const (
-	tlbRead  = int32(unsafe.Offsetof(tlb{}.read))
-	tlbWrite = int32(unsafe.Offsetof(tlb{}.write))
-	tlbHost  = int32(unsafe.Offsetof(tlb{}.host))
+	tlbRead  = int32(unsafe.Offsetof(tlb.TLB{}.Read))
+	tlbWrite = int32(unsafe.Offsetof(tlb.TLB{}.Write))
+	tlbHost  = int32(unsafe.Offsetof(tlb.TLB{}.Host))
 
-	jumpEntrySize = int(unsafe.Sizeof(jumpEntry{}))
-	tlbJumpTag    = int32(unsafe.Offsetof(tlb{}.jumps) + unsafe.Offsetof(jumpEntry{}.tag))
-	jumpTagToCode = int(unsafe.Offsetof(jumpEntry{}.code) - unsafe.Offsetof(jumpEntry{}.tag))
+	jumpEntrySize = int(unsafe.Sizeof(tlb.Jump{}))
+	tlbJumpTag    = int32(unsafe.Offsetof(tlb.TLB{}.Jumps) + unsafe.Offsetof(tlb.Jump{}.Tag))
+	jumpTagToCode = int(unsafe.Offsetof(tlb.Jump{}.Code) - unsafe.Offsetof(tlb.Jump{}.Tag))
 )
 
-// tlbLayout is to a tlb what layout is to a CPU.
-var tlbLayout tlb
+// tlbLayout is to a TLB what layout is to a thread.
+var tlbLayout tlb.TLB
 
 // tlbField returns the operand for a field of tlbLayout, in the TLB in use.
 func tlbField[T any](p *T) x86.Mem {
@@ -70,17 +74,17 @@ func tlbField[T any](p *T) x86.Mem {
 
 // shortcutFields returns the stack's shortcut for tlbRead or tlbWrite.
 func shortcutFields(right int32) (unit, limit, host x86.Mem) {
-	s := &tlbLayout.stackRead
+	s := &tlbLayout.StackRead
 	if right == tlbWrite {
-		s = &tlbLayout.stackWrite
+		s = &tlbLayout.StackWrite
 	}
-	return tlbField(&s.unit), tlbField(&s.limit), tlbField(&s.host)
+	return tlbField(&s.Unit), tlbField(&s.Limit), tlbField(&s.Host)
 }
 
 // emitGates writes the ways into translated code and out of it.
-func (cc *codeCache) emitGates() {
+func (cc *codeBuffer) emitGates() {
 	eachResident := func(move func(reg x86.Reg, home x86.Mem)) {
-		move(budgetReg, field(&layout.remaining))
+		move(budgetReg, field(&layout.Remaining))
 		for n, reg := range residents {
 			if reg != rax {
 				move(reg, field(&layout.GPR[n]))
@@ -95,7 +99,7 @@ func (cc *codeCache) emitGates() {
 	cc.lookup = cc.Here
 	cc.DoImm(x86.And, x86.Qword, rax, ^3)
 	cc.Move(x86.Qword, field(&layout.PC), rax)
-	cc.Constant(rax, lookupSite)
+	cc.Constant(rax, translate.LookupSite)
 	cc.exit = cc.Here
 	eachResident(func(reg x86.Reg, home x86.Mem) { cc.Move(x86.Qword, home, reg) })
 	cc.Return()

@@ -1,11 +1,16 @@
-package power
+//go:build amd64
+
+package amd64
 
 import (
 	"math"
 	"sync"
 
+	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/machine/power/ieee"
-	"github.com/powertm/powertm/internal/machine/power/x86"
+	"github.com/powertm/powertm/internal/machine/power/isa"
+	"github.com/powertm/powertm/internal/machine/power/translate"
+	"github.com/powertm/powertm/internal/machine/power/translate/amd64/x86"
 )
 
 // While plainFloat holds, the host's result is POWER's and raises nothing new,
@@ -38,8 +43,8 @@ const (
 	operandC
 )
 
-func operandVSR(in *insn, operand int) uint8 { return [...]uint8{in.a, in.b, in.c}[operand] }
-func operandXMM(operand int) x86.XMM         { return x1 + x86.XMM(operand) }
+func operandVSR(in *isa.Insn, operand int) uint8 { return [...]uint8{in.A, in.B, in.C}[operand] }
+func operandXMM(operand int) x86.XMM             { return x1 + x86.XMM(operand) }
 
 // A hostFloat is an arithmetic operation as the host does it.
 type hostFloat struct {
@@ -61,7 +66,7 @@ var roundingEmitters = sync.OnceValue(func() map[string]emitter {
 		"fcfids": fromInteger(scalarSingle, true), "fcfidus": fromInteger(scalarSingle, false),
 		"xscvsxddp": fromInteger(scalarDouble, true), "xscvuxddp": fromInteger(scalarDouble, false),
 		"xscvsxdsp": fromInteger(scalarSingle, true), "xscvuxdsp": fromInteger(scalarSingle, false),
-		"xvcvsxwsp": inX0(func(t *translator, in *insn) { t.Load(x86.CVTDQ2PS, x0, t.vsr(in.b)) }),
+		"xvcvsxwsp": inX0(func(t *translator, in *isa.Insn) { t.Load(x86.CVTDQ2PS, x0, t.vsr(in.B)) }),
 
 		"fctidz": truncate(-0x1p63, 0x1p63, false), "xscvdpsxds": truncate(-0x1p63, 0x1p63, false),
 		"fctiduz": truncate(-1, 0x1p63, false), "xscvdpuxds": truncate(-1, 0x1p63, false),
@@ -95,8 +100,8 @@ var roundingEmitters = sync.OnceValue(func() map[string]emitter {
 	return table
 })
 
-func needsPlainFloat(in *insn) bool {
-	return (in.op.facility == floatingPoint || in.op.facility == vsx) && roundingEmitters()[in.op.name] != nil
+func needsPlainFloat(in *isa.Insn) bool {
+	return in.Needs&(htm.MSRFP|htm.MSRVSX) != 0 && roundingEmitters()[in.Name] != nil
 }
 
 func floatEmitters() map[string]emitter {
@@ -106,14 +111,14 @@ func floatEmitters() map[string]emitter {
 	}
 	for name, emit := range roundingEmitters() {
 		if table[name] = emit; name[0] == 'f' {
-			table[name] = unless(fieldRc, emit)
+			table[name] = unless(isa.FieldRc, emit)
 		}
 	}
 	return table
 }
 
 func (op hostFloat) emitter(shape floatShape) emitter {
-	return func(t *translator, in *insn) {
+	return func(t *translator, in *isa.Insn) {
 		for _, operand := range op.operands {
 			t.loadFloat(shape, operandXMM(operand), operandVSR(in, operand))
 		}
@@ -188,7 +193,7 @@ func (t *translator) checkResult(shape floatShape, op hostFloat) {
 // without having underflowed.
 func (t *translator) exactZeros(shape floatShape, op hostFloat) {
 	isZero := func(v x86.XMM) {
-		t.VectorImm(shape.choose(x86.CMPPS, x86.CMPPD), x5, v, t.constant(Vector{}), x86.FloatEqual)
+		t.VectorImm(shape.choose(x86.CMPPS, x86.CMPPD), x5, v, t.constant(isa.Vector{}), x86.FloatEqual)
 	}
 	combine := func(op x86.Op) {
 		t.Extract(x86.PMOVMSKB, rdx, x5)
@@ -209,44 +214,44 @@ func (t *translator) exactZeros(shape floatShape, op hostFloat) {
 }
 
 // deliverFloat ends an instruction whose result is in x0.
-func (t *translator) deliverFloat(in *insn, shape floatShape, operands ...int) {
+func (t *translator) deliverFloat(in *isa.Insn, shape floatShape, operands ...int) {
 	if !shape.scalar {
-		t.setVSR(in.t, x0)
+		t.setVSR(in.T, x0)
 		return
 	}
 	if shape.lane == x86.Dword {
 		t.Load(x86.CVTPS2PD, x0, x0)
 	}
-	t.recordFloat(in, floatArithmetic, operands...)
-	t.setFPR(in.t, x0)
+	t.recordFloat(in, translate.FloatArithmetic, operands...)
+	t.setFPR(in.T, x0)
 }
 
-// recordFloat notes the instruction for replayFloat. It uses RCX, and keeps the flags.
-func (t *translator) recordFloat(in *insn, kind int, operands ...int) {
-	records := &layout.native.float
+// recordFloat notes the instruction in the thread's FloatRecords. It uses RCX, and keeps the flags.
+func (t *translator) recordFloat(in *isa.Insn, kind translate.FloatKind, operands ...int) {
+	records := &layout.Float
 	for _, operand := range operands {
 		t.Move(x86.Qword, rcx, scalar(operandVSR(in, operand)))
-		t.Move(x86.Qword, field(&records.operands[kind][operand]), rcx)
+		t.Move(x86.Qword, field(&records.Operands[kind][operand]), rcx)
 	}
-	t.MoveImm(x86.Dword, field(&records.sites[kind]), int32(t.ownSite()))
-	if kind == floatArithmetic {
-		t.MoveImm(x86.Qword, field(&records.sites[floatConversion]), 0) // and floatComparison
+	t.MoveImm(x86.Dword, field(&records.Sites[kind]), int32(t.ownSite()))
+	if kind == translate.FloatArithmetic {
+		t.MoveImm(x86.Qword, field(&records.Sites[translate.FloatConversion]), 0) // and floatComparison
 	}
 }
 
-func emitRoundToSingle(t *translator, in *insn) {
-	t.loadFloat(scalarDouble, x2, in.b)
+func emitRoundToSingle(t *translator, in *isa.Insn) {
+	t.loadFloat(scalarDouble, x2, in.B)
 	t.Load(x86.CVTPD2PS, x0, x2)
 	t.Load(x86.MOVDDUP, x0, x0)
 	// As a single, this is zero only if the double was.
-	t.VectorImm(x86.CMPPD, x2, x2, t.constant(Vector{}), x86.FloatNotEqual)
+	t.VectorImm(x86.CMPPD, x2, x2, t.constant(isa.Vector{}), x86.FloatNotEqual)
 	t.checkResult(scalarSingle, hostFloat{factors: []int{operandB}})
 	t.deliverFloat(in, scalarSingle, operandB)
 }
 
 func toIntegral(direction uint8) emitter {
-	return func(t *translator, in *insn) {
-		t.loadFloat(scalarDouble, x0, in.b)
+	return func(t *translator, in *isa.Insn) {
+		t.loadFloat(scalarDouble, x0, in.B)
 		t.VectorImm(x86.ROUNDPD, x0, 0, x0, direction)
 		t.checkResult(scalarDouble, hostFloat{})
 		t.deliverFloat(in, scalarDouble, operandB)
@@ -254,47 +259,47 @@ func toIntegral(direction uint8) emitter {
 }
 
 func fromInteger(shape floatShape, signed bool) emitter {
-	return func(t *translator, in *insn) {
+	return func(t *translator, in *isa.Insn) {
 		if !signed {
-			t.DoImm(x86.Cmp, x86.Qword, scalar(in.b), 0)
+			t.DoImm(x86.Cmp, x86.Qword, scalar(in.B), 0)
 			t.interpretIf(x86.Less)
 		}
 		t.Vector(x86.PXOR, x0, x0, x0)
-		t.Vector(shape.choose(x86.CVTSI2SS, x86.CVTSI2SD), x0, x0, scalar(in.b))
+		t.Vector(shape.choose(x86.CVTSI2SS, x86.CVTSI2SD), x0, x0, scalar(in.B))
 		t.deliverFloat(in, shape, operandB)
 	}
 }
 
 // truncate converts a number that lies strictly between two bounds.
 func truncate(low, high float64, toBothWords bool) emitter {
-	return func(t *translator, in *insn) {
-		t.repeatScalar(x0, in.b)
-		t.Compare(x86.UCOMISD, x0, t.constant(splat(math.Float64bits(low))))
+	return func(t *translator, in *isa.Insn) {
+		t.repeatScalar(x0, in.B)
+		t.Compare(x86.UCOMISD, x0, t.constant(isa.Splat(math.Float64bits(low))))
 		t.interpretIf(x86.BelowOrEqual) // or unordered
-		t.Compare(x86.UCOMISD, x0, t.constant(splat(math.Float64bits(high))))
+		t.Compare(x86.UCOMISD, x0, t.constant(isa.Splat(math.Float64bits(high))))
 		t.interpretIf(x86.AboveOrEqual)
 		t.Extract(x86.CVTTSD2SI, rax, x0)
 		if t.Load(x86.MOVQ, x0, rax); toBothWords {
 			t.Load(x86.PBROADCASTD, x0, x0)
 		}
-		t.recordFloat(in, floatConversion, operandB)
-		t.setFPR(in.t, x0)
+		t.recordFloat(in, translate.FloatConversion, operandB)
+		t.setFPR(in.T, x0)
 	}
 }
 
 // emitFloatCompare works in any rounding mode, but an exception that is already
 // pending would trap.
-func emitFloatCompare(t *translator, in *insn) {
+func emitFloatCompare(t *translator, in *isa.Insn) {
 	t.TestImm(x86.Dword, field(&layout.FPSCR), int32(ieee.FEX))
 	t.interpretIf(x86.NotEqual)
-	t.repeatScalar(x0, in.a)
-	t.Compare(x86.UCOMISD, x0, scalar(in.b))
+	t.repeatScalar(x0, in.A)
+	t.Compare(x86.UCOMISD, x0, scalar(in.B))
 	t.interpretIf(x86.Parity)
-	t.recordFloat(in, floatComparison, operandA, operandB)
-	t.Constant(rax, uint64(EQ))
-	t.Constant(rcx, uint64(LT))
+	t.recordFloat(in, translate.FloatComparison, operandA, operandB)
+	t.Constant(rax, uint64(isa.EQ))
+	t.Constant(rcx, uint64(isa.LT))
 	t.MoveIf(x86.Below, x86.Dword, rax, rcx)
-	t.Constant(rcx, uint64(GT))
+	t.Constant(rcx, uint64(isa.GT))
 	t.MoveIf(x86.Above, x86.Dword, rax, rcx)
-	t.setCRField(in.t>>2&7, rax)
+	t.setCRField(in.T>>2&7, rax)
 }

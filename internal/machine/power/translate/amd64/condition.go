@@ -1,6 +1,11 @@
-package power
+//go:build amd64
 
-import "github.com/powertm/powertm/internal/machine/power/x86"
+package amd64
+
+import (
+	"github.com/powertm/powertm/internal/machine/power/isa"
+	"github.com/powertm/powertm/internal/machine/power/translate/amd64/x86"
+)
 
 // A comparison says which CR field the host's flags still stand for.
 type comparison struct {
@@ -14,23 +19,23 @@ func conditionEmitters() map[string]emitter {
 	return map[string]emitter{
 		"cmp": compareRegisters(signed), "cmpl": compareRegisters(unsigned),
 		"cmpi": compareImmediate(signed), "cmpli": compareImmediate(unsigned),
-		"isel": func(t *translator, in *insn) {
-			cond := t.crBit(in.c)
-			t.Move(x86.Qword, rax, gprs[in.b])
+		"isel": func(t *translator, in *isa.Insn) {
+			cond := t.crBit(in.C)
+			t.Move(x86.Qword, rax, gprs[in.B])
 			t.MoveIf(cond, x86.Qword, rax, t.baseOperand(in, rcx))
-			t.setGPR(in.t, rax)
+			t.setGPR(in.T, rax)
 		},
 
 		"crand": crLogic(x86.And, 0), "crandc": crLogic(x86.And, invertB), "crnor": crLogic(x86.And, invertA|invertB),
 		"cror": crLogic(x86.Or, 0), "crorc": crLogic(x86.Or, invertB), "crnand": crLogic(x86.Or, invertA|invertB),
 		"crxor": crLogic(x86.Xor, 0), "creqv": crLogic(x86.Xor, invertB),
-		"mcrf": func(t *translator, in *insn) {
-			t.ZeroExtend(x86.Byte, rax, crField(in.a>>2))
-			t.setCRField(in.t>>2, rax)
+		"mcrf": func(t *translator, in *isa.Insn) {
+			t.ZeroExtend(x86.Byte, rax, crField(in.A>>2))
+			t.setCRField(in.T>>2, rax)
 		},
 
-		"mfcr":   func(t *translator, in *insn) { t.emitReadCR(in, 1<<32-1) },
-		"mfocrf": func(t *translator, in *insn) { t.emitReadCR(in, in.imm) },
+		"mfcr":   func(t *translator, in *isa.Insn) { t.emitReadCR(in, 1<<32-1) },
+		"mfocrf": func(t *translator, in *isa.Insn) { t.emitReadCR(in, in.Imm) },
 		"mtcrf":  emitWriteCR, "mtocrf": emitWriteCR,
 	}
 }
@@ -46,9 +51,9 @@ func (t *translator) recordOrder(n uint8, signed bool) {
 	if signed {
 		less, greater = x86.Less, x86.Greater
 	}
-	t.Move(x86.Dword, rcx, field(&layout.native.equal))
-	t.MoveIf(less, x86.Dword, rcx, field(&layout.native.less))
-	t.MoveIf(greater, x86.Dword, rcx, field(&layout.native.greater))
+	t.Move(x86.Dword, rcx, field(&layout.Equal))
+	t.MoveIf(less, x86.Dword, rcx, field(&layout.Less))
+	t.MoveIf(greater, x86.Dword, rcx, field(&layout.Greater))
 	t.setCRField(n, rcx)
 	t.flags = comparison{n, less, greater, t.FlagWrites}
 }
@@ -60,32 +65,32 @@ func (t *translator) recordCR0(value x86.Reg) {
 
 // crBit returns the condition of the flags under which a CR bit is set.
 func (t *translator) crBit(n uint8) x86.Cond {
-	mask := LT >> (n & 3)
-	if f := t.flags; f.flagWrites == t.FlagWrites && f.field == n>>2 && mask != SO {
+	mask := isa.LT >> (n & 3)
+	if f := t.flags; f.flagWrites == t.FlagWrites && f.field == n>>2 && mask != isa.SO {
 		return [...]x86.Cond{f.less, f.greater, x86.Equal}[n&3]
 	}
 	t.TestImm(x86.Byte, crField(n>>2), int32(mask))
 	return x86.NotEqual
 }
 
-func comparisonSize(in *insn) x86.Size {
-	if in.word&fieldL != 0 {
+func comparisonSize(in *isa.Insn) x86.Size {
+	if in.Word&isa.FieldL != 0 {
 		return x86.Qword
 	}
 	return x86.Dword
 }
 
 func compareRegisters(signed bool) emitter {
-	return func(t *translator, in *insn) {
-		t.Do(x86.Cmp, comparisonSize(in), t.source(in.a, rax), gprs[in.b])
-		t.recordOrder(in.t>>2, signed)
+	return func(t *translator, in *isa.Insn) {
+		t.Do(x86.Cmp, comparisonSize(in), t.source(in.A, rax), gprs[in.B])
+		t.recordOrder(in.T>>2, signed)
 	}
 }
 
 func compareImmediate(signed bool) emitter {
-	return func(t *translator, in *insn) {
-		t.DoImm(x86.Cmp, comparisonSize(in), gprs[in.a], int32(in.imm))
-		t.recordOrder(in.t>>2, signed)
+	return func(t *translator, in *isa.Insn) {
+		t.DoImm(x86.Cmp, comparisonSize(in), gprs[in.A], int32(in.Imm))
+		t.recordOrder(in.T>>2, signed)
 	}
 }
 
@@ -98,15 +103,15 @@ const (
 )
 
 func crLogic(op x86.Op, invert inversion) emitter {
-	return func(t *translator, in *insn) {
-		t.SetIf(t.crBit(in.a)^x86.Cond(bit(invert&invertA != 0)), rax)
-		t.SetIf(t.crBit(in.b)^x86.Cond(bit(invert&invertB != 0)), rcx)
+	return func(t *translator, in *isa.Insn) {
+		t.SetIf(t.crBit(in.A)^x86.Cond(bit(invert&invertA != 0)), rax)
+		t.SetIf(t.crBit(in.B)^x86.Cond(bit(invert&invertB != 0)), rcx)
 		t.Do(op, x86.Byte, rax, rcx)
-		t.Shift(x86.Shl, x86.Byte, rax, ^in.t&3)
-		t.ZeroExtend(x86.Byte, rcx, crField(in.t>>2))
-		t.DoImm(x86.And, x86.Dword, rcx, ^int32(LT>>(in.t&3)))
+		t.Shift(x86.Shl, x86.Byte, rax, ^in.T&3)
+		t.ZeroExtend(x86.Byte, rcx, crField(in.T>>2))
+		t.DoImm(x86.And, x86.Dword, rcx, ^int32(isa.LT>>(in.T&3)))
 		t.Do(x86.Or, x86.Byte, rax, rcx)
-		t.setCRField(in.t>>2, rax)
+		t.setCRField(in.T>>2, rax)
 	}
 }
 
@@ -119,19 +124,19 @@ func crFields(mask uint64, f func(n, shift uint8)) {
 	}
 }
 
-func (t *translator) emitReadCR(in *insn, mask uint64) {
+func (t *translator) emitReadCR(in *isa.Insn, mask uint64) {
 	t.Constant(rax, 0)
 	crFields(mask, func(n, shift uint8) {
 		t.ZeroExtend(x86.Byte, rcx, crField(n))
 		t.Shift(x86.Shl, x86.Dword, rcx, shift)
 		t.Do(x86.Or, x86.Dword, rax, rcx)
 	})
-	t.setGPR(in.t, rax)
+	t.setGPR(in.T, rax)
 }
 
-func emitWriteCR(t *translator, in *insn) {
-	value := t.source(in.t, rax)
-	crFields(in.imm, func(n, shift uint8) {
+func emitWriteCR(t *translator, in *isa.Insn) {
+	value := t.source(in.T, rax)
+	crFields(in.Imm, func(n, shift uint8) {
 		t.RotateRight(x86.Dword, rcx, value, shift)
 		t.DoImm(x86.And, x86.Dword, rcx, 15)
 		t.setCRField(n, rcx)

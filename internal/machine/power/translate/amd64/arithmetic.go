@@ -1,48 +1,53 @@
-package power
+//go:build amd64
 
-import "github.com/powertm/powertm/internal/machine/power/x86"
+package amd64
+
+import (
+	"github.com/powertm/powertm/internal/machine/power/isa"
+	"github.com/powertm/powertm/internal/machine/power/translate/amd64/x86"
+)
 
 // The forms that record overflow are rare, and left to the interpreter.
 func arithmeticEmitters() map[string]emitter {
-	rb := func(t *translator, in *insn) x86.Operand { return gprs[in.b] }
+	rb := func(t *translator, in *isa.Insn) x86.Operand { return gprs[in.B] }
 	constant := func(value int64) addend {
-		return func(t *translator, _ *insn) x86.Operand { t.Constant(rdx, uint64(value)); return rdx }
+		return func(t *translator, _ *isa.Insn) x86.Operand { t.Constant(rdx, uint64(value)); return rdx }
 	}
 	return map[string]emitter{
 		"addi": emitAddImmediate, "addis": emitAddImmediate,
-		"addic":  func(t *translator, in *insn) { t.emitCarryingImmediate(in, 0, carryNone) },
-		"subfic": func(t *translator, in *insn) { t.emitCarryingImmediate(in, invertA, carryOne) },
-		"addic.": func(t *translator, in *insn) {
+		"addic":  func(t *translator, in *isa.Insn) { t.emitCarryingImmediate(in, 0, carryNone) },
+		"subfic": func(t *translator, in *isa.Insn) { t.emitCarryingImmediate(in, invertA, carryOne) },
+		"addic.": func(t *translator, in *isa.Insn) {
 			t.emitCarryingImmediate(in, 0, carryNone)
 			t.recordCR0(rax)
 		},
 
-		"add":  unless(fieldOE, func(t *translator, in *insn) { t.finish(in, in.t, t.binary(x86.Add, in.t, in.a, in.b)) }),
-		"subf": unless(fieldOE, func(t *translator, in *insn) { t.finish(in, in.t, t.binary(x86.Sub, in.t, in.b, in.a)) }),
-		"neg": unless(fieldOE, func(t *translator, in *insn) {
-			t.Move(x86.Qword, destination(in.t), gprs[in.a])
-			t.Unary(x86.Neg, x86.Qword, destination(in.t))
-			t.finish(in, in.t, destination(in.t))
+		"add":  unless(isa.FieldOE, func(t *translator, in *isa.Insn) { t.finish(in, in.T, t.binary(x86.Add, in.T, in.A, in.B)) }),
+		"subf": unless(isa.FieldOE, func(t *translator, in *isa.Insn) { t.finish(in, in.T, t.binary(x86.Sub, in.T, in.B, in.A)) }),
+		"neg": unless(isa.FieldOE, func(t *translator, in *isa.Insn) {
+			t.Move(x86.Qword, destination(in.T), gprs[in.A])
+			t.Unary(x86.Neg, x86.Qword, destination(in.T))
+			t.finish(in, in.T, destination(in.T))
 		}),
 		"addc": carrying(0, rb, carryNone), "subfc": carrying(invertA, rb, carryOne),
 		"adde": carrying(0, rb, carryCA), "subfe": carrying(invertA, rb, carryCA),
 		"addze": carrying(0, constant(0), carryCA), "subfze": carrying(invertA, constant(0), carryCA),
 		"addme": carrying(0, constant(-1), carryCA), "subfme": carrying(invertA, constant(-1), carryCA),
 
-		"mulli": func(t *translator, in *insn) {
-			t.MultiplyImm(x86.Qword, destination(in.t), gprs[in.a], int32(in.imm))
-			t.setGPR(in.t, destination(in.t))
+		"mulli": func(t *translator, in *isa.Insn) {
+			t.MultiplyImm(x86.Qword, destination(in.T), gprs[in.A], int32(in.Imm))
+			t.setGPR(in.T, destination(in.T))
 		},
-		"mulld": unless(fieldOE, func(t *translator, in *insn) {
-			t.Move(x86.Qword, rax, gprs[in.a])
-			t.Multiply(x86.Qword, rax, gprs[in.b])
-			t.finish(in, in.t, rax)
+		"mulld": unless(isa.FieldOE, func(t *translator, in *isa.Insn) {
+			t.Move(x86.Qword, rax, gprs[in.A])
+			t.Multiply(x86.Qword, rax, gprs[in.B])
+			t.finish(in, in.T, rax)
 		}),
-		"mullw": unless(fieldOE, func(t *translator, in *insn) {
-			t.SignExtend(x86.Dword, rax, gprs[in.a])
-			t.SignExtend(x86.Dword, rcx, gprs[in.b])
+		"mullw": unless(isa.FieldOE, func(t *translator, in *isa.Insn) {
+			t.SignExtend(x86.Dword, rax, gprs[in.A])
+			t.SignExtend(x86.Dword, rcx, gprs[in.B])
 			t.Multiply(x86.Qword, rax, rcx)
-			t.finish(in, in.t, rax)
+			t.finish(in, in.T, rax)
 		}),
 		"mulhw": multiplyHigh(x86.SignedMul, x86.Dword), "mulhwu": multiplyHigh(x86.Mul, x86.Dword),
 		"mulhd": multiplyHigh(x86.SignedMul, x86.Qword), "mulhdu": multiplyHigh(x86.Mul, x86.Qword),
@@ -53,21 +58,21 @@ func arithmeticEmitters() map[string]emitter {
 }
 
 // baseOperand returns the ISA's (RA|0), and keeps the flags.
-func (t *translator) baseOperand(in *insn, scratch x86.Reg) x86.Operand {
-	if in.a != 0 {
-		return gprs[in.a]
+func (t *translator) baseOperand(in *isa.Insn, scratch x86.Reg) x86.Operand {
+	if in.A != 0 {
+		return gprs[in.A]
 	}
 	t.Constant(scratch, 0)
 	return scratch
 }
 
-func emitAddImmediate(t *translator, in *insn) {
-	if in.a == 0 {
-		t.setConstant(gprs[in.t], in.imm)
+func emitAddImmediate(t *translator, in *isa.Insn) {
+	if in.A == 0 {
+		t.setConstant(gprs[in.T], in.Imm)
 		return
 	}
-	t.Address(destination(in.t), x86.Mem{Base: t.source(in.a, rax), Disp: int32(in.imm)})
-	t.setGPR(in.t, destination(in.t))
+	t.Address(destination(in.T), x86.Mem{Base: t.source(in.A, rax), Disp: int32(in.Imm)})
+	t.setGPR(in.T, destination(in.T))
 }
 
 // binary works out GPR a op GPR b, for GPR target.
@@ -84,7 +89,7 @@ func (t *translator) binary(op x86.Op, target, a, b uint8) x86.Reg {
 }
 
 type (
-	addend func(*translator, *insn) x86.Operand
+	addend func(*translator, *isa.Insn) x86.Operand
 	carry  uint8
 )
 
@@ -95,8 +100,8 @@ const (
 )
 
 // emitSum leaves RA, perhaps complemented, + b + a carry in RAX, and sets CA.
-func (t *translator) emitSum(in *insn, invert inversion, b x86.Operand, carryIn carry) {
-	t.Move(x86.Qword, rax, gprs[in.a])
+func (t *translator) emitSum(in *isa.Insn, invert inversion, b x86.Operand, carryIn carry) {
+	t.Move(x86.Qword, rax, gprs[in.A])
 	if invert&invertA != 0 {
 		t.Unary(x86.Not, x86.Qword, rax)
 	}
@@ -114,36 +119,36 @@ func (t *translator) emitSum(in *insn, invert inversion, b x86.Operand, carryIn 
 	t.SetIf(x86.Below, field(&layout.XER.CA))
 }
 
-func (t *translator) emitCarryingImmediate(in *insn, invert inversion, carryIn carry) {
-	t.Constant(rdx, in.imm)
+func (t *translator) emitCarryingImmediate(in *isa.Insn, invert inversion, carryIn carry) {
+	t.Constant(rdx, in.Imm)
 	t.emitSum(in, invert, rdx, carryIn)
-	t.setGPR(in.t, rax)
+	t.setGPR(in.T, rax)
 }
 
 func carrying(invert inversion, b addend, carryIn carry) emitter {
-	return unless(fieldOE, func(t *translator, in *insn) {
+	return unless(isa.FieldOE, func(t *translator, in *isa.Insn) {
 		t.emitSum(in, invert, b(t, in), carryIn)
-		t.finish(in, in.t, rax)
+		t.finish(in, in.T, rax)
 	})
 }
 
 func multiplyHigh(op x86.UnaryOp, size x86.Size) emitter {
-	return func(t *translator, in *insn) {
-		t.Move(size, rax, gprs[in.a])
-		t.Unary(op, size, gprs[in.b])
-		t.finish(in, in.t, rdx)
+	return func(t *translator, in *isa.Insn) {
+		t.Move(size, rax, gprs[in.A])
+		t.Unary(op, size, gprs[in.B])
+		t.finish(in, in.T, rdx)
 	}
 }
 
 func divide(op x86.UnaryOp, size x86.Size) emitter {
-	return unless(fieldOE, func(t *translator, in *insn) {
+	return unless(isa.FieldOE, func(t *translator, in *isa.Insn) {
 		// The host would trap on a divisor of 0, and perhaps on -1.
-		divisor := t.source(in.b, rcx)
+		divisor := t.source(in.B, rcx)
 		t.Address(rdx, x86.Mem{Base: divisor, Disp: 1})
 		t.DoImm(x86.Cmp, size, rdx, 1)
 		t.interpretIf(x86.BelowOrEqual)
 
-		t.Move(size, rax, gprs[in.a])
+		t.Move(size, rax, gprs[in.A])
 		if op == x86.SignedDiv {
 			t.Move(size, rdx, rax)
 			t.Shift(x86.Sar, size, rdx, uint8(8*size-1))
@@ -151,6 +156,6 @@ func divide(op x86.UnaryOp, size x86.Size) emitter {
 			t.Constant(rdx, 0)
 		}
 		t.Unary(op, size, divisor)
-		t.finish(in, in.t, rax)
+		t.finish(in, in.T, rax)
 	})
 }

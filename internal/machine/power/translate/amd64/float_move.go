@@ -1,6 +1,11 @@
-package power
+//go:build amd64
 
-import "github.com/powertm/powertm/internal/machine/power/x86"
+package amd64
+
+import (
+	"github.com/powertm/powertm/internal/machine/power/isa"
+	"github.com/powertm/powertm/internal/machine/power/translate/amd64/x86"
+)
 
 // A scalar is worked on in the low doubleword of a host register.
 
@@ -43,48 +48,48 @@ func (t *translator) narrowExactly(into x86.XMM, n uint8) {
 // floatMoveEmitters are for instructions that leave FPSCR alone.
 func floatMoveEmitters() map[string]emitter {
 	table := map[string]emitter{
-		"fmr": unless(fieldRc, func(t *translator, in *insn) {
-			t.repeatScalar(x0, in.b)
-			t.setFPR(in.t, x0)
+		"fmr": unless(isa.FieldRc, func(t *translator, in *isa.Insn) {
+			t.repeatScalar(x0, in.B)
+			t.setFPR(in.T, x0)
 		}),
-		"xscvspdpn": func(t *translator, in *insn) {
-			t.widenSingle(scalar(in.b).Plus(4))
-			t.setFPR(in.t, x0)
+		"xscvspdpn": func(t *translator, in *isa.Insn) {
+			t.widenSingle(scalar(in.B).Plus(4))
+			t.setFPR(in.T, x0)
 		},
-		"xscvdpspn": func(t *translator, in *insn) {
-			t.narrowExactly(x0, in.b)
-			t.setFPR(in.t, x0)
+		"xscvdpspn": func(t *translator, in *isa.Insn) {
+			t.narrowExactly(x0, in.B)
+			t.setFPR(in.T, x0)
 		},
 	}
 	for name, op := range map[string]signOperation{
-		"neg":   func(t *translator, _ *insn, signs x86.XMM) { t.Vector(x86.PXOR, x0, signs, x0) },
-		"abs":   func(t *translator, _ *insn, signs x86.XMM) { t.Vector(x86.PANDN, x0, signs, x0) },
-		"nabs":  func(t *translator, _ *insn, signs x86.XMM) { t.Vector(x86.POR, x0, signs, x0) },
+		"neg":   func(t *translator, _ *isa.Insn, signs x86.XMM) { t.Vector(x86.PXOR, x0, signs, x0) },
+		"abs":   func(t *translator, _ *isa.Insn, signs x86.XMM) { t.Vector(x86.PANDN, x0, signs, x0) },
+		"nabs":  func(t *translator, _ *isa.Insn, signs x86.XMM) { t.Vector(x86.POR, x0, signs, x0) },
 		"cpsgn": emitCopySign,
 	} {
-		table["f"+name] = unless(fieldRc, onSigns(op, Vector{Hi: 1 << 63}, true))
-		table["xs"+name+"dp"] = onSigns(op, Vector{Hi: 1 << 63}, true)
-		table["xv"+name+"dp"] = onSigns(op, splat[uint64](1<<63), false)
-		table["xv"+name+"sp"] = onSigns(op, splat[uint32](1<<31), false)
+		table["f"+name] = unless(isa.FieldRc, onSigns(op, isa.Vector{Hi: 1 << 63}, true))
+		table["xs"+name+"dp"] = onSigns(op, isa.Vector{Hi: 1 << 63}, true)
+		table["xv"+name+"dp"] = onSigns(op, isa.Splat[uint64](1<<63), false)
+		table["xv"+name+"sp"] = onSigns(op, isa.Splat[uint32](1<<31), false)
 	}
 	return table
 }
 
 // A signOperation changes the signs of B, which is in x0.
-type signOperation func(t *translator, in *insn, signs x86.XMM)
+type signOperation func(t *translator, in *isa.Insn, signs x86.XMM)
 
-func onSigns(op signOperation, signs Vector, isScalar bool) emitter {
-	return inX0(func(t *translator, in *insn) {
-		if t.vector(in.b, x0); isScalar {
-			t.Vector(x86.PAND, x0, x0, t.constant(Vector{Hi: ^uint64(0)}))
+func onSigns(op signOperation, signs isa.Vector, isScalar bool) emitter {
+	return inX0(func(t *translator, in *isa.Insn) {
+		if t.vector(in.B, x0); isScalar {
+			t.Vector(x86.PAND, x0, x0, t.constant(isa.Vector{Hi: ^uint64(0)}))
 		}
 		t.Load(x86.MOVDQU, x1, t.constant(signs))
 		op(t, in, x1)
 	})
 }
 
-func emitCopySign(t *translator, in *insn, signs x86.XMM) {
+func emitCopySign(t *translator, in *isa.Insn, signs x86.XMM) {
 	t.Vector(x86.PANDN, x0, signs, x0)
-	t.Vector(x86.PAND, signs, signs, t.vsr(in.a))
+	t.Vector(x86.PAND, signs, signs, t.vsr(in.A))
 	t.Vector(x86.POR, x0, x0, signs)
 }
