@@ -66,7 +66,7 @@ func (p *pageCode) slot(offset uint64) **block {
 type blockCache struct {
 	entries    [recentBlocks]recentBlock
 	generation uint64 // counts flushes
-	views      *views
+	views      *tlb.Views
 	scratch    [maxBlockLength]insn
 }
 
@@ -79,7 +79,7 @@ type recentBlock struct {
 // flush forgets every way from a virtual address to code.
 func (bc *blockCache) flush() {
 	bc.generation++
-	bc.views.each((*tlb.TLB).FlushJumps)
+	bc.views.Each((*tlb.TLB).FlushJumps)
 }
 
 // recent returns the block at c's PC, or nil if that takes a fetch.
@@ -109,7 +109,7 @@ func (bc *blockCache) fetch(c *CPU) *block {
 		// Stores to a frame with code take the slow path, which keeps its blocks true.
 		page = &pageCode{cache: bc}
 		frame.Code = page
-		bc.views.each((*tlb.TLB).Flush)
+		bc.views.Each((*tlb.TLB).Flush)
 	}
 	if b := page.find(memory.PageOffset(c.PC)); b != nil {
 		return b

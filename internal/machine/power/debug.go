@@ -21,7 +21,7 @@ type Debugger interface {
 // Accessing would give a new answer for some page.
 func (m *Machine) Debug(d Debugger) {
 	m.debugger = d
-	m.views.each((*tlb.TLB).Flush)
+	m.views.Each((*tlb.TLB).Flush)
 }
 
 // An arrival is where the debugger last saw a CPU. The state tells a rollback

@@ -4,6 +4,7 @@ import (
 	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power/tlb"
 	"github.com/powertm/powertm/internal/machine/power/translate"
+	"github.com/powertm/powertm/internal/machine/power/translate/amd64"
 )
 
 // A Machine is what the CPUs share: caches, and the live transactions. It is
@@ -29,7 +30,7 @@ type Machine struct {
 	Touch func(Access)
 
 	current *CPU
-	views   views // the first is the current CPU's
+	views   tlb.Views // the first is the current CPU's
 	blocks  blockCache
 	code    *translate.Cache
 	replay  floatReplay
@@ -45,15 +46,15 @@ type Machine struct {
 func NewMachine(model Model) *Machine {
 	m := &Machine{Model: model, Timebase: func() uint64 { return 0 }}
 	m.blocks.views = &m.views
-	m.code = translate.NewCache(func() { m.views.each((*tlb.TLB).FlushJumps) })
-	m.code.Backend = hostBackend(m.code)
+	m.code = translate.NewCache(func() { m.views.Each((*tlb.TLB).FlushJumps) })
+	m.code.Backend = amd64.New(m.code)
 	return m
 }
 
 // Switch makes c the CPU that runs, and to which the kernel's own accesses
 // belong. Run calls it; the kernel must when it acts for c before that.
 func (m *Machine) Switch(c *CPU) {
-	if m.current == c && m.views[0].space == c.Space {
+	if m.current == c && m.views[0].Space == c.Space {
 		return
 	}
 	if m.current != nil {
@@ -61,8 +62,8 @@ func (m *Machine) Switch(c *CPU) {
 		// architecture lets one be lost for any reason.
 		m.current.Reservation = translate.Reservation{}
 	}
-	if m.current == nil || m.views[0].space != c.Space {
-		m.views.choose(c.Space)
+	if m.current == nil || m.views[0].Space != c.Space {
+		m.views.Choose(c.Space)
 	}
 	m.current = c
 	m.retarget()
@@ -72,9 +73,9 @@ func (m *Machine) Switch(c *CPU) {
 // translation cache that suits the live transactions.
 func (m *Machine) retarget() {
 	if len(m.live) == 0 && !m.current.followed && len(m.races.written) == 0 {
-		m.current.TLB = m.views[0].pages
+		m.current.TLB = m.views[0].Pages
 	} else {
-		m.current.TLB = m.views[0].checkedLines()
+		m.current.TLB = m.views[0].CheckedLines()
 	}
 }
 
@@ -89,8 +90,8 @@ func (m *Machine) Copying(frame *memory.Frame, addr, n uint64, access memory.Acc
 
 // Invalidating drops a translation, and fails the transactions that used it.
 func (m *Machine) Invalidating(space *memory.Space, addr uint64, frame *memory.Frame) {
-	if i := m.views.find(space); i >= 0 {
-		m.views[i].forget(addr)
+	if i := m.views.Find(space); i >= 0 {
+		m.views[i].Forget(addr)
 	}
 	if frame.Code != nil {
 		m.blocks.flush()

@@ -64,7 +64,7 @@ func (c *CPU) enter(cache *translate.Cache, at translate.Label) (site uint32) {
 	so := uint32(c.XER.SO)
 	c.Less, c.Greater, c.Equal = uint32(LT)|so, uint32(GT)|so, uint32(EQ)|so
 	c.Lacking = c.lacking()
-	c.TLB.OpenJournal(c.machine.views[0].pages, c.journalRoom())
+	c.TLB.OpenJournal(c.machine.views[0].Pages, c.journalRoom())
 	site = cache.Backend.Enter(at, &c.Thread)
 	if c.Float.Sites != [translate.FloatKinds]uint32{} {
 		c.replayFloat(cache)
