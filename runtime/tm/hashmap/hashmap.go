@@ -1,8 +1,18 @@
 // Package hashmap has a transactional hash map.
 package hashmap
 
+// The map is a table of buckets, with keys and values in place, so that a lookup
+// costs about one cache miss.
+//
+//	hashmap.go  the API
+//	hash.go     hashing
+//	bucket.go   the keys of one bucket
+//	table.go    finding a bucket; growing and shrinking, a bucket at a time
+//	hints.go    guessing where a key is, outside the transaction
+
 import (
 	"iter"
+	"math/bits"
 
 	"github.com/powertm/powertm/runtime/tm"
 	"github.com/powertm/powertm/runtime/tm/counter"
@@ -12,70 +22,111 @@ import (
 // A Map is an unordered map. The zero Map is empty. A Map must not be copied
 // after its first use.
 //
-// It is a trie over the hash, which grows and shrinks one branch at a time, so
-// there is no resize for everyone to conflict with. Reading or changing a key that
-// is present conflicts only over that key. Adding a key, deleting one, or looking
-// for one that is absent may also conflict over its neighbours in the trie.
+// It grows and shrinks a few buckets at a time, so there is no resize for
+// everyone to conflict with. Changes to the values of different keys do not
+// conflict. Adding or deleting a key may conflict over the few keys beside it in
+// the table, and now and then over those that it moves.
+//
+// Values are stored in the table, where about half the slots are spare, so keep
+// large ones behind pointers.
 type Map[K comparable, V any] struct {
-	root      [1 << rootBits]tm.Var[slot[K, V]]
-	size      counter.Counter
-	_         order.Line
-	shortcuts shortcuts[K, V]
-}
-
-const (
-	rootBits   = 6
-	branchBits = 4
-)
-
-type branch[K comparable, V any] [1 << branchBits]tm.Var[slot[K, V]]
-
-// A slot holds a branch, or entries whose hashes are all equal, or nothing.
-type slot[K comparable, V any] struct {
-	branch  *branch[K, V]
-	entries *entry[K, V]
-}
-
-type entry[K comparable, V any] struct {
-	hash    uint64
-	key     K
-	content tm.Var[content[V]]
-	next    tm.Var[*entry[K, V]]
-}
-
-type content[V any] struct {
-	value   V
-	present bool // the entry is in the trie
+	seed  order.Word
+	hints hints[K, V]
+	_     order.Line
+	table table[K, V]
+	size  counter.Counter
+	// Keys such as NaN are unequal to themselves, so only All can find them.
+	unequal tm.Var[*node[K, V]]
 }
 
 // Get returns the value of key, and whether it is present.
 func (m *Map[K, V]) Get(tx *tm.Tx, key K) (value V, ok bool) {
-	hash := hashOf(key)
-	if e, _ := m.shortcuts.find(hash); e != nil && e.key == key {
-		if c := e.content.Get(tx); c.present {
-			return c.value, true
+	h := m.hash(key)
+	if slot := m.hints.guess(h); slot != nil {
+		if e := slot.Get(tx); proves(e.key, key) {
+			return e.value, true
 		}
 	}
-	if e := m.lookup(tx, hash, key); e != nil {
-		m.shortcuts.add(e)
-		return e.content.Get(tx).value, true
+	return m.get(tx, h, key)
+}
+
+func (m *Map[K, V]) get(tx *tm.Tx, h hash, key K) (value V, ok bool) {
+	b := m.open(tx, h)
+	slot, value := b.find(tx, h, key)
+	if slot != nil {
+		m.hints.learn(tx, &b)
 	}
-	return value, false
+	return value, slot != nil
 }
 
 // Set gives key a value, adding it if it is absent.
 func (m *Map[K, V]) Set(tx *tm.Tx, key K, value V) {
-	hash := hashOf(key)
-	if e, _ := m.shortcuts.find(hash); e != nil && e.key == key && e.content.Get(tx).present {
-		e.content.Set(tx, content[V]{value, true})
+	h := m.hash(key)
+	if slot := m.hints.guess(h); slot != nil && proves(slot.Get(tx).key, key) {
+		slot.Set(tx, entry[K, V]{value, key})
 		return
 	}
-	m.set(tx, hash, key, value)
+	m.set(tx, h, entry[K, V]{value, key})
+}
+
+func (m *Map[K, V]) set(tx *tm.Tx, h hash, e entry[K, V]) {
+	if key := e.key; key != e.key {
+		m.unequal.Set(tx, newNode(tx, h, e, m.unequal.Get(tx)))
+		m.size.Add(tx, 1)
+		return
+	}
+	b := m.open(tx, h)
+	if slot, _ := b.find(tx, h, e.key); slot != nil {
+		slot.Set(tx, e)
+		m.hints.learn(tx, &b)
+		return
+	}
+	b.add(tx, h, e)
+	m.save(tx, &b)
+	m.count(tx, h, 1)
 }
 
 // Delete removes key, and reports whether it was present.
 func (m *Map[K, V]) Delete(tx *tm.Tx, key K) bool {
-	return m.delete(tx, hashOf(key), key)
+	h := m.hash(key)
+	b := m.open(tx, h)
+	slot, _ := b.find(tx, h, key)
+	if slot == nil {
+		return false
+	}
+	b.remove(tx, h, slot)
+	m.save(tx, &b)
+	m.count(tx, h, -1)
+	return true
+}
+
+// Load is a transaction of one [Map.Get], and is quicker than [tm.Atomically] for
+// a key that is present. Inside a body it joins the running transaction.
+func (m *Map[K, V]) Load(key K) (value V, ok bool) {
+	h := m.hash(key)
+	if slot := m.hints.guess(h); slot != nil {
+		if e := slot.Load(); proves(e.key, key) {
+			return e.value, true
+		}
+	}
+	return m.load(h, key)
+}
+
+func (m *Map[K, V]) load(h hash, key K) (value V, ok bool) {
+	_ = tm.Atomically(func(tx *tm.Tx) error {
+		value, ok = m.get(tx, h, key)
+		return nil
+	})
+	return value, ok
+}
+
+// Store is a transaction of one [Map.Set]. Inside a body it joins the running
+// transaction.
+func (m *Map[K, V]) Store(key K, value V) {
+	_ = tm.Atomically(func(tx *tm.Tx) error {
+		m.Set(tx, key, value)
+		return nil
+	})
 }
 
 // Len returns the number of keys. It conflicts with every addition and deletion.
@@ -84,121 +135,45 @@ func (m *Map[K, V]) Len(tx *tm.Tx) int { return int(m.size.Get(tx)) }
 // All iterates over the keys and values, in no particular order. The loop may
 // change the map, with the same results as for Go's own maps.
 func (m *Map[K, V]) All(tx *tm.Tx) iter.Seq2[K, V] {
-	return func(yield func(K, V) bool) { walk(tx, m.root[:], yield) }
-}
-
-func walk[K comparable, V any](tx *tm.Tx, slots []tm.Var[slot[K, V]], yield func(K, V) bool) bool {
-	for i := range slots {
-		s := slots[i].Get(tx)
-		if s.branch != nil && !walk(tx, s.branch[:], yield) {
-			return false
-		}
-		for e := s.entries; e != nil; e = e.next.Get(tx) {
-			if c := e.content.Get(tx); c.present && !yield(e.key, c.value) {
-				return false
+	return func(yield func(K, V) bool) {
+		for n := m.unequal.Get(tx); n != nil; n = n.next.Get(tx) {
+			if e := n.slot.Get(tx); !yield(e.key, e.value) {
+				return
 			}
 		}
+		m.walk(tx, yield)
 	}
-	return true
 }
 
-// descend returns the slot for hash that is not a branch, the entries in it,
-// and the number of bits of hash that led there.
-func (m *Map[K, V]) descend(tx *tm.Tx, hash uint64) (at *tm.Var[slot[K, V]], entries *entry[K, V], used uint) {
-	at = &m.root[hash%(1<<rootBits)]
-	for used = rootBits; ; used += branchBits {
-		s := at.Get(tx)
-		if s.branch == nil {
-			return at, s.entries, used
+// walk goes through the hashes in the order of their reversed bits. A bucket is
+// one stretch of that order, however the loop makes it split or merge.
+func (m *Map[K, V]) walk(tx *tm.Tx, yield func(K, V) bool) {
+	type sighting struct {
+		key  K
+		slot *tm.Var[entry[K, V]]
+	}
+	seen := make([]sighting, 0, 2*bucketSlots)
+	for from := uint64(0); ; from++ {
+		b := m.open(tx, hash(bits.Reverse64(from)))
+		stretch := ^uint64(0) >> b.depth()
+		seen = seen[:0]
+		for slot := range b.all(tx) {
+			key := slot.Get(tx).key
+			if from&stretch == 0 || bits.Reverse64(uint64(m.hash(key))) >= from {
+				seen = append(seen, sighting{key, slot})
+			}
 		}
-		at = s.branch.child(hash, used)
-	}
-}
-
-func (b *branch[K, V]) child(hash uint64, used uint) *tm.Var[slot[K, V]] {
-	return &b[hash>>used%(1<<branchBits)]
-}
-
-// find returns the entry for key in the list that starts at e, or nil.
-func (e *entry[K, V]) find(tx *tm.Tx, hash uint64, key K) *entry[K, V] {
-	for ; e != nil && e.hash == hash; e = e.next.Get(tx) {
-		if e.key == key {
-			return e
+		for _, s := range seen {
+			e, ok := s.slot.Get(tx), true
+			if !proves(e.key, s.key) { // moved or deleted by the loop
+				e.value, ok = m.get(tx, m.hash(s.key), s.key)
+			}
+			if ok && !yield(s.key, e.value) {
+				return
+			}
 		}
-	}
-	return nil
-}
-
-func (m *Map[K, V]) lookup(tx *tm.Tx, hash uint64, key K) *entry[K, V] {
-	_, entries, _ := m.descend(tx, hash)
-	return entries.find(tx, hash, key)
-}
-
-func (m *Map[K, V]) set(tx *tm.Tx, hash uint64, key K, value V) {
-	at, entries, used := m.descend(tx, hash)
-	if e := entries.find(tx, hash, key); e != nil {
-		m.shortcuts.add(e)
-		e.content.Set(tx, content[V]{value, true})
-		return
-	}
-	// Push the entries that are in the way down, until the hashes part.
-	for ; entries != nil && entries.hash != hash; used += branchBits {
-		b := new(branch[K, V])
-		at.Set(tx, slot[K, V]{branch: b})
-		at = b.child(hash, used)
-		if theirs := b.child(entries.hash, used); theirs != at {
-			theirs.Set(tx, slot[K, V]{entries: entries})
-			entries = nil
+		if from |= stretch; from == ^uint64(0) {
+			return
 		}
 	}
-	e := &entry[K, V]{hash: hash, key: key}
-	e.content.Set(tx, content[V]{value, true})
-	if entries != nil {
-		e.next.Set(tx, entries)
-	}
-	at.Set(tx, slot[K, V]{entries: e})
-	m.size.Add(tx, 1)
-}
-
-func (m *Map[K, V]) delete(tx *tm.Tx, hash uint64, key K) bool {
-	at, entries, used := m.descend(tx, hash)
-	e := entries.find(tx, hash, key)
-	if e == nil {
-		return false
-	}
-	m.size.Add(tx, -1)
-	e.content.Set(tx, content[V]{})
-	m.shortcuts.remove(e)
-	next := e.next.Get(tx)
-	if e != entries {
-		for entries.next.Get(tx) != e {
-			entries = entries.next.Get(tx)
-		}
-		entries.next.Set(tx, next)
-		return true
-	}
-	at.Set(tx, slot[K, V]{entries: next})
-	if next == nil && used > rootBits {
-		prune(tx, &m.root[hash%(1<<rootBits)], hash, rootBits)
-	}
-	return true
-}
-
-// prune removes the empty branches on the way to hash, and reports whether that
-// leaves at empty.
-func prune[K comparable, V any](tx *tm.Tx, at *tm.Var[slot[K, V]], hash uint64, used uint) bool {
-	s := at.Get(tx)
-	if s.branch == nil {
-		return s.entries == nil
-	}
-	if !prune(tx, s.branch.child(hash, used), hash, used+branchBits) {
-		return false
-	}
-	for i := range s.branch {
-		if s.branch[i].Get(tx) != (slot[K, V]{}) {
-			return false
-		}
-	}
-	at.Set(tx, slot[K, V]{})
-	return true
 }
