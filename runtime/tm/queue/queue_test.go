@@ -1,11 +1,13 @@
 package queue_test
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
-	"strings"
+	"runtime"
 	"sync/atomic"
 	"testing"
+	"weak"
 
 	"github.com/powertm/powertm/runtime/tm"
 	. "github.com/powertm/powertm/runtime/tm/internal/tmtest"
@@ -27,9 +29,40 @@ func Example() {
 	// Output: job
 }
 
+func ExampleQueue_Close() {
+	jobs := queue.NewUnbounded[string]()
+	_ = tm.Atomically(func(tx *tm.Tx) error {
+		jobs.Push(tx, "last job")
+		jobs.Close(tx)
+		return nil
+	})
+	for {
+		job, err := tm.AtomicallyValue(func(tx *tm.Tx) (string, error) { return jobs.Pop(tx), nil })
+		if err != nil {
+			fmt.Println(err)
+			break
+		}
+		fmt.Println(job)
+	}
+	// Output:
+	// last job
+	// queue: closed
+}
+
+func ExamplePriority() {
+	deadlines := queue.NewPriority(cmp.Compare[int])
+	next, _ := tm.AtomicallyValue(func(tx *tm.Tx) (int, error) {
+		deadlines.Push(tx, 30)
+		deadlines.Push(tx, 10)
+		return deadlines.Pop(tx), nil
+	})
+	fmt.Println(next)
+	// Output: 10
+}
+
 func TestMatchesSlice(t *testing.T) {
-	for _, capacity := range []int{1, 2, 5} {
-		q, random := queue.New[int](capacity), rand.New(rand.NewPCG(1, 2))
+	for _, q := range []*queue.Queue[int]{queue.New[int](1), queue.New[int](2), queue.New[int](5), queue.NewUnbounded[int]()} {
+		random := rand.New(rand.NewPCG(1, 2))
 		var model []int
 		for n := 1; n < Count(1000); n++ {
 			if random.IntN(2) == 0 {
@@ -88,15 +121,31 @@ func TestDrainedQueueHasItsCapacityBack(t *testing.T) {
 
 func TestEndsDoNotConflict(t *testing.T) {
 	Use(t, tm.MLWT)
-	q := queue.New[int](3)
-	push, pop := func(tx *tm.Tx) { q.Push(tx, 1) }, func(tx *tm.Tx) { q.Pop(tx) }
-	Do(push)
-	Equal(t, "a pop restarts a push", Conflict(push, pop), false)
-	Equal(t, "a push restarts a pop", Conflict(pop, push), false)
-	Equal(t, "a push restarts Len", Conflict(func(tx *tm.Tx) { q.Len(tx) }, push), true)
+	for _, q := range []*queue.Queue[int]{queue.New[int](3), queue.NewUnbounded[int]()} {
+		push, pop := func(tx *tm.Tx) { q.Push(tx, 1) }, func(tx *tm.Tx) { q.Pop(tx) }
+		Do(push)
+		Equal(t, "a pop restarts a push", Conflict(push, pop), false)
+		Equal(t, "a push restarts a pop", Conflict(pop, push), false)
+		Equal(t, "a push restarts Len", Conflict(func(tx *tm.Tx) { q.Len(tx) }, push), true)
+	}
 }
 
-func TestBadCapacity(t *testing.T) {
-	defer func() { Equal(t, "clear message", strings.Contains(fmt.Sprint(recover()), "at least 1"), true) }()
-	queue.New[int](0)
+func TestUnboundedQueueLetsGoOfItems(t *testing.T) {
+	var q queue.Queue[*[64]byte]
+	first := weak.Make(Value(func(tx *tm.Tx) *[64]byte {
+		item := new([64]byte)
+		q.Push(tx, item)
+		return item
+	}))
+	Do(func(tx *tm.Tx) { q.Push(tx, nil); q.Pop(tx) })
+	runtime.GC()
+	Equal(t, "popped item", first.Value(), nil)
+	Equal(t, "length", Value(q.Len), 1)
+}
+
+func TestTryPushOnClosedQueue(t *testing.T) {
+	for _, q := range []*queue.Queue[int]{queue.New[int](2), queue.NewUnbounded[int]()} {
+		Do(q.Close)
+		Equal(t, "pushed", Value(func(tx *tm.Tx) bool { return q.TryPush(tx, 1) }), false)
+	}
 }

@@ -84,6 +84,9 @@ func (m *Map[K, V]) find(tx *tm.Tx, key K) (link *tm.Var[*node[K, V]], n *node[K
 
 // Set gives key a value, adding it if it is absent.
 func (m *Map[K, V]) Set(tx *tm.Tx, key K, value V) {
+	if m.compare == nil {
+		panic("treemap: this Map has no order for its keys: make it with treemap.New or treemap.NewFunc")
+	}
 	if root := m.root.Get(tx); root != nil {
 		m.setBelow(tx, &m.root, root, key, value)
 	} else {
