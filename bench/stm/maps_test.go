@@ -42,19 +42,23 @@ func BenchmarkTree(b *testing.B) {
 	})...)...)
 }
 
-// readMostly keeps each value equal to its key, modulo size.
 func readMostly(get func(key int) int, set func(key, value int)) (op, func(int) bool) {
-	for _, key := range rand.Perm(size) {
+	return readMostlyOf(size, get, set)
+}
+
+// readMostlyOf keeps each key in the low half of its value.
+func readMostlyOf(keys int, get func(key int) int, set func(key, value int)) (op, func(int) bool) {
+	for _, key := range rand.Perm(keys) {
 		set(key, key)
 	}
 	return func(random uint64) {
-		key, other := twoKeys(random)
+		key := int(uint64(uint32(random)) * uint64(keys) >> 32)
 		if random>>32%100 < *writePercent {
-			set(key, key+other*size)
+			set(key, key|int(random>>32<<32))
 		} else {
-			must(get(key)%size == key, "a lookup found the wrong value")
+			must(int(uint32(get(key))) == key, "a lookup found the wrong value")
 		}
-	}, func(int) bool { return get(size-1)%size == size-1 }
+	}, func(int) bool { return int(uint32(get(keys-1))) == keys-1 }
 }
 
 func tmMap(m interface {
