@@ -21,6 +21,7 @@ const faultFailure = TEXASR(CauseSignal|CausePersistent)<<causeShift | TEXASRAbo
 // panics from there, once everything else has been undone. begin turns that
 // panic into a failure, and leaves the fallback to fault at the right line.
 func begin() (failure TEXASR, started bool) {
+	guardSignals()
 	faulted := true
 	defer func() {
 		if faulted {

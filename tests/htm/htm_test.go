@@ -71,3 +71,13 @@ func TestUnlockOfAFreeLock(t *testing.T) {
 		}
 	}
 }
+
+func TestSignalFindsTheRightGoroutine(t *testing.T) {
+	t.Parallel()
+	program := testenv.BuildGo(t, "ppc64le", "./testdata/signals")
+	for _, how := range []string{"iterator", "borrowed register", "fault in an iterator"} {
+		if result := emulate(t, "--seed 1", program, how); result.Stdout != "survived\n" {
+			t.Errorf("%s: %v", how, result)
+		}
+	}
+}

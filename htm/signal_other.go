@@ -1,0 +1,5 @@
+//go:build !(linux && ppc64le)
+
+package htm
+
+func guardSignals() {}
