@@ -91,13 +91,17 @@ func readUndoLog(in *inspector, tx expr.Value, t *SoftwareTransaction) (writes [
 // readReadLog adds the reads. The log holds ownership records, each of which
 // stands for many stripes of memory, so only the program's globals can be named.
 func readReadLog(in *inspector, tx expr.Value, t *SoftwareTransaction) {
-	// As record_of in runtime/itm/src/method_ml.c.
+	// As record_of in runtime/itm/src/method_ml.h.
 	const stripe, scatter, mostStripes = 32, 81007, 1 << 12
 	base, top := cLog(in, tx, "reads")
 	if base >= top {
 		return
 	}
-	records, ok := in.session.Symbols.Scope(in.frame, in).LookupIn(in.session.Symbols.Functions("itm_restart")[0].Start, "records")
+	scope, library := in.session.Symbols.Scope(in.frame, in), in.session.Symbols.Functions("itm_restart")[0].Start
+	records, ok := scope.LookupIn(library, "itm_records")
+	if !ok {
+		records, ok = scope.LookupIn(library, "records") // its name in the first release
+	}
 	count := (top - base) / 8
 	unnamed := map[uint64]bool{}
 	for i := range min(count, maxLogged) {

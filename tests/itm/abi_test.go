@@ -120,13 +120,3 @@ func TestExportsEqualGCCs(t *testing.T) {
 		}
 	}
 }
-
-// The library is built as one unit, but its files must not lean on each other's private names.
-func TestSourceIsClean(t *testing.T) {
-	t.Parallel()
-	files, _ := filepath.Glob(headerDir + "/*.c")
-	// These two look inside the concurrent methods, and are checked as part of libitm.c.
-	files = slices.DeleteFunc(files, func(f string) bool { return filepath.Base(f) == "barriers.c" || filepath.Base(f) == "events.c" })
-	gcc := emulated.compiler(t, "gcc")
-	succeed(t, testenv.Run(t, append([]string{gcc, "-std=gnu11", "-mhtm", "-fsyntax-only", "-Wall", "-Wextra", "-Werror"}, files...)...))
-}

@@ -8,7 +8,21 @@
  * Shared data is copied with plain accesses, as under a sequence lock. A load
  * that races with a store may yield rubbish, but is then never used.
  */
-#include "tx.h"
+#include "method_gl.h"
+#include "method_ml.h"
+
+/* Returns only if the access may go ahead. */
+INLINE void resolve(struct itm_tx *tx, struct itm_conflict conflict)
+{
+	if (likely(!conflict.found))
+		return;
+	if (conflict.reason != NEEDS_SERIAL)
+		itm_restart(tx, conflict.reason, conflict.record);
+	enum itm_method method = tx->method;
+
+	itm_become_irrevocable(tx);
+	tx->counted_as = method; /* this is the method at work, not a fallback */
+}
 
 INLINE bool reads_are_plain(const struct itm_tx *tx)
 {
@@ -20,7 +34,7 @@ static void read_shared(struct itm_tx *tx, void *to, const void *from, size_t si
 	if (reads_are_plain(tx))
 		memmove(to, from, size);
 	else
-		itm_methods[tx->method]->read(tx, to, from, size);
+		resolve(tx, itm_methods[tx->method]->read(tx, to, from, size));
 }
 
 INLINE bool try_read(struct itm_tx *tx, void *to, const void *from, size_t size)
@@ -44,7 +58,7 @@ static void prepare_write(struct itm_tx *tx, void *address, size_t size)
 	const struct itm_method_ops *method = itm_methods[tx->method];
 
 	if (method->lock && !itm_is_scratch(tx, address))
-		method->lock(tx, address, size);
+		resolve(tx, method->lock(tx, address, size));
 	log_private(tx, address, size);
 }
 
@@ -81,7 +95,7 @@ static void read_for_write(struct itm_tx *tx, void *to, const void *from, size_t
 		read_shared(tx, to, from, size);
 		return;
 	}
-	ml_wt_lock(tx, from, size);
+	resolve(tx, itm_ml_wt.lock(tx, from, size));
 	memcpy(to, from, size);
 }
 

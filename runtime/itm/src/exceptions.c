@@ -7,27 +7,8 @@
  * C++ runtime's state back as it was, and frees the exceptions that are new.
  * Their destructors do not run, because their construction has been undone.
  */
-#include "tx.h"
+#include "cxa.h"
 
-#include <unwind.h>
-
-/* Both layouts are those of the Itanium C++ ABI, section 2.2. */
-struct cxa_globals {
-	struct cxa_exception *caught; /* a stack, by next */
-	unsigned uncaught;
-};
-
-/* The thrown object follows this header. */
-struct cxa_exception {
-	void *type, *destructor, *unexpected_handler, *terminate_handler;
-	struct cxa_exception *next;
-	int handlers; /* negated by a rethrow */
-	int handler_switch_value;
-	void *action_record, *language_specific_data, *catch_temp, *adjusted_pointer;
-	struct _Unwind_Exception unwind;
-};
-
-WEAK struct cxa_globals *__cxa_get_globals(void);
 WEAK void *__cxa_allocate_exception(size_t);
 WEAK void __cxa_free_exception(void *);
 WEAK void __cxa_throw(void *, void *, void (*)(void *));
@@ -39,40 +20,12 @@ WEAK void __cxa_end_catch(void);
 		  : (itm_fatal("%s needs the C++ runtime: link the main program with g++", \
 			       __func__), function))
 
-/* An exception of another language has only the unwind part of the header. */
-static bool is_cxx(const struct cxa_exception *header)
-{
-	return header && header->unwind.exception_class >> 8 == 0x474e5543432b2b; /* "GNUCC++" */
-}
-
 static void destroy_exception(void *argument)
 {
 	struct _Unwind_Exception *exception = argument;
 
 	if (exception->exception_cleanup)
 		exception->exception_cleanup(_URC_FOREIGN_EXCEPTION_CAUGHT, exception);
-}
-
-struct cxa_globals *itm_cxa_globals(void)
-{
-	return __cxa_get_globals ? __cxa_get_globals() : NULL;
-}
-
-/* A transaction inside a handler may rethrow, which changes the count of handlers. */
-inline void itm_exceptions_save(const struct itm_tx *tx, struct itm_exception_state *state)
-{
-	state->caught = tx->cxa->caught;
-	state->uncaught = tx->cxa->uncaught;
-	if (unlikely(is_cxx(state->caught)))
-		state->handlers = state->caught->handlers;
-}
-
-void itm_exceptions_restore(struct itm_tx *tx, const struct itm_exception_state *state)
-{
-	tx->cxa->caught = state->caught;
-	tx->cxa->uncaught = state->uncaught;
-	if (is_cxx(state->caught))
-		state->caught->handlers = state->handlers;
 }
 
 /*

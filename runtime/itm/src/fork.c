@@ -18,7 +18,7 @@ static void before_fork(void)
 	/* Only for now: a fork must neither read the environment nor count as a thread that transacts. */
 	if (itm_self == &itm_no_tx)
 		itm_enlist()->only_forking = true;
-	itm_begin(pr_uninstrumentedCode | pr_hasNoAbort | pr_doesGoIrrevocable, (uintptr_t)&no_caller[1]);
+	itm_open(itm_self, pr_uninstrumentedCode | pr_hasNoAbort | pr_doesGoIrrevocable, (uintptr_t)&no_caller[1]);
 	if (itm_self->depth == 1)
 		itm_self->counted_as = METHOD_COUNT;
 	itm_threads_lock();

@@ -5,58 +5,42 @@
  * log, and a transaction locks once however much it writes, but any writer
  * restarts all the others.
  */
-#include "tx.h"
+#include "method_gl.h"
 
-static struct {
-	OWN_LINE atomic_word record;
-} global;
+struct itm_global_lock itm_global;
 
-/* Relaxed: each caller has an acquire just before, or swaps the word afterwards. */
-INLINE uint64_t global_word(void)
+static atomic_word *gl_wt_record_of(uintptr_t address)
 {
-	return atomic_load_explicit(&global.record, memory_order_relaxed);
+	(void)address;
+	return &itm_global.record;
 }
 
-INLINE bool gl_wt_is_writer(const struct itm_tx *tx)
+static atomic_word *gl_wt_stale_read(const struct itm_tx *tx)
 {
-	return global_word() == itm_lock_word(tx);
-}
-
-static inline bool gl_wt_validate(struct itm_tx *tx)
-{
-	uint64_t word = global_word();
-
-	return word <= tx->snapshot || word == itm_lock_word(tx);
+	return gl_wt_validate(tx) ? NULL : &itm_global.record;
 }
 
 static void gl_wt_begin(struct itm_tx *tx)
 {
-	itm_wait_for_owner(&global.record);
+	itm_wait_for_owner(&itm_global.record);
 	itm_enter(tx);
 }
 
-/* The usual case of gl_wt_read, for barriers.c to inline. */
-INLINE bool gl_wt_try_read(struct itm_tx *tx, void *to, const void *from, size_t size)
+static struct itm_conflict gl_wt_read(struct itm_tx *tx, void *to, const void *from, size_t size)
 {
-	memmove(to, from, size);
-	atomic_thread_fence(memory_order_acquire); /* pairs with the fence in itm_try_lock */
-	return gl_wt_validate(tx);
+	if (gl_wt_try_read(tx, to, from, size))
+		return NO_CONFLICT;
+	return CONFLICT(global_word() & LOCKED ? LOCKED_READ : VALIDATE_READ, NULL);
 }
 
-static void gl_wt_read(struct itm_tx *tx, void *to, const void *from, size_t size)
-{
-	if (!gl_wt_try_read(tx, to, from, size))
-		itm_restart(tx, global_word() & LOCKED ? LOCKED_READ : VALIDATE_READ, NULL);
-}
-
-static void gl_wt_lock(struct itm_tx *tx, const void *address, size_t size)
+static struct itm_conflict gl_wt_lock(struct itm_tx *tx, const void *address, size_t size)
 {
 	uint64_t word = global_word();
 
 	(void)address, (void)size;
-	if (word == itm_lock_word(tx) || (word <= tx->snapshot && itm_try_lock(tx, &global.record, word)))
-		return;
-	itm_restart(tx, global_word() & LOCKED ? LOCKED_WRITE : VALIDATE_WRITE, NULL);
+	if (word == itm_lock_word(tx) || (word <= tx->snapshot && itm_try_lock(tx, &itm_global.record, word)))
+		return NO_CONFLICT;
+	return CONFLICT(global_word() & LOCKED ? LOCKED_WRITE : VALIDATE_WRITE, NULL);
 }
 
 static void gl_wt_release(struct itm_tx *tx)
@@ -64,16 +48,17 @@ static void gl_wt_release(struct itm_tx *tx)
 	if (gl_wt_is_writer(tx)) {
 		tx->snapshot = itm_tick();
 		/* Relaxed: the fence in the tick makes it a release. */
-		atomic_store_explicit(&global.record, tx->snapshot, memory_order_relaxed);
+		atomic_store_explicit(&itm_global.record, tx->snapshot, memory_order_relaxed);
 	}
 	itm_withdraw(tx);
 }
 
 /* Nothing is left to validate: a writer has excluded all others, and a reader checked each read. */
-static void gl_wt_commit(struct itm_tx *tx)
+static bool gl_wt_commit(struct itm_tx *tx)
 {
 	gl_wt_release(tx);
 	itm_quiesce(tx, tx->snapshot);
+	return true;
 }
 
 const struct itm_method_ops itm_gl_wt = {
@@ -81,7 +66,8 @@ const struct itm_method_ops itm_gl_wt = {
 	.begin = gl_wt_begin,
 	.read = gl_wt_read,
 	.lock = gl_wt_lock,
-	.validate = gl_wt_validate,
+	.record_of = gl_wt_record_of,
+	.stale_read = gl_wt_stale_read,
 	.release = gl_wt_release,
 	.commit = gl_wt_commit,
 };

@@ -172,7 +172,7 @@ void itm_htm_fall_back(struct itm_tx *tx)
 		__builtin_tabort(ABORT_NEEDS_SOFTWARE);
 }
 
-static void htm_commit(struct itm_tx *tx)
+static bool htm_commit(struct itm_tx *tx)
 {
 	__builtin_tend(0);
 	tx->hardware_failures = 0;
@@ -180,6 +180,7 @@ static void htm_commit(struct itm_tx *tx)
 	/* Relaxed, here and above: it only steers. */
 	if (!atomic_load_explicit(&hardware_has_committed, memory_order_relaxed))
 		atomic_store_explicit(&hardware_has_committed, true, memory_order_relaxed);
+	return true;
 }
 
 const struct itm_method_ops itm_htm = {.name = "htm", .commit = htm_commit};

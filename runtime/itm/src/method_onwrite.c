@@ -7,11 +7,16 @@
  */
 #include "tx.h"
 
-static void onwrite_lock(struct itm_tx *tx, const void *address, size_t size)
+static struct itm_conflict onwrite_lock(struct itm_tx *tx, const void *address, size_t size)
 {
-	(void)address, (void)size;
-	itm_become_irrevocable(tx);
-	tx->counted_as = SERIALIRR_ONWRITE; /* this is the method at work, not a fallback */
+	(void)tx, (void)address, (void)size;
+	return CONFLICT(NEEDS_SERIAL, NULL);
+}
+
+static bool onwrite_commit(struct itm_tx *tx)
+{
+	itm_withdraw(tx);
+	return true;
 }
 
 const struct itm_method_ops itm_serialirr_onwrite = {
@@ -19,5 +24,5 @@ const struct itm_method_ops itm_serialirr_onwrite = {
 	.begin = itm_enter,
 	.lock = onwrite_lock,
 	.release = itm_withdraw,
-	.commit = itm_withdraw,
+	.commit = onwrite_commit,
 };

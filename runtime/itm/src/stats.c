@@ -83,8 +83,6 @@ void itm_count_commit(struct itm_tx *tx)
 {
 	if (tx->counted_as != METHOD_COUNT)
 		count_one(&tx->stats->commits[tx->counted_as]);
-	if (tx->recording)
-		itm_record_commit(tx);
 }
 
 void itm_count_abort(struct itm_tx *tx, enum itm_reason reason)

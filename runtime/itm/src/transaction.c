@@ -112,18 +112,11 @@ static NOINLINE struct itm_start begin_nested(struct itm_tx *tx, uint32_t proper
 	return (struct itm_start){code_path(tx, properties) | a_saveLiveVariables, push_checkpoint(tx, stack)};
 }
 
-struct itm_start itm_begin(uint32_t properties, uintptr_t stack)
+/* Always inlined, or it would add a call to every transaction. */
+ALWAYS_INLINE struct itm_start itm_open(struct itm_tx *tx, uint32_t properties, uintptr_t stack)
 {
-	struct itm_tx *tx = itm_self;
-
-	if (unlikely(properties & (pr_undoLogCode | pr_exceptionBlock)))
-		itm_fatal("_ITM_beginTransaction: the property %s is not supported",
-			  properties & pr_undoLogCode ? "undoLogCode" : "exceptionBlock");
 	if (unlikely(tx->depth > 0))
 		return begin_nested(tx, properties, stack);
-	if (unlikely(tx == &itm_no_tx))
-		tx = itm_join();
-
 	open_outermost(tx, properties, 0, return_address(stack));
 	struct itm_registers *registers = begin_attempt(tx, itm_first_method(tx), stack);
 
@@ -152,6 +145,14 @@ static NOINLINE void commit_nested(void)
 	leave_nested(itm_running("_ITM_commitTransaction"));
 }
 
+/* Only a thread that keeps statistics records events. */
+static inline void report_commit(struct itm_tx *tx)
+{
+	itm_count_commit(tx);
+	if (tx->recording)
+		itm_record_commit(tx);
+}
+
 void _ITM_commitTransaction(void)
 {
 	struct itm_tx *tx = itm_self;
@@ -163,12 +164,12 @@ void _ITM_commitTransaction(void)
 	if (unlikely(tx->sampled))
 		itm_tuner_sample(tx);
 	if (unlikely(tx->recording))
-		itm_record_stores(tx);
-	if (!tx->serial)
-		itm_methods[tx->method]->commit(tx);
+		itm_note_stores(tx);
+	if (!tx->serial && unlikely(!itm_methods[tx->method]->commit(tx)))
+		itm_restart(tx, VALIDATE_COMMIT, NULL);
 	PROBE_COMMIT(tx);
 	if (unlikely(tx->stats))
-		itm_count_commit(tx);
+		report_commit(tx);
 	close_outermost(tx, ON_COMMIT);
 }
 
@@ -185,7 +186,7 @@ static NOINLINE void roll_back_outermost(struct itm_tx *tx, enum itm_reason reas
 
 	PROBE_ABORT(tx, reason);
 	if (tx->recording)
-		itm_record_stores(tx);
+		itm_note_stores(tx);
 	restore(tx, tx->checkpoints.base);
 	if (method->release)
 		method->release(tx);
@@ -208,7 +209,7 @@ NOINLINE void itm_restart(struct itm_tx *tx, enum itm_reason reason, atomic_word
 	enum itm_method method = tx->method;
 
 	if (tx->recording)
-		itm_record_blocker(tx, conflict);
+		itm_note_blocker(tx, conflict);
 	roll_back_outermost(tx, reason);
 	if (conflict)
 		itm_wait_for_owner(conflict);
@@ -260,7 +261,7 @@ NOINLINE void itm_become_irrevocable(struct itm_tx *tx)
 		const struct itm_method_ops *method = itm_methods[tx->method];
 
 		tx->serial = itm_serial_try_lock(tx);
-		if (!tx->serial || (method->validate && !method->validate(tx)))
+		if (!tx->serial || (method->stale_read && method->stale_read(tx)))
 			itm_restart(tx, NEEDS_SERIAL, NULL);
 		method->release(tx);
 	}

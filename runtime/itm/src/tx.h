@@ -1,5 +1,6 @@
 /*
- * The transaction descriptor, and what each file offers to the others.
+ * The transaction descriptor, and what each file offers to those above it.
+ * libitm.c lists the layers.
  *
  * A transaction runs in one of three ways:
  *
@@ -30,9 +31,11 @@
 
 #define likely(condition) __builtin_expect(!!(condition), 1)
 #define unlikely(condition) __builtin_expect(!!(condition), 0)
-#define INLINE static inline __attribute__((always_inline))
+#define ALWAYS_INLINE inline __attribute__((always_inline))
+#define INLINE static ALWAYS_INLINE
 #define NOINLINE __attribute__((noinline))
 #define EXPORT __attribute__((visibility("default")))
+#define HIDDEN __attribute__((visibility("hidden")))
 #define ALIAS(name, target) EXPORT __typeof__(target) name __attribute__((alias(#target), copy(target)));
 #define OWN_LINE _Alignas(CACHE_LINE)
 
@@ -59,7 +62,7 @@ enum itm_reason {
 /* Wakes the threads that sleep until a word changes. See wait.c. */
 typedef _Atomic uint32_t itm_bell;
 
-/* The C++ runtime's state for one thread. See exceptions.c. */
+/* The C++ runtime's state for one thread. See exception_state.c. */
 struct itm_exception_state {
 	struct cxa_exception *caught;
 	unsigned uncaught;
@@ -151,6 +154,30 @@ struct itm_tx {
 	struct itm_tally changed;
 };
 
+INLINE bool itm_can_roll_back(const struct itm_tx *tx)
+{
+	return !log_empty(tx->checkpoints);
+}
+
+INLINE bool itm_can_restart(const struct itm_tx *tx)
+{
+	return itm_can_roll_back(tx) && tx->checkpoints.base->depth == 1;
+}
+
+/* support.c */
+
+/* Between these, calls to the C library neither change errno nor act on a pthread_cancel. */
+struct itm_caller {
+	int error, cancel_state;
+};
+struct itm_caller itm_hide_calls(void);
+void itm_unhide_calls(struct itm_caller caller);
+
+void itm_warn(const char *format, ...) __attribute__((cold, format(printf, 1, 2)));
+#define itm_fatal(...) (itm_warn("fatal: " __VA_ARGS__), abort())
+/* Like reallocarray, but a lack of memory is fatal. */
+void *itm_resize(void *block, size_t count, size_t size);
+
 /* registry.c */
 
 /* The calling thread's descriptor: itm_no_tx, which is never written, until it joins. */
@@ -162,10 +189,11 @@ extern struct itm_threads {
 	unsigned cpus;
 } itm_threads;
 
-struct itm_tx *itm_join(void);
-/* The part of itm_join that does not depend on the environment. */
-struct itm_tx *itm_enlist(void);
-void itm_leave(struct itm_tx *tx);
+/* These give the calling thread a descriptor in the list, and take it away. */
+struct itm_tx *itm_register(void);
+void itm_unregister(struct itm_tx *tx);
+/* Returns the descriptor, or ends the program if function was called outside a transaction. */
+struct itm_tx *itm_running(const char *function);
 void itm_threads_lock(void);
 void itm_threads_unlock(void);
 
@@ -174,78 +202,13 @@ void itm_threads_unlock(void);
 	for (struct itm_tx *tx = atomic_load_explicit(&itm_threads.first, memory_order_acquire); \
 	     tx; tx = atomic_load_explicit(&tx->next, memory_order_acquire))
 
-/* fork.c */
+/* wait.c */
 
-/* The priority puts it before a static program's own constructors. */
-__attribute__((constructor(101))) void itm_watch_forks(void);
-
-/* transaction.c and checkpoint_*.S */
-
-/*
- * _ITM_beginTransaction calls itm_begin and then, if registers is not null,
- * saves its caller's there. itm_resume returns to that caller once more.
- */
-struct itm_start {
-	uint64_t actions;
-	struct itm_registers *registers;
-};
-struct itm_start itm_begin(uint32_t properties, uintptr_t stack);
-_Noreturn void itm_resume(const struct itm_registers *registers, uint32_t actions);
-
-/* Runs the outermost transaction again. conflict is the record that stopped it, if any. */
-_Noreturn void itm_restart(struct itm_tx *tx, enum itm_reason reason, atomic_word *conflict);
-void itm_become_irrevocable(struct itm_tx *tx);
-
-INLINE bool itm_can_roll_back(const struct itm_tx *tx)
-{
-	return !log_empty(tx->checkpoints);
-}
-
-INLINE bool itm_can_restart(const struct itm_tx *tx)
-{
-	return itm_can_roll_back(tx) && tx->checkpoints.base->depth == 1;
-}
-
-/* method.c, and one file for each method */
-
-/* A null function has nothing to do. Any but release may restart the transaction. */
-struct itm_method_ops {
-	const char *name;
-	void (*begin)(struct itm_tx *);
-	/* Copies shared memory as memmove does. If null, a plain copy is right. */
-	void (*read)(struct itm_tx *, void *to, const void *from, size_t size);
-	/* Makes shared memory this transaction's own to write. */
-	void (*lock)(struct itm_tx *, const void *address, size_t size);
-	/* Tells whether every read is still current. */
-	bool (*validate)(struct itm_tx *);
-	/* Gives up locks and announcement, leaving memory as it is. */
-	void (*release)(struct itm_tx *);
-	/* Validates, releases, and waits until privatized memory is safe. */
-	void (*commit)(struct itm_tx *);
-};
-
-extern const struct itm_method_ops itm_htm, itm_ml_wt, itm_gl_wt, itm_serial, itm_serialirr,
-	itm_serialirr_onwrite;
-extern const struct itm_method_ops *const itm_methods[METHOD_COUNT];
-
-void itm_method_init(void);
-enum itm_method itm_first_method(struct itm_tx *tx);
-enum itm_method itm_next_method(struct itm_tx *tx, enum itm_method failed, enum itm_reason reason);
-
-bool itm_htm_usable(void);
-/* Returns HTM inside a hardware transaction, or else the method to fall back to. */
-enum itm_method itm_htm_begin(struct itm_tx *tx);
-/* If tx is in hardware, starts it again in software. */
-void itm_htm_fall_back(struct itm_tx *tx);
-void itm_htm_enter_phase(struct itm_tx *tx, uint64_t share);
-void itm_htm_leave_phase(struct itm_tx *tx);
-void itm_htm_after_fork(struct itm_tx *tx);
-
-/* tuner.c */
-
-enum itm_method itm_tuned_method(struct itm_tx *tx);
-void itm_tuner_sample(struct itm_tx *tx);
-void itm_tuner_after_fork(void);
+void itm_wait(atomic_word *word, uint64_t seen, itm_bell *bell);
+void itm_ring(itm_bell *bell);
+void itm_notice_polling(struct itm_tx *tx, uint64_t fingerprint);
+void itm_pause(unsigned count);
+uint32_t itm_random(struct itm_tx *tx);
 
 /* clock.c */
 
@@ -281,14 +244,6 @@ bool itm_serial_try_lock(const struct itm_tx *self);
 void itm_serial_unlock(void);
 bool itm_serial_locked(void);
 void itm_serial_after_fork(void);
-
-/* wait.c */
-
-void itm_wait(atomic_word *word, uint64_t seen, itm_bell *bell);
-void itm_ring(itm_bell *bell);
-void itm_notice_polling(struct itm_tx *tx, uint64_t fingerprint);
-void itm_pause(unsigned count);
-uint32_t itm_random(struct itm_tx *tx);
 
 /* undo.c */
 
@@ -330,16 +285,11 @@ void itm_defer_release(struct itm_tx *tx, enum itm_outcome when, void (*release)
 /* Runs the actions from the given index on that suit the outcome, and drops them all. */
 void itm_run_actions(struct itm_tx *tx, size_t from, enum itm_outcome outcome);
 
-/* exceptions.c */
+/* exception_state.c */
 
 struct cxa_globals *itm_cxa_globals(void);
 void itm_exceptions_save(const struct itm_tx *tx, struct itm_exception_state *state);
 void itm_exceptions_restore(struct itm_tx *tx, const struct itm_exception_state *state);
-
-/* clones.c */
-
-void itm_clones_lock(void);
-void itm_clones_unlock(void);
 
 /* stats.c */
 
@@ -356,26 +306,101 @@ void itm_events_prepare(void);
 void itm_events_join(struct itm_tx *tx);
 /* Call the rest only if tx->recording. */
 void itm_record_begin(struct itm_tx *tx, enum itm_method method);
-void itm_record_blocker(struct itm_tx *tx, atomic_word *record);
-void itm_record_stores(struct itm_tx *tx);
 void itm_record_commit(struct itm_tx *tx);
 void itm_record_abort(struct itm_tx *tx, enum itm_reason reason);
 void itm_record_hardware_abort(struct itm_tx *tx, uint32_t texasr_upper);
 
-/* query.c */
+/* tuner.c */
 
-/* Between these, calls to the C library neither change errno nor act on a pthread_cancel. */
-struct itm_caller {
-	int error, cancel_state;
+enum itm_method itm_tuned_method(struct itm_tx *tx);
+void itm_tuner_sample(struct itm_tx *tx);
+void itm_tuner_after_fork(void);
+
+/* method.c, and one file for each method */
+
+/* What stands in the way of an access. A method only reports it, and its caller restarts. */
+struct itm_conflict {
+	bool found;
+	enum itm_reason reason;
+	atomic_word *record; /* whose owner is worth waiting for, if any */
 };
-struct itm_caller itm_hide_calls(void);
-void itm_unhide_calls(struct itm_caller caller);
+#define CONFLICT(reason, record) ((struct itm_conflict){true, reason, record})
+#define NO_CONFLICT ((struct itm_conflict){0})
 
-void itm_warn(const char *format, ...) __attribute__((cold, format(printf, 1, 2)));
-#define itm_fatal(...) (itm_warn("fatal: " __VA_ARGS__), abort())
-/* Like reallocarray, but a lack of memory is fatal. */
-void *itm_resize(void *block, size_t count, size_t size);
-/* Returns the descriptor, or ends the program if function was called outside a transaction. */
-struct itm_tx *itm_running(const char *function);
+/* A null function has nothing to do. */
+struct itm_method_ops {
+	const char *name;
+	void (*begin)(struct itm_tx *);
+	/* Copies shared memory as memmove does. If null, a plain copy is right. */
+	struct itm_conflict (*read)(struct itm_tx *, void *to, const void *from, size_t size);
+	/* Makes shared memory this transaction's own to write. */
+	struct itm_conflict (*lock)(struct itm_tx *, const void *address, size_t size);
+	/* Returns the ownership record that guards an address. */
+	atomic_word *(*record_of)(uintptr_t address);
+	/* Returns the record of a read that is no longer current, or null if all are. */
+	atomic_word *(*stale_read)(const struct itm_tx *);
+	/* Gives up locks and announcement, leaving memory as it is. */
+	void (*release)(struct itm_tx *);
+	/* Releases, and waits until privatized memory is safe. Fails, still holding all, on a stale read. */
+	bool (*commit)(struct itm_tx *);
+};
+
+extern const struct itm_method_ops itm_htm, itm_ml_wt, itm_gl_wt, itm_serial, itm_serialirr,
+	itm_serialirr_onwrite;
+extern const struct itm_method_ops *const itm_methods[METHOD_COUNT];
+
+void itm_method_init(void);
+enum itm_method itm_first_method(struct itm_tx *tx);
+enum itm_method itm_next_method(struct itm_tx *tx, enum itm_method failed, enum itm_reason reason);
+
+bool itm_htm_usable(void);
+/* Returns HTM inside a hardware transaction, or else the method to fall back to. */
+enum itm_method itm_htm_begin(struct itm_tx *tx);
+/* If tx is in hardware, starts it again in software. */
+void itm_htm_fall_back(struct itm_tx *tx);
+void itm_htm_enter_phase(struct itm_tx *tx, uint64_t share);
+void itm_htm_leave_phase(struct itm_tx *tx);
+void itm_htm_after_fork(struct itm_tx *tx);
+
+/* blame.c */
+
+/* Call these only if tx->recording. */
+void itm_note_stores(struct itm_tx *tx);
+void itm_note_blocker(struct itm_tx *tx, atomic_word *record);
+
+/* transaction.c */
+
+/* What _ITM_beginTransaction is to return, and where to save its caller's registers, if at all. */
+struct itm_start {
+	uint64_t actions;
+	struct itm_registers *registers;
+};
+/* Begins a transaction, outermost or nested, whose caller has the given stack pointer. */
+struct itm_start itm_open(struct itm_tx *tx, uint32_t properties, uintptr_t stack);
+/* Runs the outermost transaction again. conflict is the record that stopped it, if any. */
+_Noreturn void itm_restart(struct itm_tx *tx, enum itm_reason reason, atomic_word *conflict);
+void itm_become_irrevocable(struct itm_tx *tx);
+
+/* clones.c */
+
+void itm_clones_lock(void);
+void itm_clones_unlock(void);
+
+/* thread.c */
+
+/* Like itm_register and itm_unregister, for a thread that will leave by itself when it ends. */
+struct itm_tx *itm_enlist(void);
+void itm_leave(struct itm_tx *tx);
+
+/* fork.c */
+
+/* The priority puts it before a static program's own constructors. */
+__attribute__((constructor(101))) void itm_watch_forks(void);
+
+/* begin.c and checkpoint_*.S */
+
+/* _ITM_beginTransaction calls itm_begin. itm_resume returns to its caller once more. */
+struct itm_start itm_begin(uint32_t properties, uintptr_t stack);
+_Noreturn void itm_resume(const struct itm_registers *registers, uint32_t actions);
 
 #pragma GCC visibility pop
