@@ -125,7 +125,7 @@ func (bc *blockCache) decode(c *CPU, frame *memory.Frame, page *pageCode) *block
 			c.fetching(frame, c.PC+(offset-start))
 		}
 		in := &bc.scratch[length]
-		decode(in, binary.LittleEndian.Uint32(frame.Data[offset:]))
+		decodeFor(c.machine.Model.ISA, in, binary.LittleEndian.Uint32(frame.Data[offset:]))
 		b.needs |= in.needs()
 		if length++; in.last {
 			break

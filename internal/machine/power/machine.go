@@ -1,6 +1,8 @@
 package power
 
 import (
+	"math/rand/v2"
+
 	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power/tlb"
 	"github.com/powertm/powertm/internal/machine/power/translate"
@@ -16,6 +18,8 @@ type Machine struct {
 
 	// Timebase returns the time, in ticks of TimebaseHz.
 	Timebase func() uint64
+	// Random returns the bits that darn delivers.
+	Random func() uint64
 	// Observe, if not nil, hears of everything that happens to transactions.
 	// The event is valid until it returns.
 	Observe func(*Event)
@@ -44,7 +48,7 @@ type Machine struct {
 
 // NewMachine returns a machine with no CPUs.
 func NewMachine(model Model) *Machine {
-	m := &Machine{Model: model, Timebase: func() uint64 { return 0 }}
+	m := &Machine{Model: model, Timebase: func() uint64 { return 0 }, Random: rand.Uint64}
 	m.blocks.views = &m.views
 	m.code = translate.NewCache(func() { m.views.Each((*tlb.TLB).FlushJumps) })
 	m.code.Backend = amd64.New(m.code)

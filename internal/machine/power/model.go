@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/machine/power/isa"
 )
 
 // A Model is a kind of processor. All execute POWER8's instructions; they
@@ -12,6 +13,7 @@ import (
 type Model struct {
 	Name    string
 	Summary string
+	ISA     isa.Level
 	TM      Support
 
 	// These are believed of the hardware, not checked against it.

@@ -84,7 +84,8 @@ type insn struct {
 	word uint32
 	// By default the five-bit fields that start at bits 6, 11, 16 and 21.
 	t, a, b, c uint8
-	last       bool // ends its block
+	level      isa.Level // of the processor
+	last       bool      // ends its block
 	invalid    bool
 }
 
@@ -119,21 +120,25 @@ func (in *insn) needs() htm.MSR {
 type definition struct {
 	opcode
 	facility facility
+	since    isa.Level
 }
 
 var (
 	definitions []*definition
-	// candidates narrows the search by primary opcode and bits 26 to 30.
-	candidates [64][32][]*definition
+	// candidates narrows the search by level, primary opcode and bits 26 to 30.
+	candidates [isa.Latest + 1][64][32][]*definition
 )
 
-// define enters a table in the decoder. Each insn_*.go calls it from init. No
-// word may match two rows.
-func define(needs facility, table []opcode) {
+// define enters a table in the decoder. Each insn_*.go calls it from init.
+func define(needs facility, table []opcode) { defineSince(isa.POWER8, needs, table) }
+
+// defineSince is like define for rows that earlier processors lack. No word may
+// match two rows of one level. A later level may give a meaning to reserved bits.
+func defineSince(level isa.Level, needs facility, table []opcode) {
 	for _, op := range table {
-		d := &definition{op, needs}
+		d := &definition{op, needs, level}
 		definitions = append(definitions, d)
-		buckets := &candidates[op.bits>>26]
+		buckets := &candidates[level][op.bits>>26]
 		for low := range uint32(len(buckets)) {
 			if (low<<1^op.bits)&op.form.fixed&0x3e == 0 {
 				buckets[low] = append(buckets[low], d)
@@ -142,19 +147,24 @@ func define(needs facility, table []opcode) {
 	}
 }
 
-// decode never fails: a word that is no instruction traps when it is executed.
-func decode(in *insn, word uint32) {
+// decode decodes a word as the latest processor does.
+func decode(in *insn, word uint32) { decodeFor(isa.Latest, in, word) }
+
+// decodeFor never fails: a word that is no instruction traps when it is executed.
+func decodeFor(level isa.Level, in *insn, word uint32) {
 	*in = insn{
-		word: word, imm: uint64(int16(word)),
+		word: word, imm: uint64(int16(word)), level: level,
 		t: uint8(word >> 21 & 31), a: uint8(word >> 16 & 31), b: uint8(word >> 11 & 31), c: uint8(word >> 6 & 31),
 	}
-	for _, d := range candidates[word>>26][word>>1&31] {
-		if word&d.form.fixed == d.bits {
-			in.op, in.exec = d, d.exec
-			if d.form.decode != nil {
-				d.form.decode(in)
+	for since := int(level); since >= 0; since-- {
+		for _, d := range candidates[since][word>>26][word>>1&31] {
+			if word&d.form.fixed == d.bits {
+				in.op, in.exec = d, d.exec
+				if d.form.decode != nil {
+					d.form.decode(in)
+				}
+				return
 			}
-			return
 		}
 	}
 	in.invalidate()
@@ -174,4 +184,15 @@ func Mnemonic(word uint32) string {
 		return ""
 	}
 	return in.op.name
+}
+
+// LevelOf returns the first level at which a word is a valid instruction, if any.
+func LevelOf(word uint32) (level isa.Level, valid bool) {
+	var in insn
+	for level := range isa.Latest + 1 {
+		if decodeFor(level, &in, word); !in.invalid {
+			return level, true
+		}
+	}
+	return 0, false
 }

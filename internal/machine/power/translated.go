@@ -128,7 +128,7 @@ func (c *CPU) replayFloat(cache *translate.Cache) {
 func (b *block) AppendInsns(list []isa.Insn) []isa.Insn {
 	for i := range b.insns {
 		in := &b.insns[i]
-		shown := isa.Insn{Word: in.word, Imm: in.imm, T: in.t, A: in.a, B: in.b, C: in.c, Needs: in.needs()}
+		shown := isa.Insn{Word: in.word, Imm: in.imm, T: in.t, A: in.a, B: in.b, C: in.c, Level: in.level, Needs: in.needs()}
 		if !in.invalid {
 			shown.Name = in.op.name
 		}

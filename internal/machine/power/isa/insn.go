@@ -8,6 +8,20 @@ const (
 	LineSize  = 1 << LineShift
 )
 
+// A Level is a version of the instruction set.
+type Level uint8
+
+// The levels, by the first processor that has each.
+const (
+	POWER8 Level = iota // ISA 2.07
+	POWER9              // ISA 3.0
+
+	Latest = POWER9
+)
+
+// String returns the name that GCC's -mcpu, GOPPC64 and AT_PLATFORM all use.
+func (l Level) String() string { return [...]string{"power8", "power9"}[l] }
+
 // An Insn is a decoded instruction, as a translator gets it.
 type Insn struct {
 	Name string // the mnemonic, without extended forms or suffixes; "" if the word is illegal
@@ -16,6 +30,7 @@ type Insn struct {
 	// them. A vector operand is the number of a VSR.
 	Imm        uint64
 	T, A, B, C uint8
+	Level      Level   // of the processor
 	Needs      htm.MSR // the facility without which it traps
 }
 
