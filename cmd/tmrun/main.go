@@ -25,6 +25,7 @@ func main() {
 		newLibitmCommand(),
 		newReportCommand(),
 		newSelftestCommand(),
+		newSysrootCommand(),
 		newTopCommand(),
 	)
 	if err := root.Execute(); err != nil {

@@ -13,6 +13,13 @@ import (
 // MaxLinks is how many links one look-up may follow: Linux's MAXSYMLINKS.
 const MaxLinks = 40
 
+// What `tmrun sysroot` keeps in a tree that it makes.
+const (
+	StateDir = ".tmrun"
+	// IncompleteMark is there while some package may be half unpacked.
+	IncompleteMark = StateDir + "/incomplete"
+)
+
 // Find returns the host's path for the file that an absolute path names in a
 // sysroot, if there is one.
 func Find(root, name string) (string, bool) { return Walk(root, name, true) }
