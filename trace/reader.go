@@ -6,7 +6,6 @@ import (
 	"io"
 
 	"github.com/google/gopacket"
-	"github.com/google/gopacket/pcapgo"
 )
 
 // The errors of a [Reader] wrap one of these, unless they are the underlying
@@ -23,7 +22,6 @@ var (
 // A Reader reads the events of a trace in order, in bounded memory.
 type Reader struct {
 	blocks *blockReader
-	ng     *pcapgo.NgReader
 	layer  Layer
 	info   Info
 
@@ -37,15 +35,8 @@ type Reader struct {
 // NewReader reads the start of a trace.
 func NewReader(in io.Reader) (*Reader, error) {
 	r := &Reader{blocks: newBlockReader(in), stacks: map[stackID]*Stack{}}
-	var err error
-	if r.ng, err = pcapgo.NewNgReader(r.blocks, pcapgo.NgReaderOptions{ErrorOnMismatchingLinkType: true}); err != nil {
-		return nil, r.explain(err)
-	}
-	if r.ng.LinkType() != linkType {
-		return nil, fmt.Errorf("%w: it is a capture of another protocol (link type %d)", ErrNotTrace, r.ng.LinkType())
-	}
 	r.err = r.advance()
-	if r.ahead = r.err == nil; errors.Is(r.err, ErrNotTrace) || errors.Is(r.err, ErrVersion) {
+	if r.ahead = r.err == nil; !r.blocks.ours || errors.Is(r.err, ErrNotTrace) || errors.Is(r.err, ErrVersion) {
 		return nil, r.err
 	}
 	return r, nil
@@ -85,7 +76,7 @@ func (r *Reader) Replay(sink Sink) error {
 // advance reads packets until layer holds an event.
 func (r *Reader) advance() error {
 	for l := &r.layer; ; {
-		data, capture, err := r.ng.ZeroCopyReadPacketData()
+		data, at, err := r.blocks.nextPacket()
 		if err == nil {
 			err = l.DecodeFromBytes(data, gopacket.NilDecodeFeedback)
 		}
@@ -95,7 +86,7 @@ func (r *Reader) advance() error {
 		r.ended = l.packet == endPacket
 		switch e := &l.Event; {
 		case e.Kind != 0:
-			e.Time, e.Site, e.At = capture.Timestamp, r.stacks[l.stacks.site], r.stacks[l.stacks.at]
+			e.Time, e.Site, e.At = at, r.stacks[l.stacks.site], r.stacks[l.stacks.at]
 			if c := e.Collision; c != nil {
 				c.Own.At, c.Other.At = r.stacks[l.stacks.own], r.stacks[l.stacks.other]
 			}
@@ -124,8 +115,6 @@ func (r *Reader) explain(err error) error {
 		return fmt.Errorf("%w: it has no closing packet, so its run was killed or is still going, or the file was cut", ErrTruncated)
 	case errors.Is(err, ErrNotTrace), errors.Is(err, ErrVersion), errors.Is(err, r.blocks.err):
 		return err
-	case errors.Is(err, pcapgo.ErrNgLinkTypeMismatch):
-		return fmt.Errorf("%w: it has packets of another protocol too", ErrNotTrace)
 	}
 	return fmt.Errorf("%w near byte %d: %w", ErrCorrupt, r.blocks.offset, err)
 }
