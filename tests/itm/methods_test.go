@@ -94,6 +94,15 @@ func TestLazyBindingDoesNotShutOutHardware(t *testing.T) {
 	}
 }
 
+// The program checks that each effect was taken back once: by the hardware, or by its action.
+func TestHardwareAbortsRunNoUndoActions(t *testing.T) {
+	t.Parallel()
+	s := stats(t, nil, "--seed", "1", emulated.build(t, "chain.c"), "undo_after_hardware_abort")
+	if sum(s.Hardware.Aborts) < 10 || s.Software.Aborts["cancel"] != 10 {
+		t.Errorf("%+v", s)
+	}
+}
+
 func TestProcessors(t *testing.T) {
 	t.Parallel()
 	const total = 4000

@@ -63,7 +63,12 @@ typedef void (*_ITM_userUndoFunction)(void *);
 void _ITM_addUserCommitAction(_ITM_userCommitFunction action, _ITM_transactionId_t resuming,
 			      void *argument) ITM_PURE;
 
-/* Undo actions run in reverse order, on every cancel and every restart. */
+/*
+ * Undo actions run in reverse order, on every cancel and every restart in
+ * software. An abort in hardware runs none, and needs none: the processor takes
+ * back what transaction_pure code stored too, and aborts before a system call.
+ * It does not take back what was done while the transaction was suspended.
+ */
 void _ITM_addUserUndoAction(_ITM_userUndoFunction action, void *argument) ITM_PURE;
 
 /* Beginning and ending */

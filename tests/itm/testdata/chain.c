@@ -148,6 +148,33 @@ static void fork_first(void)
 __attribute__((transaction_pure)) void *_ZGTtnwmRKSt9nothrow_t(size_t, const void *);
 __attribute__((transaction_pure)) void *_ZGTtnamRKSt9nothrow_t(size_t, const void *);
 
+static long held, undone;
+
+static void give_back(void *unused)
+{
+	(void)unused;
+	held--, undone++;
+}
+
+static PURE void take(void)
+{
+	held++;
+	_ITM_addUserUndoAction(give_back, NULL);
+}
+
+/* The hardware aborts the first attempt at the cancel, and software runs the second. */
+static void undo_after_hardware_abort(void)
+{
+	for (int i = 0; i < 10; i++)
+		__transaction_atomic {
+			take();
+			small.value++;
+			if (opaque(true))
+				__transaction_cancel;
+		}
+	CHECK(held == 0 && undone == 10);
+}
+
 /* This program has no C++ runtime to pass these on to. */
 static void nothrow_new_fails(void)
 {
@@ -162,7 +189,7 @@ int main(int, char **argv)
 	static const struct test_case cases[] = {
 		CASE(plain), CASE(fall_back_and_return), CASE(big_runs_beside_others), CASE(one_conflict),
 		CASE(unbound_calls), CASE(two_threads), CASE(pending_cancel), CASE(fork_first),
-		CASE(nothrow_new_fails),
+		CASE(nothrow_new_fails), CASE(undo_after_hardware_abort),
 	};
 
 	return run_cases(cases, COUNT(cases), argv);
