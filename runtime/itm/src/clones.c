@@ -73,7 +73,7 @@ static struct clone_index *index_with_room(size_t pairs)
 	for (size_t i = 0; i < old_slots; i++)
 		if (old->slots[i].clone)
 			index_clone(index, old->slots[i].function, old->slots[i].clone, old->slots[i].table);
-	clone_index = index; /* seq_cst, so a release: pairs with find_clone */
+	clone_index = index; /* seq_cst, so a release: pairs with itm_find_clone */
 	return index;
 }
 
@@ -102,7 +102,7 @@ void _ITM_deregisterTMCloneTable(void *table)
 }
 
 /* Slots are read relaxed: whoever has a function's address comes after its registration. */
-static inline void *find_clone(const void *function)
+inline void *itm_find_clone(const void *function)
 {
 	struct clone_index *index = atomic_load_explicit(&clone_index, memory_order_acquire);
 
@@ -121,7 +121,7 @@ static inline void *find_clone(const void *function)
 
 void *_ITM_getTMCloneSafe(void *function)
 {
-	void *clone = find_clone(function);
+	void *clone = itm_find_clone(function);
 
 	if (!clone)
 		itm_fatal("_ITM_getTMCloneSafe: the function at %p has no transactional clone: "
@@ -131,7 +131,7 @@ void *_ITM_getTMCloneSafe(void *function)
 
 void *_ITM_getTMCloneOrIrrevocable(void *function)
 {
-	void *clone = find_clone(function);
+	void *clone = itm_find_clone(function);
 
 	if (clone)
 		return clone;

@@ -26,3 +26,19 @@ static inline bool is_cxx(const struct cxa_exception *header)
 {
 	return header && header->unwind.exception_class >> 8 == 0x474e5543432b2b; /* "GNUCC++" */
 }
+
+/*
+ * Tells whether a C++ exception ends with its last handler. It may not if there is
+ * a std::exception_ptr to it, for which libstdc++ keeps a count before the header,
+ * or if it only stands for another, having come from std::rethrow_exception.
+ */
+static inline bool is_sole_reference(const struct cxa_exception *header)
+{
+	struct counted {
+		atomic_int references;
+		struct cxa_exception header;
+	} *counted = (void *)((char *)header - offsetof(struct counted, header));
+	bool dependent = header->unwind.exception_class & 0xff;
+
+	return !dependent && counted->references == 1;
+}

@@ -3,9 +3,12 @@
  *
  * A transaction may be rolled back while an exception is being built, is in
  * flight, is being handled, or after it has been handled. One rule covers all
- * four: no exception is destroyed before the commit. A rollback then puts the
- * C++ runtime's state back as it was, and frees the exceptions that are new.
- * Their destructors do not run, because their construction has been undone.
+ * four: no exception is freed while a rollback is possible. A rollback then puts
+ * the C++ runtime's state back as it was, and frees the exceptions that are new.
+ * It runs none of their destructors, because their construction has been undone.
+ *
+ * The destructor of an exception that is handled inside a transaction is part of
+ * that transaction, like any other code in it.
  */
 #include "cxa.h"
 
@@ -77,6 +80,26 @@ void *_ITM_cxa_begin_catch(void *exception)
 	return CXX(__cxa_begin_catch)(exception);
 }
 
+/* Runs the destructor's transactional clone, if there is one and nobody else holds the exception. */
+static bool destroy_with_barriers(struct itm_tx *tx, struct cxa_exception *header)
+{
+	if (!is_sole_reference(header))
+		return false;
+	void (*clone)(void *) = header->destructor ? itm_find_clone(header->destructor) : NULL;
+
+	if (header->destructor && !clone)
+		return false;
+	itm_defer_release(tx, ON_COMMIT, CXX(__cxa_free_exception), header + 1);
+	if (clone)
+		clone(header + 1);
+	return true;
+}
+
+static bool may_be_cancelled(const struct itm_tx *tx)
+{
+	return !(tx->properties & pr_hasNoAbort) || tx->checkpoints.top[-1].depth > 1;
+}
+
 void _ITM_cxa_end_catch(void)
 {
 	struct itm_tx *tx = itm_self;
@@ -89,7 +112,16 @@ void _ITM_cxa_end_catch(void)
 	/* The last handler ends, where __cxa_end_catch would destroy the exception. */
 	header->handlers = 0;
 	tx->cxa->caught = header->next;
-	itm_defer_release(tx, ON_COMMIT, destroy_exception, &header->unwind);
+	if (destroy_with_barriers(tx, header))
+		return;
+	/* Code without barriers must run alone, and cannot be undone. */
+	if (may_be_cancelled(tx)) {
+		itm_defer_release(tx, BEFORE_COMMIT, destroy_exception, &header->unwind);
+		tx->has_last_steps = true;
+	} else {
+		itm_become_irrevocable(tx);
+		destroy_exception(&header->unwind);
+	}
 }
 
 /* An exception that leaves a transaction commits it. */

@@ -145,6 +145,23 @@ static NOINLINE void commit_nested(void)
 	leave_nested(itm_running("_ITM_commitTransaction"));
 }
 
+/*
+ * Runs the uninstrumented code that has waited until no cancel can come. It goes
+ * by index, since that code may add actions.
+ */
+static NOINLINE void take_last_steps(struct itm_tx *tx)
+{
+	for (size_t i = tx->actions_floor; i < log_length(tx->actions); i++) {
+		struct itm_action action = tx->actions.base[i];
+
+		if (action.when == BEFORE_COMMIT) {
+			itm_become_irrevocable(tx);
+			action.function(action.argument);
+		}
+	}
+	tx->has_last_steps = false;
+}
+
 /* Only a thread that keeps statistics records events. */
 static inline void report_commit(struct itm_tx *tx)
 {
@@ -161,6 +178,8 @@ void _ITM_commitTransaction(void)
 		commit_nested();
 		return;
 	}
+	if (unlikely(tx->has_last_steps))
+		take_last_steps(tx);
 	if (unlikely(tx->sampled))
 		itm_tuner_sample(tx);
 	if (unlikely(tx->recording))

@@ -79,7 +79,7 @@ struct itm_checkpoint {
 
 /* A call put off until the outcome is known. */
 struct itm_action {
-	enum itm_outcome { ON_COMMIT, ON_UNDO } when;
+	enum itm_outcome { ON_COMMIT, ON_UNDO, BEFORE_COMMIT } when;
 	enum { USER_ACTION, RELEASE, SIZED_RELEASE } kind;
 	union {
 		void (*function)(void *);
@@ -133,6 +133,7 @@ struct itm_tx {
 	bool sampled;		    /* the tuner wants to see it commit */
 	bool recording;		    /* tmrun wants its events */
 	bool only_forking;	    /* the thread leaves once its fork is over */
+	bool has_last_steps;	    /* there may be BEFORE_COMMIT actions */
 	uintptr_t site;		    /* where the program began it; 0 if we did */
 	uint64_t id;		    /* 0 until the program asks */
 	uint64_t quiesced;	    /* no transaction older than this is left */
@@ -383,6 +384,8 @@ void itm_become_irrevocable(struct itm_tx *tx);
 
 /* clones.c */
 
+/* Returns a function's transactional clone, or null if it has none. */
+void *itm_find_clone(const void *function);
 void itm_clones_lock(void);
 void itm_clones_unlock(void);
 

@@ -1,5 +1,6 @@
 // new, delete and exceptions, with a rollback in each phase of an exception's life.
 #include <exception>
+#include <initializer_list>
 #include <new>
 #include <stdexcept>
 
@@ -173,6 +174,164 @@ static void restart_after_rethrow()
 	check_clean(1);
 }
 
+long live, stale;
+
+static OPAQUE long unsafe(long value)
+{
+	asm volatile("");
+	return value;
+}
+
+// Destructors that change shared memory. GCC makes a clone of the first only.
+struct Cloned {
+	Cloned() transaction_safe { live++; }
+	~Cloned() transaction_safe { live--; }
+};
+
+struct Plain {
+	Plain() transaction_safe { live++; }
+	~Plain() { live -= unsafe(1); }
+};
+
+SAFE long count_live() { return live; }
+
+template <class E> SAFE void raise_live() { throw E(); }
+
+static void destructor_is_rolled_back()
+{
+	__transaction_atomic {
+		try {
+			raise_live<Cloned>();
+		} catch (Cloned &) {
+			CHECK(count_live() == 1);
+		}
+		CHECK(count_live() == 0);
+		if (opaque(true))
+			__transaction_cancel;
+	}
+	CHECK(live == 0);
+	check_clean(0);
+}
+
+static void destructor_without_clone_waits_for_the_commit()
+{
+	for (bool cancel : {true, false}) {
+		__transaction_atomic {
+			try {
+				raise_live<Plain>();
+			} catch (Plain &) {
+			}
+			if (opaque(cancel))
+				__transaction_cancel;
+		}
+		CHECK(live == 0);
+		__transaction_atomic {
+			a++;
+			__transaction_atomic {
+				try {
+					raise_live<Plain>();
+				} catch (Plain &) {
+				}
+				if (opaque(cancel))
+					__transaction_cancel;
+			}
+		}
+		CHECK(live == 0);
+	}
+	check_clean(0);
+}
+
+static std::exception_ptr kept;
+static PURE void keep() { kept = std::current_exception(); }
+
+static void kept_exception_lives_on()
+{
+	__transaction_atomic {
+		try {
+			raise_live<Cloned>();
+		} catch (Cloned &) {
+			keep();
+		}
+	}
+	CHECK(live == 1);
+	kept = nullptr;
+	CHECK(live == 0);
+}
+
+template <class E> OPAQUE void catch_live()
+{
+	__transaction_atomic {
+		try {
+			raise_live<E>();
+		} catch (E &) {
+		}
+		stale += count_live() != 0;
+	}
+}
+
+static OPAQUE void catch_live_and_maybe_cancel(bool cancel)
+{
+	__transaction_atomic {
+		stale += count_live() != 0;
+		try {
+			raise_live<Plain>();
+		} catch (Plain &) {
+		}
+		if (cancel)
+			__transaction_cancel;
+	}
+}
+
+static void destructors_are_atomic()
+{
+	pthread_t threads[3];
+
+	for (pthread_t &thread : threads)
+		thread = spawn([](void *unused) {
+			for (int i = 0; i < 40; i++) {
+				catch_live<Cloned>();
+				catch_live<Plain>();
+				catch_live_and_maybe_cancel(i % 4 == 0);
+			}
+			return unused;
+		}, 0);
+	for (pthread_t thread : threads)
+		pthread_join(thread, NULL);
+	CHECK(live == 0 && stale == 0);
+}
+
+// Where a destructor runs, and whether its transaction has had to turn serial.
+static _ITM_howExecuting destroyed_in;
+static PURE void note_where() { destroyed_in = _ITM_inTransaction(); }
+
+struct ClonedWitness {
+	~ClonedWitness() transaction_safe { note_where(); }
+};
+
+struct PlainWitness {
+	~PlainWitness() { unsafe(0), note_where(); }
+};
+
+// No template, since in one GCC 12 drops the cancel.
+static OPAQUE _ITM_howExecuting where_destroyed(bool cloned)
+{
+	__transaction_atomic {
+		try {
+			cloned ? raise_live<ClonedWitness>() : raise_live<PlainWitness>();
+		} catch (...) {
+		}
+		if (opaque(false))
+			__transaction_cancel;
+	}
+	return destroyed_in;
+}
+
+static void destructors_run_inside()
+{
+	CHECK(where_destroyed(true) == inRetryableTransaction);
+	CHECK(where_destroyed(false) == inIrrevocableTransaction);
+}
+
 // The operators are replaced under their mangled names, or GCC would clone them.
 extern "C" {
 void *_Znwm(size_t size)
@@ -281,6 +440,8 @@ int main(int, char **argv)
 		CASE(static_constructor), CASE(throw_commits), CASE(catch_inside), CASE(cancel_in_handler),
 		CASE(cancel_after_handler), CASE(cancel_after_uninstrumented_throw), CASE(restart_while_unwinding),
 		CASE(restart_at_commit), CASE(restart_after_rethrow), CASE(new_and_delete), CASE(nothrow_operators),
+		CASE(destructor_is_rolled_back), CASE(destructor_without_clone_waits_for_the_commit),
+		CASE(kept_exception_lives_on), CASE(destructors_are_atomic), CASE(destructors_run_inside),
 	};
 
 	return run_cases(cases, COUNT(cases), argv);
