@@ -21,14 +21,14 @@ import (
 func Cached(arch Arch) (string, error) {
 	root, err := cachedir.For("libitm", loaderCanName)
 	if err != nil {
-		return "", fmt.Errorf("%w, with no space, colon, semicolon or $ in its name", err)
+		return "", err
 	}
 	dir := filepath.Join(root, string(arch)+"-"+cacheKey(arch))
 	if isBuilt(dir) {
 		return dir, nil
 	}
 
-	lock, err := os.OpenFile(dir+".lock", os.O_RDWR|os.O_CREATE, 0o666)
+	lock, err := os.OpenFile(dir+".lock", os.O_RDWR|os.O_CREATE|syscall.O_NOFOLLOW, 0o600)
 	if err != nil {
 		return "", fmt.Errorf("%w; %s", err, cacheAdvice)
 	}
@@ -43,14 +43,22 @@ func Cached(arch Arch) (string, error) {
 		return dir, nil
 	}
 
-	// A killed build may have left the first, and the second may be damaged.
+	// A killed build may have left the first, and the second may be damaged or not to be trusted.
 	partial := dir + ".partial"
-	if err := errors.Join(os.RemoveAll(partial), os.RemoveAll(dir)); err != nil {
+	for _, old := range []string{partial, dir} {
+		if err := cachedir.Discard(old); err != nil {
+			return "", err
+		}
+	}
+	if err := os.Mkdir(partial, 0o700); err != nil {
 		return "", fmt.Errorf("%w; %s", err, cacheAdvice)
 	}
 	defer os.RemoveAll(partial)
 	// The flag lets a debugger find the source in its final place.
 	if err := Build(partial, arch, "-fdebug-prefix-map="+partial+"="+dir); err != nil {
+		return "", err
+	}
+	if err := cachedir.Seal(partial); err != nil {
 		return "", err
 	}
 	return dir, os.Rename(partial, dir)
@@ -59,6 +67,10 @@ func Cached(arch Arch) (string, error) {
 const cacheAdvice = "set XDG_CACHE_HOME to a writable directory"
 
 func isBuilt(dir string) bool {
+	// The loader searches the whole directory, for every library that the program needs.
+	if cachedir.Check(dir) != nil {
+		return false
+	}
 	library, err := elf.Open(filepath.Join(dir, Preload)) // this reads the end of the file too
 	if err != nil {
 		return false
@@ -85,6 +97,11 @@ func cacheKey(arch Arch) string {
 	return fmt.Sprintf("%.8x", hash.Sum(nil))
 }
 
-// loaderCanName reports whether path survives LD_LIBRARY_PATH and LD_PRELOAD,
-// which have no way to quote.
-func loaderCanName(path string) bool { return !strings.ContainsAny(path, ":; $") }
+// loaderCanName checks that path survives LD_LIBRARY_PATH and LD_PRELOAD, which
+// have no way to quote.
+func loaderCanName(path string) error {
+	if strings.ContainsAny(path, ":; $") {
+		return fmt.Errorf("the loader cannot take %q, which has a space, colon, semicolon or $", path)
+	}
+	return nil
+}

@@ -5,7 +5,9 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
+	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -24,7 +26,7 @@ import (
 type goSource struct {
 	name    string   // as typed
 	dir     string   // where to run go, so that it finds the right module
-	targets []string // a package, or files
+	targets []string // a package, or files by their absolute paths
 }
 
 // goSourceIn returns the Go source that argv starts with, if any, and the
@@ -58,10 +60,43 @@ func isImportPath(name string) bool {
 	return ok && strings.Index(host, ".") > 0 && host[0] != '-' && !exists(host)
 }
 
-// build builds s and returns the program's path. The program stays in the user's
-// cache, where go finds it up to date the next time and does not even link.
-// (The copy that "go run" caches has no symbols.)
+// build builds s and returns the program's path.
+//
+// Files are built in the current module wherever they are, as by "go run". If
+// there is none, or they do not build in it, they are built where they are.
 func (s *goSource) build(native bool) (string, error) {
+	current, own := moduleOf("."), moduleOf(s.dir)
+	if current == "" || !filepath.IsAbs(s.targets[0]) {
+		return s.buildInDir(native)
+	}
+	path, err := (&goSource{s.name, ".", s.targets}).buildInDir(native)
+	if err == nil || own == current {
+		return path, err
+	}
+	if path, ownErr := s.buildInDir(native); ownErr == nil || own != "" {
+		return path, ownErr
+	}
+	return "", err
+}
+
+// moduleOf returns the root of the module or workspace that dir is in, or "".
+func moduleOf(dir string) string {
+	dir, err := filepath.Abs(dir)
+	if err != nil {
+		return ""
+	}
+	for !exists(filepath.Join(dir, "go.mod")) && !exists(filepath.Join(dir, "go.work")) {
+		if dir == "/" {
+			return ""
+		}
+		dir = filepath.Dir(dir)
+	}
+	return dir
+}
+
+// buildInDir leaves the program in the user's cache, where go finds it up to date
+// the next time and does not even link. (The copy that "go run" caches has no symbols.)
+func (s *goSource) buildInDir(native bool) (string, error) {
 	if s.targets[0] == "." && !hasGoFiles(s.dir) {
 		return "", cannotRun(s.name, "a directory without Go files; name a program in it, or a main package")
 	}
@@ -157,19 +192,54 @@ func (s *goSource) lockOutput(env []string) (output string, unlock func(), err e
 	if !exists(entry) {
 		removeUnused(cache)
 	}
-	if err := os.MkdirAll(entry, 0o755); err != nil {
+	lock, err := lockEntry(entry)
+	if err != nil {
 		return "", nil, err
 	}
 	now := time.Now()
 	_ = os.Chtimes(entry, now, now) // at worst it is built again
-	lock, err := os.Open(entry)
-	if err != nil {
-		return "", nil, err
+	unlock = func() {
+		_ = cachedir.Seal(entry) // likewise
+		lock.Close()
 	}
-	_ = unix.Flock(int(lock.Fd()), unix.LOCK_EX) // some network file systems have no locks
 
 	name, _, _ := strings.Cut(strings.TrimSuffix(filepath.Base(filepath.Join(dir, s.targets[0])), ".go"), "@")
-	return filepath.Join(entry, cmp.Or(name, "program")), func() { lock.Close() }, nil
+	return filepath.Join(entry, cmp.Or(name, "program")), unlock, nil
+}
+
+// lockEntry makes and locks a directory. If somebody else could have written the
+// one that is there, it starts afresh: go would keep a program that claims to be up to date.
+func lockEntry(entry string) (lock *os.File, err error) {
+	const attempts = 8 // other runs may be replacing it too
+	for range attempts {
+		if err := os.Mkdir(entry, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
+			return nil, err
+		}
+		lock, err = os.OpenFile(entry, os.O_RDONLY|unix.O_DIRECTORY|unix.O_NOFOLLOW, 0)
+		replaced := errors.Is(err, fs.ErrNotExist)
+		if err == nil {
+			_ = unix.Flock(int(lock.Fd()), unix.LOCK_EX) // some network file systems have no locks
+			if replaced = !isAt(lock, entry); replaced {
+				err = fmt.Errorf("%q keeps being replaced", entry)
+			} else if err = cachedir.Check(entry); err == nil {
+				return lock, nil
+			}
+		}
+		var stuck error
+		if !replaced {
+			stuck = cachedir.Discard(entry)
+		}
+		if lock.Close(); stuck != nil {
+			return nil, stuck
+		}
+	}
+	return nil, err
+}
+
+func isAt(file *os.File, path string) bool {
+	opened, _ := file.Stat()
+	named, _ := os.Lstat(path)
+	return os.SameFile(opened, named) // false if either is nil
 }
 
 // removeUnused keeps the cache from growing without end. Five days is what Go's
