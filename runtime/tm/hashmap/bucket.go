@@ -35,6 +35,14 @@ type header[K comparable, V any] struct {
 	spilled *node[K, V]
 }
 
+// depth returns the number of low bits in which the bucket's hashes equal its index.
+func (b header[K, V]) depth() int { return pageBits + int(b.tags.at(bucketSlots)) }
+
+// covers reports whether this, as the header of bucket i, has the keys with hash h.
+// That needs no look at the directory: in a page that has left the table, or has
+// not joined it, every header is too shallow for its index.
+func (b header[K, V]) covers(i uint64, h hash) bool { return uint64(h)%(1<<b.depth()) == i }
+
 type node[K comparable, V any] struct {
 	hash hash
 	slot tm.Var[entry[K, V]]
@@ -52,12 +60,16 @@ func newNode[K comparable, V any](tx *tm.Tx, h hash, e entry[K, V], next *node[K
 // byte is the bucket's depth less pageBits.
 type tags uint64
 
-// find returns the first slot that has tag, or else bucketSlots.
-func (t tags) find(tag uint8) int {
-	const ones = 0x0101010101010101
+// match returns zero if no slot has tag. Otherwise its lowest bit that is set is in
+// the byte of the first slot that does.
+func (t tags) match(tag uint8) uint64 {
+	const ones = 0x01010101010101 // one for each slot
 	x := uint64(t) ^ uint64(tag)*ones
-	return bits.TrailingZeros64((x-ones)&^x&(ones<<7)|1<<63) / 8
+	return (x - ones) & (ones << 7 &^ x)
 }
+
+// find returns the first slot that has tag, or else bucketSlots.
+func (t tags) find(tag uint8) int { return bits.TrailingZeros64(t.match(tag)|1<<63) / 8 }
 
 func (t tags) at(i int) uint8 { return uint8(t >> (8 * i)) }
 
@@ -71,9 +83,6 @@ type openBucket[K comparable, V any] struct {
 	index uint64
 	page  *page[K, V]
 }
-
-// depth returns the number of low bits in which the bucket's hashes equal its index.
-func (b *openBucket[K, V]) depth() int { return pageBits + int(b.tags.at(bucketSlots)) }
 
 func (b *openBucket[K, V]) setDepth(depth int) { b.tags.set(bucketSlots, uint8(depth-pageBits)) }
 

@@ -16,33 +16,37 @@ func (h hash) sampled() bool { return h>>48%sampleOneIn == 0 }
 
 var processSeed = maphash.MakeSeed()
 
-// hash has a quick way for the commonest keys, for which maphash would take a
-// fifth of a lookup.
+// A seed is a map's for life. It is random, so that nobody can choose keys that
+// collide. It is the map's own, or keys that are copied in the order of another map
+// would all arrive in one bucket. Its lowest bits are flags.
+type seed uint64
+
+const (
+	seedChosen seed = 1 << iota
+	integerKeys
+)
+
 func (m *Map[K, V]) hash(key K) hash {
-	var n uint64
-	switch p := any(&key).(type) {
-	case *int:
-		n = uint64(*p)
-	case *int64:
-		n = uint64(*p)
-	case *uint64:
-		n = *p
-	default:
-		n = maphash.Comparable(processSeed, key)
+	s := seed(m.seed.LoadRelaxed())
+	if s == 0 {
+		s = m.chooseSeed()
 	}
-	seed := m.seed.LoadRelaxed()
-	if seed == 0 {
-		seed = m.chooseSeed()
+	if s&integerKeys != 0 {
+		return s.scatter(integerBits(key))
 	}
-	high, low := bits.Mul64(n^seed, 0xd6e8feb86659fd93)
-	high, low = bits.Mul64(high^low, 0x9e3779b97f4a7c15)
+	return s.scatter(maphash.Comparable(processSeed, key))
+}
+
+func (s seed) scatter(n uint64) hash {
+	high, low := bits.Mul64(n^uint64(s), 0x9e3779b97f4a7c15)
 	return hash(high ^ low)
 }
 
-// chooseSeed gives the map its seed for life. It is random, so that nobody can
-// choose keys that collide. It is the map's own, or keys that are copied in the
-// order of another map would all arrive in one bucket.
-func (m *Map[K, V]) chooseSeed() uint64 {
-	m.seed.CompareAndSwap(0, rand.Uint64()|1)
-	return m.seed.Load()
+func (m *Map[K, V]) chooseSeed() seed {
+	s := seed(rand.Uint64())&^integerKeys | seedChosen
+	if isInteger[K]() {
+		s |= integerKeys
+	}
+	m.seed.CompareAndSwap(0, uint64(s))
+	return seed(m.seed.Load())
 }

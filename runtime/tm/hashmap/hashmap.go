@@ -6,6 +6,7 @@ package hashmap
 //
 //	hashmap.go  the API
 //	hash.go     hashing
+//	integer.go  a quick way for integer keys
 //	bucket.go   the keys of one bucket
 //	table.go    finding a bucket; growing and shrinking, a bucket at a time
 //	hints.go    guessing where a key is, outside the transaction
@@ -41,13 +42,12 @@ type Map[K comparable, V any] struct {
 
 // Get returns the value of key, and whether it is present.
 func (m *Map[K, V]) Get(tx *tm.Tx, key K) (value V, ok bool) {
-	h := m.hash(key)
-	if slot := m.hints.guess(h); slot != nil {
+	if slot := m.guess(key); slot != nil {
 		if e := slot.Get(tx); proves(e.key, key) {
 			return e.value, true
 		}
 	}
-	return m.get(tx, h, key)
+	return m.get(tx, m.hash(key), key)
 }
 
 func (m *Map[K, V]) get(tx *tm.Tx, h hash, key K) (value V, ok bool) {
@@ -61,12 +61,11 @@ func (m *Map[K, V]) get(tx *tm.Tx, h hash, key K) (value V, ok bool) {
 
 // Set gives key a value, adding it if it is absent.
 func (m *Map[K, V]) Set(tx *tm.Tx, key K, value V) {
-	h := m.hash(key)
-	if slot := m.hints.guess(h); slot != nil && proves(slot.Get(tx).key, key) {
+	if slot := m.guess(key); slot != nil && proves(slot.Get(tx).key, key) {
 		slot.Set(tx, entry[K, V]{value, key})
 		return
 	}
-	m.set(tx, h, entry[K, V]{value, key})
+	m.set(tx, m.hash(key), entry[K, V]{value, key})
 }
 
 func (m *Map[K, V]) set(tx *tm.Tx, h hash, e entry[K, V]) {
@@ -100,19 +99,33 @@ func (m *Map[K, V]) Delete(tx *tm.Tx, key K) bool {
 	return true
 }
 
-// Load is a transaction of one [Map.Get], and is quicker than [tm.Atomically] for
-// a key that is present. Inside a body it joins the running transaction.
+// Load is a transaction of one [Map.Get], and is quicker than [tm.Atomically].
+// Inside a body it joins the running transaction.
 func (m *Map[K, V]) Load(key K) (value V, ok bool) {
-	h := m.hash(key)
-	if slot := m.hints.guess(h); slot != nil {
+	if slot := m.guess(key); slot != nil {
 		if e := slot.Load(); proves(e.key, key) {
 			return e.value, true
 		}
 	}
-	return m.load(h, key)
+	return m.load(m.hash(key), key)
 }
 
+// load looks for a key that has spilled, or is absent, one Var at a time. It needs
+// a transaction only if no single Var gives the answer.
 func (m *Map[K, V]) load(h hash, key K) (value V, ok bool) {
+	if i, p := m.hints.bucket(h); p != nil {
+		head := p[i%pageBuckets].head.Load()
+		if head.spilled == nil && head.tags.find(h.tag()) == bucketSlots && head.covers(i, h) {
+			return value, false
+		}
+		for n := head.spilled; n != nil; n = n.next.Load() {
+			if n.hash == h {
+				if e := n.slot.Load(); proves(e.key, key) {
+					return e.value, true
+				}
+			}
+		}
+	}
 	_ = tm.Atomically(func(tx *tm.Tx) error {
 		value, ok = m.get(tx, h, key)
 		return nil

@@ -22,37 +22,73 @@ type hints[K comparable, V any] struct {
 }
 
 type hintTable[K comparable, V any] struct {
-	buckets order.Word // never more than len(tags)
-	tags    []order.Word
-	pages   []atomic.Pointer[page[K, V]]
+	// The number of buckets, and the bits of a hash that choose one. Each is within
+	// len(tags), so they need not be seen to change together.
+	buckets, mask order.Word
+	tags          []order.Word
+	pages         []atomic.Pointer[page[K, V]]
 }
 
 // Above this many buckets, even their tags are likely to be out of the cache.
 const cachedBuckets = 1 << 13
 
-// guess returns the slot that probably has the key with hash h, or nil.
-func (s *hints[K, V]) guess(h hash) *tm.Var[entry[K, V]] {
-	if t := s.current.Load(); t != nil {
-		i := address(h, t.buckets.LoadRelaxed())
-		if p := t.pages[i/pageBuckets].Load(); p != nil {
-			b := &p[i%pageBuckets]
-			if len(t.tags) > cachedBuckets {
-				prefetch(unsafe.Pointer(b)) // so that the tags and the slot miss at the same time
-			}
-			if slot := tags(t.tags[i].LoadRelaxed()).find(h.tag()); slot < bucketSlots {
-				return &b.slots[slot]
-			}
-		}
+func (t *hintTable[K, V]) setBuckets(n uint64) {
+	t.buckets.StoreRelaxed(n)
+	t.mask.StoreRelaxed(1<<bits.Len64(n-1) - 1)
+}
+
+// index returns the probable bucket of h.
+func (t *hintTable[K, V]) index(h hash) uint64 {
+	mask := t.mask.LoadRelaxed()
+	// A bucket past the end is still part of its parent. A branch here could not be predicted.
+	i := uint64(h) & mask
+	return i & (mask>>1 | uint64(int64(i-t.buckets.LoadRelaxed())>>63))
+}
+
+// guess returns the slot that probably has key, or nil. It is most of a lookup, so
+// it is written to make no call for an integer key in a small table.
+func (m *Map[K, V]) guess(key K) *tm.Var[entry[K, V]] {
+	var h hash
+	if s := seed(m.seed.LoadRelaxed()); s&integerKeys != 0 {
+		h = s.scatter(integerBits(key))
+	} else {
+		h = m.hash(key)
+	}
+	t := m.hints.current.Load()
+	if t == nil {
+		return nil
+	}
+	i := t.index(h)
+	p := t.pages[i/pageBuckets].Load()
+	if p == nil {
+		return nil
+	}
+	b, hint := &p[i%pageBuckets], &t.tags[i]
+	if len(t.tags) > cachedBuckets {
+		return b.guessUncached(hint, h)
+	}
+	if found := tags(hint.LoadRelaxed()).match(h.tag()); found != 0 {
+		return &b.slots[bits.TrailingZeros64(found)/8]
 	}
 	return nil
 }
 
-// buckets returns the probable number of buckets.
-func (s *hints[K, V]) buckets() uint64 {
-	if t := s.current.Load(); t != nil {
-		return t.buckets.LoadRelaxed()
+// guessUncached lets the hint and the slot miss the cache at the same time.
+func (b *bucket[K, V]) guessUncached(hint *order.Word, h hash) *tm.Var[entry[K, V]] {
+	prefetch(unsafe.Pointer(b))
+	if slot := tags(hint.LoadRelaxed()).find(h.tag()); slot < bucketSlots {
+		return &b.slots[slot]
 	}
-	return pageBuckets
+	return nil
+}
+
+// bucket returns the probable index of the bucket of h, and its page or nil.
+func (s *hints[K, V]) bucket(h hash) (uint64, *page[K, V]) {
+	if t := s.current.Load(); t != nil {
+		i := t.index(h)
+		return i, t.pages[i/pageBuckets].Load()
+	}
+	return uint64(h) % pageBuckets, nil
 }
 
 // learn brings the hints for b up to date. It writes only what differs, since
@@ -85,12 +121,12 @@ func (s *hints[K, V]) resize(n uint64) *hintTable[K, V] {
 		for p := (n-1)/pageBuckets + 1; p*pageBuckets < old.buckets.LoadRelaxed(); p++ {
 			old.pages[p].Store(nil)
 		}
-		old.buckets.StoreRelaxed(n)
+		old.setBuckets(n)
 		return old
 	}
 	size := 1 << bits.Len64(n-1)
 	t := &hintTable[K, V]{tags: make([]order.Word, size), pages: make([]atomic.Pointer[page[K, V]], size/pageBuckets)}
-	t.buckets.StoreRelaxed(n)
+	t.setBuckets(n)
 	if old != nil {
 		for i := range min(n, uint64(len(old.tags))) {
 			t.tags[i].StoreRelaxed(old.tags[i].LoadRelaxed())

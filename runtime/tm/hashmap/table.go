@@ -45,14 +45,6 @@ const (
 // parent returns the bucket that bucket i was split from.
 func parent(i uint64) uint64 { return i &^ (1 << (bits.Len64(i) - 1)) }
 
-// address returns the bucket of h in a table of n.
-func address(h hash, n uint64) uint64 {
-	mask := uint64(1)<<(bits.Len64(n)&63) - 1
-	i := uint64(h) & mask
-	// Without a branch, which could not be predicted: if i >= n, take its parent.
-	return i & (mask >> ((n - 1 - i) >> 63))
-}
-
 // link returns where the directory keeps page p, which is not the first, or nil.
 func (t *table[K, V]) link(tx *tm.Tx, p uint64) *tm.Var[*page[K, V]] {
 	if level := t.levels[bits.Len64(p)-1].Get(tx); level != nil {
@@ -78,8 +70,15 @@ func (t *table[K, V]) bucket(tx *tm.Tx, i uint64) (b openBucket[K, V], inUse boo
 }
 
 // open returns the bucket of h. If the hint is wrong, the headers lead to it.
-func (m *Map[K, V]) open(tx *tm.Tx, h hash) openBucket[K, V] {
-	for i := address(h, m.hints.buckets()); ; {
+func (m *Map[K, V]) open(tx *tm.Tx, h hash) (b openBucket[K, V]) {
+	i, p := m.hints.bucket(h)
+	if p != nil {
+		b = openBucket[K, V]{bucket: &p[i%pageBuckets], index: i, page: p}
+		if b.header = b.head.Get(tx); b.covers(i, h) {
+			return b
+		}
+	}
+	for {
 		b, inUse := m.table.bucket(tx, i)
 		if !inUse {
 			i = parent(i)

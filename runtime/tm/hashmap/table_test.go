@@ -21,7 +21,7 @@ func buckets[K comparable, V any](m *Map[K, V]) int {
 // neighbours returns n keys that share a bucket of a small map, and only two tags.
 func neighbours(m *Map[int, int], n int) (keys []int) {
 	for key := 0; len(keys) < n; key++ {
-		if h := m.hash(key); h%pageBuckets == 0 && h.tag() <= 2 && !h.sampled() {
+		if h := m.hash(key); h%pageBuckets == 0 && h.tag() <= 3 && !h.sampled() {
 			keys = append(keys, key)
 		}
 	}
@@ -68,7 +68,7 @@ func TestValuesOfCollidingKeysDoNotConflict(t *testing.T) {
 // guessed returns how many of the keys below n the hints lead to.
 func guessed(m *Map[int, int], n int) (found int) {
 	for key := range n {
-		if slot := m.hints.guess(m.hash(key)); slot != nil && slot.Load().key == key {
+		if slot := m.guess(key); slot != nil && slot.Load().key == key {
 			found++
 		}
 	}
