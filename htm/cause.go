@@ -15,12 +15,12 @@ const (
 
 	CauseEmulate             Cause = 0xd0 // the kernel had to emulate an instruction that touches memory
 	CauseAlignment           Cause = 0xd2 // an alignment fault
-	CauseSignal              Cause = 0xd4 // a signal was delivered, or a tracer read the registers
+	CauseSignal              Cause = 0xd4 // a signal was delivered
 	CauseMisc                Cause = 0xd6 // reserved by Linux, and unused
 	CauseSyscall             Cause = 0xd8 // a system call in an active transaction
 	CauseFacilityUnavailable Cause = 0xda // the first use of FP, VMX or VSX in a while
 	CauseTLBInvalidate       Cause = 0xdc // the kernel invalidated a page's mapping
-	CauseReschedule          Cause = 0xde // the thread was switched out
+	CauseReschedule          Cause = 0xde // the thread was switched out, as when it stops for a tracer
 
 	CauseHypervisorReschedule          Cause = 0xe0 // the virtual processor was switched out
 	CauseHypervisorFacilityUnavailable Cause = 0xe2 // the hypervisor had to enable a facility
