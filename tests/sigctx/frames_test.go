@@ -46,9 +46,9 @@ func TestFramesFromQEMU(t *testing.T) {
 	}
 }
 
-func TestFrameFromEmulator(t *testing.T) {
-	program := targets[0].buildFrameProgram(t)
-	checkFrame(t, sigctx.PPC64LE, exec.Command(testenv.Command(t, "tmrun"), "--engine", "emulate", program))
+func TestFrameOnAPowerKernel(t *testing.T) {
+	argv := testenv.PowerKernel(t, targets[0].buildFrameProgram(t))
+	checkFrame(t, sigctx.PPC64LE, exec.Command(argv[0], argv[1:]...))
 }
 
 // checkFrame decodes the frame that frame.c prints, edits it, and has the
