@@ -6,6 +6,7 @@ package ptrace_test
 
 import (
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/powertm/powertm/internal/testenv"
@@ -28,6 +29,19 @@ func TestProtocol(t *testing.T) {
 			expectOK(t, testenv.Tmrun(t, append(strings.Fields("--engine emulate "+flags), program)...))
 		}
 	})
+}
+
+func TestRequestsOnAPowerKernel(t *testing.T) {
+	for _, source := range []string{"testdata/protocol.c", "testdata/registers.c"} {
+		expectOK(t, testenv.Run(t, testenv.PowerKernel(t, testenv.BuildC(t, source, "-static"))...))
+	}
+}
+
+func TestTEXASRThatWouldCrashLinux(t *testing.T) {
+	result := testenv.Tmrun(t, "--engine", "emulate", testenv.BuildC(t, "testdata/registers.c", "-static"), "crash-the-kernel")
+	if result.Signal != syscall.SIGKILL || strings.Count(result.Stderr, "Linux would have crashed") != 1 || !strings.Contains(result.Stderr, "failure summary") {
+		t.Error(result)
+	}
 }
 
 func TestRegisterSets(t *testing.T) {

@@ -52,6 +52,13 @@ type (
 		Limit uint64
 	}
 
+	// A KernelBug says that Linux would have crashed as it resumed a thread's
+	// transaction, since a tracer gave it a TEXASR without the failure summary.
+	KernelBug struct {
+		Who    Identity
+		TEXASR htm.TEXASR
+	}
+
 	// Asleep says that only a signal from outside can wake any of the tasks.
 	Asleep struct{ Tasks []StuckTask }
 
@@ -64,6 +71,7 @@ func (TransactionFault) isIncident()   {}
 func (Crash) isIncident()              {}
 func (CoreDump) isIncident()           {}
 func (OutOfMemory) isIncident()        {}
+func (KernelBug) isIncident()          {}
 func (Asleep) isIncident()             {}
 func (Survivors) isIncident()          {}
 func (*Deadlock) isIncident()          {}

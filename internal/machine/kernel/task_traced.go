@@ -3,6 +3,7 @@ package kernel
 import (
 	"golang.org/x/sys/unix"
 
+	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/machine/kernel/lists"
 	"github.com/powertm/powertm/internal/machine/kernel/signal"
 )
@@ -24,6 +25,14 @@ func (t *Task) tracerID() int {
 		return tracer.tid
 	}
 	return 0
+}
+
+// CannotRecheckpoint ends every process. Linux's BUG comes in the middle of a
+// context switch, with interrupts off, so the machine would not survive it.
+func (t traceable) CannotRecheckpoint() {
+	t.kernel.report(KernelBug{t.identity(), t.cpu.TEXASR})
+	t.cpu.TEXASR |= htm.TEXASRSummary // once is enough
+	t.kernel.KillAll()
 }
 
 // traceClone finishes a clone by a traced task, before the child has run.

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/machine/kernel"
 	"github.com/powertm/powertm/internal/machine/power"
@@ -42,6 +43,9 @@ func Describe(incident kernel.Incident) string {
 		return who(i.Who) + " dumped core to " + symbols.Printable(i.Path)
 	case kernel.OutOfMemory:
 		return fmt.Sprintf("%s was killed: the guests have used all %d MiB of the emulated machine's memory", who(i.Who), i.Limit>>20)
+	case kernel.KernelBug:
+		return fmt.Sprintf("Linux would have crashed here, at a BUG in tm.S: %s is in a transaction, and a tracer has resumed it with TEXASR %#x, "+
+			"which lacks the failure summary (bit %#x). Keep that bit set. Every process is killed.", who(i.Who), uint64(i.TEXASR), uint64(htm.TEXASRSummary))
 	case kernel.Survivors:
 		return "the program has ended; waiting for the processes that it left running (Ctrl-C ends them)"
 	case kernel.Asleep:

@@ -4,6 +4,7 @@
 #include <asm/ptrace.h>
 #include <elf.h>
 #include <stdint.h>
+#include <string.h>
 #include <sys/auxv.h>
 
 #define MSR_SUSPENDED (1UL << 33)
@@ -29,12 +30,14 @@ static void test_outside_transaction(int has_tm)
 {
 	pid_t child = traced(idle, 0);
 	struct pt_regs regs;
+	/* A kernel that was built without transactions does not know the sets at all. */
+	int absent = has_tm ? ENODATA : get(child, NT_PPC_TM_SPR) == -1 && errno == EINVAL ? EINVAL : ENODEV;
 
 	for (size_t i = 0; i < sizeof checkpointed / sizeof *checkpointed; i++) {
-		FAILS(get(child, checkpointed[i]), has_tm ? ENODATA : ENODEV);
-		FAILS(transfer(PTRACE_SETREGSET, child, checkpointed[i], 16), has_tm ? ENODATA : ENODEV);
+		FAILS(get(child, checkpointed[i]), absent);
+		FAILS(transfer(PTRACE_SETREGSET, child, checkpointed[i], 16), absent);
 	}
-	CHECK(has_tm ? get(child, NT_PPC_TM_SPR) == 24 : get(child, NT_PPC_TM_SPR) == -1 && errno == ENODEV);
+	CHECK(has_tm ? get(child, NT_PPC_TM_SPR) == 24 : get(child, NT_PPC_TM_SPR) == -1 && errno == absent);
 	CHECK(get(child, NT_PPC_VMX) == 34 * 16 && get(child, NT_PRSTATUS) == 48 * 8);
 	FAILS(get(child, 0x1234), EINVAL);
 	FAILS(transfer(PTRACE_GETREGSET, child, NT_PPC_VMX, 24), EINVAL);
@@ -91,6 +94,62 @@ static void test_suspended_transaction(void)
 	expect(child, EXITED(42));
 }
 
+/* Linux takes any TEXASR, and looks at it only when the thread next runs. */
+static void test_texasr(int mend)
+{
+	const uint64_t summary = 1UL << 27;
+	pid_t child = traced(suspender, 0);
+
+	resume(child, 0);
+	expect(child, STOPPED(SIGTRAP));
+	CHECK(get(child, NT_PPC_TM_SPR) == 24 && (set[1] & summary));
+	set[1] &= ~summary;
+	CHECK(transfer(PTRACE_SETREGSET, child, NT_PPC_TM_SPR, 24) == 24 && get(child, NT_PPC_TM_SPR) == 24 && !(set[1] & summary));
+	set[1] |= mend ? summary : 0;
+	CHECK(transfer(PTRACE_SETREGSET, child, NT_PPC_TM_SPR, 24) == 24);
+	resume(child, 0);
+	expect(child, STOPPED(SIGTRAP));
+	CHECK(kill(child, SIGKILL) == 0);
+	expect(child, SIGKILL);
+}
+
+/* Exits with 1 if its one attempt stores. */
+static void reserver(void)
+{
+	static int word;
+	int old;
+
+	__asm__ volatile("trap\n"
+			 "lwarx %0,0,%1\n"
+			 "stwcx. %2,0,%1\n"
+			 : "=&r"(old)
+			 : "r"(&word), "r"(1)
+			 : "cr0", "memory");
+	_exit(word);
+}
+
+static int store_after(int steps)
+{
+	pid_t child = traced(reserver, 0);
+
+	resume(child, 0);
+	expect(child, STOPPED(SIGTRAP));
+	CHECK(ptrace(PTRACE_POKEUSER, child, 8 * PT_NIP, ptrace(PTRACE_PEEKUSER, child, 8 * PT_NIP, 0) + 4) == 0);
+	while (steps--) {
+		CHECK(ptrace(PTRACE_SINGLESTEP, child, 0, 0) == 0);
+		expect(child, STOPPED(SIGTRAP));
+	}
+	resume(child, 0);
+	return next_status(child) == EXITED(1);
+}
+
+static void test_step_loses_reservation(void)
+{
+	for (int i = 0; i < 3; i++)
+		CHECK(!store_after(1) && !store_after(2));
+	CHECK(store_after(0) || store_after(0) || store_after(0)); /* any interrupt may fail one */
+}
+
 static int fds[2];
 
 static void reader(void)
@@ -125,14 +184,19 @@ static void test_restart_survives_edits(void)
 	expect(child, EXITED(0x21));
 }
 
-int main(void)
+int main(int argc, char **argv)
 {
 	int has_tm = (getauxval(AT_HWCAP2) & PPC_FEATURE2_HAS_HTM) != 0;
 
+	if (argc > 1 && strcmp(argv[1], "crash-the-kernel") == 0) /* for the emulator only */
+		test_texasr(0);
+	test_step_loses_reservation();
 	test_outside_transaction(has_tm);
 	test_restart_survives_edits();
-	if (has_tm)
+	if (has_tm) {
 		test_suspended_transaction();
+		test_texasr(1);
+	}
 	puts("ok");
 	return 0;
 }

@@ -50,6 +50,10 @@ func (c Context) Checkpointed(checkpoint *power.Registers) regset.Registers {
 	return c.Export(checkpoint, c.CPU.TFHAR)
 }
 
+// CanRecheckpoint reports whether Linux could switch to the task. It lets a tracer
+// write any TEXASR, but insists on the failure summary before a trechkpt.
+func (c Context) CanRecheckpoint() bool { return !c.CPU.MSR.TS().Active() || c.CPU.TEXASR.Failed() }
+
 // Export returns the running or the checkpointed registers as a pt_regs has them.
 func (c Context) Export(from *power.Registers, pc uint64) regset.Registers {
 	cpu, entry := c.CPU, c.Entry

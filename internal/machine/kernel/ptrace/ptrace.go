@@ -44,6 +44,8 @@ type Task interface {
 	Interrupt()
 	Killed() bool
 	KillProcess()
+	// CannotRecheckpoint brings the machine down, as the task's TEXASR would Linux.
+	CannotRecheckpoint()
 
 	Send(signal.Info)
 	// Force sends a signal that can be neither blocked nor ignored.

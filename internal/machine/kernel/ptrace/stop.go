@@ -40,6 +40,9 @@ func (t *Thread) stopForTracer(code int, info *signal.Info, message uint64) sign
 	for !s.over && !t.task.Killed() {
 		t.task.Stop()
 	}
+	if !t.task.Context().CanRecheckpoint() {
+		t.task.CannotRecheckpoint()
+	}
 	t.stop, t.unreported = nil, 0
 	return s.signal
 }
