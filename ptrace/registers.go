@@ -5,6 +5,7 @@ package ptrace
 import (
 	"bytes"
 	"debug/elf"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"runtime"
@@ -12,6 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/ptrace/regset"
 )
 
@@ -52,10 +54,36 @@ func (t *Thread) ReadNote(note elf.NType, b []byte) (n int, err error) {
 
 // WriteNote writes a register set in the layout that ReadNote gives.
 func (t *Thread) WriteNote(note elf.NType, b []byte) error {
-	return t.do("writing "+note.String(), func() error {
-		_, err := transferRegset(unix.PTRACE_SETREGSET, t.id, uint32(note), b)
+	return t.do("writing "+note.String(), func() error { return t.writeNote(regset.Set(note), b) })
+}
+
+func (t *Thread) writeNote(set regset.Set, b []byte) error {
+	// Linux takes the leading part of a set too. TEXASR is the second word of this one.
+	if set == regset.TMSPR && runtime.GOARCH == "ppc64le" && len(b) >= 16 {
+		if err := t.checkTEXASR(htm.TEXASR(binary.LittleEndian.Uint64(b[8:]))); err != nil {
+			return err
+		}
+	}
+	_, err := transferRegset(unix.PTRACE_SETREGSET, t.id, uint32(set), b)
+	if err == nil && set == regset.DSCR && runtime.GOARCH == "ppc64le" && len(b) >= 8 {
+		// Only this older request stops Linux from putting back the system's default.
+		const userDSCR = 44 * 8
+		return poke(unix.PTRACE_POKEUSR, t.id, userDSCR, binary.LittleEndian.Uint64(b))
+	}
+	return err
+}
+
+// checkTEXASR refuses a value with which Linux could not resume t's transaction.
+// It asks the thread for its state, since the caller's copy of the MSR may be stale.
+func (t *Thread) checkTEXASR(texasr htm.TEXASR) error {
+	var now regset.Registers
+	if texasr.Failed() {
+		return nil
+	}
+	if err := t.readSet(regset.General, &now); err != nil || !now.MSR.TS().Active() {
 		return err
-	})
+	}
+	return ErrNoFailureSummary
 }
 
 func (t *Thread) native(op int, r *unix.PtraceRegs) error {
@@ -83,7 +111,7 @@ func (t *Thread) setPC(pc uint64) error {
 func (t *Thread) Registers() (*regset.Registers, error) { return t.readState(false) }
 
 // SetRegisters writes the running state. Linux ignores changes to DAR, DSISR,
-// Result and most of the MSR.
+// Result and most of the MSR. If it fails with ErrNoFailureSummary, nothing has changed.
 func (t *Thread) SetRegisters(r *regset.Registers) error { return t.writeState(false, r) }
 
 // Checkpoint returns the state that t's transaction will roll back to. It fails
@@ -117,6 +145,11 @@ func (t *Thread) readState(checkpoint bool) (*regset.Registers, error) {
 
 func (t *Thread) writeState(checkpoint bool, r *regset.Registers) error {
 	return t.do("writing registers", func() error {
+		if !checkpoint {
+			if err := t.checkTEXASR(r.TEXASR); err != nil { // before any set has changed
+				return err
+			}
+		}
 		return eachSet(checkpoint, func(set regset.Set) error { return t.writeSet(set, r) })
 	})
 }
@@ -152,8 +185,7 @@ func (t *Thread) writeSet(set regset.Set, r *regset.Registers) error {
 	if err := set.Encode(regset.PPC64LE, b, r); err != nil || bytes.Equal(b, old) {
 		return err
 	}
-	_, err = transferRegset(unix.PTRACE_SETREGSET, t.id, uint32(set), b)
-	return err
+	return t.writeNote(set, b)
 }
 
 func (t *Thread) rawSet(set regset.Set) ([]byte, error) {

@@ -1,6 +1,7 @@
 package ptrace_test
 
 import (
+	"debug/elf"
 	"errors"
 	"os"
 	"syscall"
@@ -36,7 +37,7 @@ func init() {
 
 func needTransactions(t *testing.T) {
 	if !htm.Probe().Commits() {
-		t.Skip("needs hardware transactions")
+		t.Skip("needs POWER8 hardware, or tmrun")
 	}
 }
 
@@ -56,7 +57,6 @@ func checkScribbled(t *testing.T, got *regset.Registers) {
 }
 
 func TestRunningRegisters(t *testing.T) {
-	needTransactions(t)
 	p := launch(t, command("marks"), addressOf(mark))
 	thread := continueTo(t, p, ptrace.Breakpoint).Thread
 	r, err := thread.Registers()
@@ -71,10 +71,14 @@ func TestRunningRegisters(t *testing.T) {
 	check(t, err)
 	checkScribbled(t, r)
 
-	if _, err := thread.Checkpoint(); !errors.Is(err, ptrace.ErrNoTransaction) || !errors.Is(err, syscall.ENODATA) {
+	want := ptrace.ErrNoTransaction
+	if htm.Probe() == htm.Absent {
+		want = ptrace.ErrNoTM
+	}
+	if _, err := thread.Checkpoint(); !errors.Is(err, want) || errors.Is(err, syscall.ENODATA) != (htm.Probe() != htm.Absent) {
 		t.Errorf("reading no checkpoint: %v", err)
 	}
-	if err := thread.WriteSet(regset.CheckpointTAR, r); !errors.Is(err, ptrace.ErrNoTransaction) {
+	if err := thread.WriteSet(regset.CheckpointTAR, r); !errors.Is(err, want) {
 		t.Errorf("writing no checkpoint: %v", err)
 	}
 }
@@ -116,6 +120,41 @@ func TestBothStatesOfATransaction(t *testing.T) {
 	}
 
 	check(t, errors.Join(p.ClearBreakpoint(running.TFHAR), p.ClearBreakpoint(addressOf(leaf))))
+	expectExit(t, p, 0)
+}
+
+func TestTEXASRMustKeepItsFailureSummary(t *testing.T) {
+	needTransactions(t)
+	p := launch(t, command("transaction"), addressOf(leaf))
+	thread := continueTo(t, p, ptrace.Breakpoint).Thread
+	before, err := thread.Registers()
+	check(t, err)
+	bad := *before
+	bad.TEXASR &^= htm.TEXASRSummary
+	bad.GPR[25]++
+	bad.MSR = bad.MSR.WithTS(htm.NonTransactional) // which Linux ignores
+	note := make([]byte, regset.TMSPR.Size(regset.PPC64LE))
+	check(t, regset.TMSPR.Encode(regset.PPC64LE, note, &bad))
+
+	for way, err := range map[string]error{
+		"SetRegisters":      thread.SetRegisters(&bad),
+		"WriteSet":          thread.WriteSet(regset.TMSPR, &bad),
+		"WriteNote":         thread.WriteNote(elf.NType(regset.TMSPR), note),
+		"part of WriteNote": thread.WriteNote(elf.NType(regset.TMSPR), note[:16]),
+	} {
+		if !errors.Is(err, ptrace.ErrNoFailureSummary) {
+			t.Errorf("%s: %v", way, err)
+		}
+	}
+	check(t, thread.WriteNote(elf.NType(regset.TMSPR), note[:8])) // only TFHAR
+	if after, err := thread.Registers(); err != nil || *after != *before {
+		t.Fatalf("a refused write changed the registers, or %v", err)
+	}
+
+	// Outside a transaction any value will do.
+	check(t, errors.Join(p.ClearBreakpoint(addressOf(leaf)), p.SetBreakpoint(before.TFHAR)))
+	continueTo(t, p, ptrace.Breakpoint)
+	check(t, errors.Join(thread.WriteSet(regset.TMSPR, &bad), p.ClearBreakpoint(before.TFHAR)))
 	expectExit(t, p, 0)
 }
 

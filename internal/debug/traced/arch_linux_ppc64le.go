@@ -48,7 +48,7 @@ func writeRegisters(thread *ptrace.Thread, state debug.State, regs *debug.Regist
 	}
 	wanted := regs.Power
 	if running.MSR.TS().Active() {
-		wanted.TEXASR |= htm.TEXASRSummary // trechkpt. without it is a bug in the kernel
+		wanted.TEXASR |= htm.TEXASRSummary // the stop has failed it, whatever the user says
 	}
 	if err := thread.SetRegisters(&wanted); err != nil || wanted.NIP == running.NIP {
 		return err
