@@ -163,6 +163,10 @@ func (t *Thread) onTrap(info *siginfo) (ours bool, err error) {
 		return ours, nil
 	}
 	pc, err := t.pc()
+	if err == nil && t.fence.holds(pc) {
+		t.stepped, t.motion = true, stay
+		return true, nil
+	}
 	if err != nil || !t.process.breakpoints.traps(pc-trapAdvance) {
 		return false, err
 	}

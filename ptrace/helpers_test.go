@@ -101,7 +101,7 @@ var roles = map[string]func(){
 			_, _ = syscall.Write(pipe[1], []byte{1})
 		}()
 		mark()
-		leaf() // past the atomic addition, which POWER cannot step through
+		leaf() // past the atomic addition, which Step cannot get through on POWER
 		_, _, _ = syscall.RawSyscall(syscall.SYS_READ, uintptr(pipe[0]), uintptr(unsafe.Pointer(&mailed)), 1)
 		os.Exit(int(mailed[0]))
 	},

@@ -16,6 +16,9 @@ import (
 // If several things happen at once, the following calls report the others
 // without running anything.
 //
+// A breakpoint in one of POWER's atomic sequences, from a lwarx to its stwcx.,
+// makes the store fail. The retry that this causes does not stop there again.
+//
 // Cancelling ctx gives an Interrupted stop, and no error. A process that job
 // control has stopped runs too.
 func (p *Process) Continue(ctx context.Context) (stop Stop, err error) {
@@ -50,7 +53,7 @@ func (p *Process) runAll(ctx context.Context) error {
 	p.continuing = true
 	var err error
 	for _, t := range p.threads {
-		t.motion, t.shownAt = run, 0
+		t.motion, t.shownAt, t.retry = run, 0, retry{}
 		err = errors.Join(err, t.resume())
 	}
 	if err == nil {
@@ -63,7 +66,12 @@ func (p *Process) runAll(ctx context.Context) error {
 // all can run. A thread that has faulted there runs its handler instead.
 func (p *Process) threadOnBreakpoint() *Thread {
 	for _, t := range p.threads {
-		if !p.breakpoints.has(t.shownAt) || t.signal != nil && t.signal.isFault() {
+		switch {
+		case t.signal != nil && t.signal.isFault():
+			continue
+		case t.retry.pending():
+			return t
+		case !p.breakpoints.has(t.shownAt):
 			continue
 		}
 		if pc, err := t.pc(); err == nil && pc == t.shownAt {
@@ -77,6 +85,9 @@ func (t *Thread) stepOverBreakpoint(ctx context.Context) error {
 	// A handler would return to the breakpoint, and hit it a second time.
 	if t.signal != nil {
 		t.held, t.signal = append(t.held, t.signal), nil
+	}
+	if handled, err := t.passAtomic(ctx); handled {
+		return err
 	}
 	// A system call may wait for another thread, so it is only entered.
 	motion := step
@@ -92,14 +103,30 @@ func (t *Thread) stepOverBreakpoint(ctx context.Context) error {
 //
 // The Stop is Stepped unless something else came first. A system call may
 // block; cancelling ctx then gives an Interrupted stop.
-func (t *Thread) Step(ctx context.Context) (stop Stop, err error) {
+func (t *Thread) Step(ctx context.Context) (Stop, error) { return t.step(ctx, false) }
+
+// StepAtomic is like Step, but on POWER everything from a load-and-reserve to
+// its store-conditional counts as one instruction. Step would make that store
+// fail every time, so use StepAtomic to step through code that you do not know.
+func (t *Thread) StepAtomic(ctx context.Context) (Stop, error) { return t.step(ctx, true) }
+
+func (t *Thread) step(ctx context.Context, atomic bool) (stop Stop, err error) {
 	p := t.process
 	err = t.do("stepping", func() error {
 		var ok bool
 		if stop, ok = p.nextStop(t); ok {
 			return nil
 		}
-		if err := t.advance(ctx, step); err != nil {
+		t.retry = retry{}
+		var crossed bool
+		var err error
+		if atomic {
+			crossed, err = t.stepAtomic(ctx)
+		}
+		if !crossed {
+			err = t.advance(ctx, step)
+		}
+		if err != nil {
 			return err
 		}
 		switch stop, ok = p.nextStop(t); {
@@ -127,8 +154,18 @@ func (t *Thread) advance(ctx context.Context, motion motion) error {
 	if unlessExited(err) != nil {
 		return err
 	}
+	if err = t.move(ctx, motion); p.end != nil {
+		return err
+	}
+	return errors.Join(err, unlessExited(p.breakpoints.restore(p.memory())))
+}
+
+// move resumes t alone, and waits until it has stopped again.
+func (t *Thread) move(ctx context.Context, motion motion) error {
+	p := t.process
 	t.motion, t.stepped = motion, false
-	if err = t.resume(); err == nil {
+	err := t.resume()
+	if err == nil {
 		err = p.waitUntil(ctx, func() bool { return t.motion == stay })
 	}
 	if t.gone {
@@ -138,10 +175,7 @@ func (t *Thread) advance(ctx context.Context, motion motion) error {
 	if t.stepped {
 		t.shownAt = 0
 	}
-	if p.end != nil {
-		return err
-	}
-	return errors.Join(err, unlessExited(p.breakpoints.restore(p.memory())))
+	return err
 }
 
 // noteKilledThreads finds the threads that another's exit or exec has woken.

@@ -27,12 +27,18 @@ type Thread struct {
 	// shownAt is where the caller last saw it stop, or 0 once it has moved. A
 	// breakpoint there is stepped over rather than reported.
 	shownAt uint64
+	fence   span  // the traps that end its way through an atomic sequence
+	retry   retry // of a sequence that a breakpoint has spoilt
 
 	signal       *siginfo   // the signal of its last Stop, which the caller may change
 	held         []*siginfo // signals put off until a step is over
 	inSignalStop bool       // its stop is of the kind that can deliver a signal
 	resent       uint64     // the signals that we had to send again, by bit
 }
+
+type span struct{ start, end uint64 }
+
+func (s span) holds(addr uint64) bool { return s.start <= addr && addr < s.end }
 
 // A motion is a way to resume a thread.
 type motion int

@@ -108,18 +108,6 @@ func (w Word) IsBegin() bool { return w&^(1<<21) == 0x7c00051d }
 // IsEnd reports whether w is tend.
 func (w Word) IsEnd() bool { return w&^(1<<25) == 0x7c00055d }
 
-// IsLoadReserve reports whether w is lwarx or one of its kin.
-func (w Word) IsLoadReserve() bool {
-	m := w.minor()
-	return w.primary() == opExtended && (m == 20 || m == 52 || m == 84 || m == 116 || m == 276)
-}
-
-// IsStoreConditional reports whether w is stwcx. or one of its kin.
-func (w Word) IsStoreConditional() bool {
-	m := w.minor()
-	return w.primary() == opExtended && (m == 150 || m == 182 || m == 214 || m == 694 || m == 726)
-}
-
 // IsBranch reports whether w may change the flow of control.
 func (w Word) IsBranch() bool {
 	m := w.minor()

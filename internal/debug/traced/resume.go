@@ -10,7 +10,6 @@ import (
 
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/debug"
-	"github.com/powertm/powertm/internal/debug/disasm"
 	"github.com/powertm/powertm/ptrace"
 )
 
@@ -64,22 +63,12 @@ func (t *target) leaveFailureHandlers(wanted map[uint64]bool) {
 	}
 }
 
-// step executes an instruction. On POWER any trap cancels a reservation, so
-// everything from a load-and-reserve to its store-conditional counts as one.
 func (t *target) step(ctx context.Context, plan *debug.Plan) (ptrace.Stop, error) {
 	thread, err := t.thread(plan.Step)
 	if err != nil {
 		return ptrace.Stop{}, err
 	}
-	return t.stepThread(ctx, thread)
-}
-
-func (t *target) stepThread(ctx context.Context, thread *ptrace.Thread) (ptrace.Stop, error) {
-	exits := t.atomicExits(thread)
-	if exits == nil {
-		return thread.Step(ctx)
-	}
-	return t.runThread(ctx, thread, exits)
+	return thread.StepAtomic(ctx)
 }
 
 // runThread runs the process until a thread is at one of exits, and calls that a step.
@@ -98,37 +87,6 @@ func (t *target) runThread(ctx context.Context, thread *ptrace.Thread, exits map
 			return stop, nil
 		}
 	}
-}
-
-// atomicExits returns the ways out of the atomic sequence that a thread is about to start, or nil.
-func (t *target) atomicExits(thread *ptrace.Thread) map[uint64]bool {
-	const longest = 16
-	if !isPower {
-		return nil
-	}
-	start, _ := thread.PC()
-	if first, _ := disasm.ReadWord(t, start); !first.IsLoadReserve() {
-		return nil
-	}
-	var targets []uint64
-	for addr := start + 4; addr < start+4*longest; addr += 4 {
-		word, _ := disasm.ReadWord(t, addr)
-		if word.IsStoreConditional() {
-			exits := map[uint64]bool{addr + 4: true}
-			for _, target := range targets {
-				if target < start || target > addr {
-					exits[target] = true
-				}
-			}
-			return exits
-		}
-		if target := word.Target(addr); target != 0 {
-			targets = append(targets, target)
-		} else if word.IsBranch() {
-			break
-		}
-	}
-	return nil
 }
 
 // interpret says what a stop means to the plan, if anything.

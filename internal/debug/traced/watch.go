@@ -106,7 +106,7 @@ func (w *watcher) stepOnce(ctx context.Context, t *target, thread *ptrace.Thread
 	}
 	switch {
 	case kind == plain:
-		stop, err := thread.Step(context.Background()) // which is far quicker than a wait that can be cancelled
+		stop, err := thread.StepAtomic(context.Background()) // which is far quicker than a wait that can be cancelled
 		if stop.Reason == ptrace.Stepped && w.vdso.holds(stop.PC) && !w.vdso.holds(pc) && t.isCall(pc) {
 			// Its clocks start again whenever the kernel ticks, and so might never be got through.
 			return t.runThread(ctx, thread, map[uint64]bool{returnAddress(t, thread): true})
@@ -117,7 +117,7 @@ func (w *watcher) stepOnce(ctx context.Context, t *target, thread *ptrace.Thread
 		ctx, cancel = context.WithTimeout(ctx, patience)
 		defer cancel()
 	}
-	stop, err := t.stepThread(ctx, thread)
+	stop, err := thread.StepAtomic(ctx)
 	if stop.Reason == ptrace.Interrupted {
 		w.resting[thread] = time.Now().Add(rest)
 	}
@@ -130,7 +130,6 @@ type codeKind uint8
 const (
 	plain      codeKind = iota
 	systemCall          // or just after one, where a thread stands while it sleeps
-	atomicStart
 )
 
 func (t *target) classify(pc uint64) codeKind {
@@ -139,9 +138,6 @@ func (t *target) classify(pc uint64) codeKind {
 		if code := t.contents(debug.Watch{Addr: addr, Size: size}); slices.Contains(systemCalls, string(code)) {
 			return systemCall
 		}
-	}
-	if word, _ := disasm.ReadWord(t, pc); isPower && word.IsLoadReserve() {
-		return atomicStart
 	}
 	return plain
 }
