@@ -49,6 +49,18 @@ type runtime struct {
 	reason func(*inspector) (reason wire.Reason, outermost bool)
 	// commitReturnsBool says that commit returns even if it fails.
 	commitReturnsBool bool
+	// gate is for a runtime that passes begin, commit and aborts inside hardware
+	// transactions too.
+	gate *gate
+}
+
+// A gate keeps a runtime's probes out of hardware transactions, where a stop
+// would doom them. They are planted only while a thread is in software, when
+// the runtime lets no thread use the hardware.
+type gate struct {
+	entries []string // each software attempt passes one, and no hardware attempt does
+	resume  string   // an expression for where the body starts, at an entry
+	open    string   // an expression that holds during a software attempt, from its body on
 }
 
 // softwareProbes are the breakpoints by which the events of software
@@ -100,26 +112,52 @@ func (s *Session) findRuntimes() *softwareProbes {
 				}
 			}
 		}
-		add(Began, rt.begin)
+		if s.gated(rt) {
+			for _, name := range rt.gate.entries {
+				for _, body := range s.Symbols.FunctionBodies(name) {
+					p.entries[body.Addr] = probe{rt, Began, body}
+				}
+			}
+		} else {
+			add(Began, rt.begin)
+		}
 		add(Committed, rt.commit)
 		add(Aborted, rt.aborts...)
 	}
 	return p
 }
 
+func (s *Session) gated(rt *runtime) bool { return rt.gate != nil && s.target.Traits().StopsDoom }
+
+// probedEvents returns those of events that can be probed for in a runtime just now.
+func (s *Session) probedEvents(rt *runtime, events Events) Events {
+	if !s.gated(rt) {
+		return events
+	}
+	for _, thread := range s.target.Threads() {
+		if s.inspect(thread.ID).number(rt.gate.open) != 0 {
+			return events | Began
+		}
+	}
+	return Began
+}
+
 // softwareBreakpoints returns the addresses that catch the given events.
 func (s *Session) softwareBreakpoints(events Events) (addresses []uint64) {
 	s.software.reported = nil
-	if events == 0 || s.target.Traits().StopsDoom {
-		return nil // the runtimes pass these places inside hardware transactions too
+	if events == 0 {
+		return nil
 	}
 	if events&Began != 0 {
 		events |= Aborted // in C, a restart begins the next attempt without a call
 	}
 	p := s.findRuntimes()
-	for addr, entry := range p.entries {
-		if events&entry.event != 0 {
-			addresses = append(addresses, addr)
+	for _, rt := range p.runtimes {
+		probed := s.probedEvents(rt, events)
+		for addr, entry := range p.entries {
+			if entry.runtime == rt && probed&entry.event != 0 {
+				addresses = append(addresses, addr)
+			}
 		}
 	}
 	for _, awaited := range p.awaited {
@@ -161,6 +199,10 @@ func (s *Session) enterProbe(entry probe, in *inspector, owner activation) *Soft
 	p := &s.software
 	await := func(event Events, addr uint64, attempt *SoftwareTransaction) {
 		p.awaited[owner], p.returns[addr] = awaitedReturn{probe{runtime: entry.runtime, event: event}, addr, attempt}, true
+	}
+	if entry.event == Began && s.gated(entry.runtime) {
+		await(Began, in.number(entry.runtime.gate.resume), nil)
+		return nil
 	}
 	if entry.event == Began {
 		await(Began, s.returnAddress(0), nil)

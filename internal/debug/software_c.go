@@ -18,6 +18,11 @@ var cRuntime = runtime{
 		}
 		return wire.Cancel, in.number("itm_self->depth == 1 || reason & outerAbort") != 0
 	},
+	gate: &gate{
+		entries: []string{"itm_enter", "serial_begin"},
+		resume:  "itm_self->site",
+		open:    "itm_self->serial || itm_self->checkpoints.top != itm_self->checkpoints.base",
+	},
 }
 
 // cDescriptor returns the thread's descriptor, if it is in a transaction.

@@ -76,8 +76,99 @@ func TestPtraceOnPOWER(t *testing.T) {
 				Catchpoint 7 (commit), ...`)
 		})
 	}
-	argv := append(debugger, buildValues(t, crossCompiler(t)))
-	for _, name := range []string{"stepping", "watch", "signals"} {
-		t.Run(name, func(t *testing.T) { check(t, argv, commonTranscripts[name]) })
+}
+
+// nativeDebugger returns the command line of tmgdb for ppc64le, on a POWER kernel's ptrace.
+func nativeDebugger(t *testing.T) func(args ...string) []string {
+	tmgdb := testenv.BuildGo(t, "ppc64le", testenv.Module+"/cmd/tmgdb")
+	return func(args ...string) []string {
+		return testenv.PowerKernel(t, append([]string{tmgdb, "-q", "--engine", "native"}, args...)...)
 	}
+}
+
+func TestPtraceOnAPowerKernel(t *testing.T) {
+	native := nativeDebugger(t)
+	values := native(buildValues(t, crossCompiler(t)))
+	for name, transcript := range commonTranscripts {
+		// The emulated kernel is slower, and has tests of its own.
+		if testenv.OnRealKernel() || name == "stepping" || name == "watch" || name == "signals" {
+			t.Run(name, func(t *testing.T) { check(t, values, transcript) })
+		}
+	}
+
+	t.Run("atomic sequences", func(t *testing.T) {
+		check(t, native(testenv.BuildC(t, "testdata/atomic.c")), `
+			> break *reserve
+			> run
+			Breakpoint 1, ...
+			> continue
+			Breakpoint 1, ...
+			> print counter
+			$1 = 1
+			> stepi
+			> print counter
+			$2 = 2
+			> delete
+			> break *store
+			> continue
+			> continue
+			Breakpoint 2, ...
+			> print counter
+			$3 = 3
+			> delete
+			> watch counter
+			> continue
+			New value = 4
+			> continue
+			New value = 5
+			> delete
+			> continue
+			counter 6`)
+	})
+
+	// tmgdb cannot build the library there, so the program brings it.
+	library := t.TempDir()
+	if result := testenv.Tmrun(t, "libitm", "--arch", "ppc64le", "-o", library); result.ExitCode != 0 {
+		t.Fatal(result)
+	}
+	withLibitm := func(method, source string) []string {
+		return native("--libitm", "gcc", "--method", method, testenv.BuildC(t, source, "-fgnu-tm", "-L"+library, "-Wl,-rpath,"+library))
+	}
+	t.Run("software in C", func(t *testing.T) { check(t, withLibitm("ml_wt", "testdata/soft.c"), softwareInC) })
+	t.Run("software in Go", func(t *testing.T) {
+		check(t, native("--method", "ml_wt", testenv.BuildGo(t, "ppc64le", "./testdata/gosoft")), softwareInGo)
+	})
+	for _, method := range []string{"gl_wt", "serial", "serialirr", "serialirr_onwrite"} {
+		t.Run(method, func(t *testing.T) {
+			check(t, withLibitm(method, "testdata/hybrid.c"), `
+				> catch commit
+				> run
+				The software transaction committed: ...
+				> continue
+				The software transaction committed: ...
+				> print step
+				$1 = 2`)
+		})
+	}
+	if testenv.OnRealKernel() {
+		return
+	}
+	t.Run("software beside hardware", func(t *testing.T) {
+		check(t, withLibitm("htm", "testdata/hybrid.c"), `
+			> catch commit
+			> run
+			Catchpoint 1 (commit), ...
+			! The software ...
+			> continue
+			The software transaction committed: ...
+			> print step
+			$1 = 2
+			> continue
+			Catchpoint 1 (commit), ...
+			! The software ...
+			> print step
+			$2 = 3
+			> continue
+			[Inferior 1 (process ...) exited normally]`)
+	})
 }
