@@ -11,8 +11,9 @@ type Support uint8
 
 // The answers of [Probe].
 const (
-	// Absent: not a POWER, or the kernel does not advertise the facility, and
-	// its instructions raise SIGILL.
+	// Absent: the kernel does not advertise the facility, and its instructions
+	// raise SIGILL. The processor, the firmware or the kernel itself may lack it,
+	// and "tmrun info" says which.
 	Absent Support = iota
 	// Synthetic: advertised, yet every transaction fails at once. This is a
 	// POWER10 in POWER8 or POWER9 compatibility mode.

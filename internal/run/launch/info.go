@@ -3,6 +3,7 @@ package launch
 import (
 	"fmt"
 	"io"
+	"os"
 	"os/exec"
 	"runtime"
 	"text/tabwriter"
@@ -33,7 +34,14 @@ func WriteInfo(out io.Writer) error {
 
 	support := htm.Probe()
 	row("Host:", "%s/%s", runtime.GOOS, runtime.GOARCH)
-	row("Hardware TM:", "%s: %s", support, supportMeanings[support])
+	meaning, layers := supportMeanings[support], []layer(nil)
+	if support == htm.Absent && runtime.GOARCH == "ppc64le" {
+		meaning, layers = examineLayers(os.DirFS("/"))
+	}
+	row("Hardware TM:", "%s: %s", support, meaning)
+	for _, l := range layers {
+		row("  "+l.name+":", "%s", l.finding)
+	}
 	row("Engine:", "%s, for ppc64le programs", AutoEngine(support))
 	switch sysroot := program.DefaultSysroot(); {
 	case !program.HasFile(sysroot, program.GuestLoader):
