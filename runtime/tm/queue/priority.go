@@ -1,7 +1,10 @@
 package queue
 
 import (
+	"context"
+	"iter"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/powertm/powertm/runtime/tm"
 	"github.com/powertm/powertm/runtime/tm/counter"
@@ -34,11 +37,18 @@ func NewPriority[T any](compare func(a, b T) int) *Priority[T] {
 
 // Push adds item. If the queue is closed it cancels the transaction with [ErrClosed].
 func (q *Priority[T]) Push(tx *tm.Tx, item T) {
+	if !q.TryPush(tx, item) {
+		tx.Cancel(ErrClosed)
+	}
+}
+
+// TryPush adds item, and reports false if the queue is closed.
+func (q *Priority[T]) TryPush(tx *tm.Tx, item T) bool {
 	if q.compare == nil {
 		panic("queue: this Priority has no order for its items: make it with queue.NewPriority and a comparison")
 	}
 	if q.Closed(tx) {
-		tx.Cancel(ErrClosed)
+		return false
 	}
 	added := &node[T]{item: item, weight: rand.Uint32()}
 	link := &q.root
@@ -51,7 +61,7 @@ func (q *Priority[T]) Push(tx *tm.Tx, item T) {
 	link.Set(tx, added)
 	q.size.Add(tx, 1)
 	if n == nil {
-		return
+		return true
 	}
 	// Deal the subtree that was there to the two sides of the new node.
 	before, after := &added.before, &added.after
@@ -66,6 +76,7 @@ func (q *Priority[T]) Push(tx *tm.Tx, item T) {
 	}
 	before.Set(tx, nil)
 	after.Set(tx, nil)
+	return true
 }
 
 // Pop removes the least item. If the queue is empty it calls tx.Retry, or if it is
@@ -73,7 +84,7 @@ func (q *Priority[T]) Push(tx *tm.Tx, item T) {
 func (q *Priority[T]) Pop(tx *tm.Tx) T {
 	item, ok := q.TryPop(tx)
 	if !ok {
-		wait(tx, q.Closed(tx))
+		tx.Cancel(wait(tx, q.Closed(tx)))
 	}
 	return item
 }
@@ -106,6 +117,39 @@ func (q *Priority[T]) least(tx *tm.Tx) (link *tm.Var[*node[T]], n *node[T]) {
 		}
 		link, n = next, child
 	}
+}
+
+// Send is as for a [Queue].
+func (q *Priority[T]) Send(ctx context.Context, item T) error {
+	return tm.AtomicallyContext(ctx, func(tx *tm.Tx) error {
+		if !q.TryPush(tx, item) {
+			return ErrClosed
+		}
+		return nil
+	})
+}
+
+// Receive is as for a [Queue].
+func (q *Priority[T]) Receive(ctx context.Context) (T, error) {
+	return tm.AtomicallyValueContext(ctx, func(tx *tm.Tx) (T, error) {
+		item, ok := q.TryPop(tx)
+		if !ok {
+			return item, wait(tx, q.Closed(tx))
+		}
+		return item, nil
+	})
+}
+
+// All is as for a [Queue], and starts with the least item.
+func (q *Priority[T]) All(tx *tm.Tx) iter.Seq[T] {
+	return func(yield func(T) bool) { slices.Values(q.root.Get(tx).appendTo(tx, nil))(yield) }
+}
+
+func (n *node[T]) appendTo(tx *tm.Tx, items []T) []T {
+	for ; n != nil; n = n.after.Get(tx) {
+		items = append(n.before.Get(tx).appendTo(tx, items), n.item)
+	}
+	return items
 }
 
 // Close is as for a [Queue].

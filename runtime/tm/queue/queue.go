@@ -5,9 +5,12 @@
 package queue
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"math"
+	"slices"
 
 	"github.com/powertm/powertm/runtime/tm"
 	"github.com/powertm/powertm/runtime/tm/internal/order"
@@ -15,7 +18,8 @@ import (
 
 // ErrClosed is the result of a transaction that pushed on a closed queue, or popped
 // from one that was closed and empty. Both call tx.Cancel, which undoes the whole
-// transaction. A body that would rather carry on uses TryPush, TryPop and Closed.
+// transaction, even from a branch of OrElse. A body that would rather carry on uses
+// TryPush, TryPop and Closed, or Send and Receive, which return the error.
 var ErrClosed = errors.New("queue: closed")
 
 // A Queue is first in, first out. The zero Queue is empty, and has no bound. A
@@ -70,7 +74,7 @@ func NewUnbounded[T any]() *Queue[T] { return new(Queue[T]) }
 // closed it cancels the transaction with [ErrClosed].
 func (q *Queue[T]) Push(tx *tm.Tx, item T) {
 	if ok, closed := q.push(tx, item); !ok {
-		wait(tx, closed)
+		tx.Cancel(wait(tx, closed))
 	}
 }
 
@@ -79,16 +83,38 @@ func (q *Queue[T]) Push(tx *tm.Tx, item T) {
 func (q *Queue[T]) Pop(tx *tm.Tx) T {
 	front := q.pop(tx)
 	if !front.full {
-		wait(tx, front.last)
+		tx.Cancel(wait(tx, front.last))
 	}
 	return front.item
 }
 
-func wait(tx *tm.Tx, closed bool) {
-	if closed {
-		tx.Cancel(ErrClosed)
-	}
-	tx.Retry()
+// wait retries for as long as the queue is open.
+func wait(tx *tm.Tx, closed bool) error {
+	tx.RetryUnless(closed)
+	return ErrClosed
+}
+
+// Send is a transaction of one [Queue.Push]. It returns [ErrClosed], or the error of ctx
+// if that ends first. Inside a body it joins the running transaction.
+func (q *Queue[T]) Send(ctx context.Context, item T) error {
+	return tm.AtomicallyContext(ctx, func(tx *tm.Tx) error {
+		if ok, closed := q.push(tx, item); !ok {
+			return wait(tx, closed)
+		}
+		return nil
+	})
+}
+
+// Receive is a transaction of one [Queue.Pop]. It returns [ErrClosed], or the error of ctx
+// if that ends first. Inside a body it joins the running transaction.
+func (q *Queue[T]) Receive(ctx context.Context) (T, error) {
+	return tm.AtomicallyValueContext(ctx, func(tx *tm.Tx) (T, error) {
+		front := q.pop(tx)
+		if !front.full {
+			return front.item, wait(tx, front.last)
+		}
+		return front.item, nil
+	})
 }
 
 // TryPush adds item at the back, and reports false if the queue is full or closed.
@@ -107,6 +133,24 @@ func (q *Queue[T]) TryPop(tx *tm.Tx) (item T, ok bool) {
 func (q *Queue[T]) Peek(tx *tm.Tx) (item T, ok bool) {
 	_, _, front := q.look(tx, &q.head)
 	return front.item, front.full
+}
+
+// All iterates over the items that the queue has when the loop begins, from the
+// front, and removes none. It reads them all, however soon the loop ends.
+func (q *Queue[T]) All(tx *tm.Tx) iter.Seq[T] {
+	return func(yield func(T) bool) {
+		items := make([]T, q.Len(tx))
+		position, c := q.head.position.Get(tx), q.head.chunk.Get(tx)
+		for i := range items {
+			if q.ring != nil {
+				items[i] = q.ring[position%uint(len(q.ring))].Get(tx).item
+			} else if items[i] = c.slots[position%chunkLen].Get(tx).item; position%chunkLen == chunkLen-1 {
+				c = c.next.Get(tx)
+			}
+			position++
+		}
+		slices.Values(items)(yield)
+	}
 }
 
 // Close ends pushing, and wakes those who wait. The items that are in the queue can

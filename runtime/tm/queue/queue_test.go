@@ -2,11 +2,14 @@ package queue_test
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"math/rand/v2"
 	"runtime"
+	"slices"
 	"sync/atomic"
 	"testing"
+	"time"
 	"weak"
 
 	"github.com/powertm/powertm/runtime/tm"
@@ -37,7 +40,7 @@ func ExampleQueue_Close() {
 		return nil
 	})
 	for {
-		job, err := tm.AtomicallyValue(func(tx *tm.Tx) (string, error) { return jobs.Pop(tx), nil })
+		job, err := jobs.Receive(context.Background())
 		if err != nil {
 			fmt.Println(err)
 			break
@@ -83,6 +86,7 @@ func TestMatchesSlice(t *testing.T) {
 				Equal(t, "found", [2]bool{peekOK, popOK}, [2]bool{wantOK, wantOK})
 			}
 			Equal(t, "length", Value(q.Len), len(model))
+			Equal(t, "all items", Value(func(tx *tm.Tx) bool { return slices.Equal(slices.Collect(q.All(tx)), model) }), true)
 		}
 	}
 }
@@ -148,4 +152,47 @@ func TestTryPushOnClosedQueue(t *testing.T) {
 		Do(q.Close)
 		Equal(t, "pushed", Value(func(tx *tm.Tx) bool { return q.TryPush(tx, 1) }), false)
 	}
+}
+
+func TestContextEndsAWait(t *testing.T) {
+	full := queue.New[int](1)
+	Equal(t, "first send", full.Send(t.Context(), 1), nil)
+	for name, wait := range map[string]func(context.Context) error{
+		"send":    func(ctx context.Context) error { return full.Send(ctx, 2) },
+		"receive": func(ctx context.Context) error { _, err := new(queue.Queue[int]).Receive(ctx); return err },
+		"priority receive": func(ctx context.Context) error {
+			_, err := queue.NewPriority(cmp.Compare[int]).Receive(ctx)
+			return err
+		},
+	} {
+		ctx, cancel := context.WithTimeout(t.Context(), time.Millisecond)
+		Equal(t, name, wait(ctx), context.DeadlineExceeded)
+		cancel()
+	}
+	Equal(t, "length", Value(full.Len), 1)
+}
+
+func TestBodyCarriesOnAfterReceiveFromClosedQueue(t *testing.T) {
+	var from, to queue.Queue[int]
+	Do(from.Close)
+	Do(func(tx *tm.Tx) {
+		to.Push(tx, 1)
+		_, err := from.Receive(t.Context())
+		Equal(t, "error", err, queue.ErrClosed)
+	})
+	Equal(t, "length", Value(to.Len), 1)
+}
+
+func TestLoopMayChangeTheQueue(t *testing.T) {
+	var q queue.Queue[int]
+	Do(func(tx *tm.Tx) {
+		for n := range 100 {
+			q.Push(tx, n)
+		}
+		for n := range q.All(tx) {
+			Equal(t, "item", q.Pop(tx), n)
+			q.Push(tx, -n)
+		}
+		Equal(t, "last item", slices.Collect(q.All(tx))[99], -99)
+	})
 }

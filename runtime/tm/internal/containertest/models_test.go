@@ -2,8 +2,11 @@ package containertest
 
 import (
 	"cmp"
+	"context"
+	"iter"
 	"math/bits"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/powertm/powertm/runtime/tm"
 	"github.com/powertm/powertm/runtime/tm/counter"
@@ -97,7 +100,11 @@ func setOps() func(*rand.Rand) op[uint16] {
 type byteQueue interface {
 	Push(tx *tm.Tx, item byte)
 	Pop(tx *tm.Tx) byte
+	TryPush(tx *tm.Tx, item byte) bool
 	TryPop(tx *tm.Tx) (byte, bool)
+	Send(ctx context.Context, item byte) error
+	Receive(ctx context.Context) (byte, error)
+	All(tx *tm.Tx) iter.Seq[byte]
 	Peek(tx *tm.Tx) (byte, bool)
 	Close(tx *tm.Tx)
 	Closed(tx *tm.Tx) bool
@@ -158,7 +165,26 @@ func queueOps(capacity int, ranked bool, newQueue func() byteQueue) func() func(
 					model: func(s *queueState) any { s.closed = true; return nil },
 				}
 			}
-			return pick(random, push, push, op[queueState]{
+			return pick(random, push, op[queueState]{
+				run:   func(tx *tm.Tx) any { return q.Get(tx).TryPush(tx, item) },
+				model: func(s *queueState) any { return s.push(item, capacity, ranked) == nil },
+			}, op[queueState]{
+				run:   func(tx *tm.Tx) any { return q.Get(tx).Send(context.Background(), item) },
+				model: push.model,
+			}, op[queueState]{
+				run: func(tx *tm.Tx) any {
+					item, err := q.Get(tx).Receive(context.Background())
+					if err != nil {
+						return err
+					}
+					return item
+				},
+				model: (*queueState).pop,
+			}, op[queueState]{
+				run:      func(tx *tm.Tx) any { return string(slices.Collect(q.Get(tx).All(tx))) },
+				model:    func(s *queueState) any { return s.items },
+				readOnly: true,
+			}, op[queueState]{
 				run:   func(tx *tm.Tx) any { return q.Get(tx).Pop(tx) },
 				model: (*queueState).pop,
 			}, op[queueState]{
