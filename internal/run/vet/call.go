@@ -50,6 +50,13 @@ func (w *walker) call(call *ast.CallExpr, resultUsed bool) {
 	for _, arg := range call.Args {
 		w.argument(arg, name, callee)
 	}
+	if callee != nil && strings.HasPrefix(name, "tm/") && callee.Pkg() != w.Pkg && w.summaryOf(callee).Writes {
+		for _, arg := range call.Args {
+			if t := w.TypesInfo.TypeOf(arg); !isTx(t) && !takesTx(t) {
+				w.escape(arg, "is stored in a container")
+			}
+		}
+	}
 	switch {
 	case strings.HasPrefix(name, "tm."):
 		w.runtimeCall(name, operands)
@@ -87,6 +94,10 @@ func (w *walker) argument(arg ast.Expr, name string, callee *types.Func) {
 	case name == "tm.Var.Update":
 		if f, ok := w.resolve(arg).(*ast.FuncLit); ok && len(f.Type.Params.List[0].Names) > 0 {
 			w.bind(f.Type.Params.List[0].Names[0], origin{kind: shared})
+		} else if f, ok := w.objectOf(w.resolve(arg)).(*types.Func); ok && f.Signature().Recv() == nil {
+			if _, changes := w.summaryOf(f).Changes[0]; changes {
+				w.report(arg.Pos(), "the value that %s gets comes from a Var, and is changed in place: %s", f.Name(), adviseCopy)
+			}
 		}
 		w.callValue(arg, nil)
 	case callsBack(name):

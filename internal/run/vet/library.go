@@ -29,7 +29,9 @@ var (
 		database/sql.DB. Begin BeginTx Exec ExecContext Query QueryContext QueryRow QueryRowContext
 		database/sql.Tx. Commit Exec ExecContext Query QueryContext QueryRow QueryRowContext Rollback
 		context. CancelFunc CancelCauseFunc
-		sync.Cond. Broadcast Signal`)
+		sync.Cond. Broadcast Signal
+		time.Ticker. Reset Stop
+		time.Timer. Reset Stop`)
 
 	startsGoroutine = names(`time. AfterFunc  context. AfterFunc  sync.WaitGroup. Go  golang.org/x/sync/errgroup.Group. Go`)
 
@@ -41,6 +43,9 @@ var (
 		sync.RWMutex. Lock RLock TryLock TryRLock
 		github.com/powertm/powertm/htm.Mutex. Lock TryLock
 		github.com/powertm/powertm/htm.RWMutex. Lock RLock TryLock TryRLock`)
+
+	// What is done to the result of these is done to their receiver or first argument.
+	wraps = names(`encoding/json. NewDecoder NewEncoder  io. LimitReader  net/http.ResponseWriter. Header`)
 
 	// What these do to their receiver, or else to their first argument.
 	changes = map[change]map[string]bool{
@@ -57,15 +62,21 @@ var (
 			container/list.List. Init`),
 		accumulate: names(`
 			fmt. Fprint Fprintf Fprintln
-			io. Copy CopyN WriteString
+			io. Copy CopyN ReadAll ReadFull WriteString
+			io.Reader. Read
+			bufio.Reader. Read ReadByte ReadBytes ReadLine ReadRune ReadString
+			bufio.Scanner. Scan
 			io.Writer. Write
 			bufio.Writer. Flush Write WriteByte WriteRune WriteString
 			bytes.Buffer. Write WriteByte WriteRune WriteString
 			strings.Builder. Write WriteByte WriteRune WriteString
+			encoding/json.Decoder. Decode
 			encoding/json.Encoder. Encode
 			container/heap. Fix Pop Push Remove
 			container/list.List. InsertAfter InsertBefore MoveToBack MoveToFront PushBack PushFront Remove
 			expvar.Int. Add
+			net/http.Header. Add
+			sync.Pool. Put
 			sync.Map. Delete LoadAndDelete Store Swap
 			sync.WaitGroup. Add Done`),
 	}
@@ -104,14 +115,19 @@ func (w *walker) libraryCall(call *ast.CallExpr, name string, operands []ast.Exp
 	case waits[name]:
 		w.effect(call, "waits in "+text, adviseWait)
 	case locks[name]:
-		if w.hasTx { // a function that knows no Tx is not stopped halfway
+		if w.hasTx {
 			w.effect(call, "takes a lock with "+text, adviseLock)
+		} else {
+			w.lock = call
 		}
 	case len(operands) == 0:
 		return false
+	case name == "encoding/json.Unmarshal" && len(operands) == 2:
+		w.changeThrough(operands[1], rearrange, false)
 	case strings.HasPrefix(name, "sync/atomic."):
 		// A number that is drawn, as for an ID, does no harm if it is wasted.
-		if strings.Contains(name, ".Add") && !resultUsed {
+		// A swap gives the next attempt another answer.
+		if strings.Contains(name, ".Add") && !resultUsed || strings.Contains(name, "Swap") && resultUsed {
 			w.changeFirst(call, operands, accumulate)
 		} else if strings.Contains(name, ".Store") {
 			w.changeFirst(call, operands, overwrite)
@@ -130,12 +146,12 @@ func (w *walker) libraryCall(call *ast.CallExpr, name string, operands []ast.Exp
 
 func (w *walker) changeFirst(call *ast.CallExpr, operands []ast.Expr, c change) {
 	first := operands[0]
-	if inner, ok := first.(*ast.CallExpr); ok && w.name(inner) == "encoding/json.NewEncoder" {
-		first = inner.Args[0]
+	if inner, ok := first.(*ast.CallExpr); ok && wraps[w.name(inner)] {
+		first = w.operands(inner)[0]
 	}
 	t := w.TypesInfo.TypeOf(first)
 	if typeName(t) == "os.File" || typeName(t) == "net/http.ResponseWriter" || typeName(t) == "net.Conn" {
-		w.effect(call, "writes to "+types.ExprString(first), adviseCommit)
+		w.effect(call, "does I/O on "+types.ExprString(first), adviseCommit)
 		return
 	}
 	w.changeThrough(first, c, len(operands) > len(call.Args) && is[*types.Struct](t))

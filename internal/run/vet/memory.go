@@ -136,7 +136,7 @@ func (w *walker) referent(e ast.Expr) origin {
 			return w.referent(e.X)
 		}
 	case *ast.CallExpr:
-		return w.result(e)
+		return w.result(e, 0)
 	}
 	if v, ok := w.objectOf(e).(*types.Var); ok && slices.Contains(w.parameters, v) {
 		return origin{kind: parameter, parameter: slices.Index(w.parameters, v)}
@@ -144,8 +144,8 @@ func (w *walker) referent(e ast.Expr) origin {
 	return w.home(e)
 }
 
-// result returns the referent of the first result of call.
-func (w *walker) result(call *ast.CallExpr) origin {
+// result returns the referent of result i of call.
+func (w *walker) result(call *ast.CallExpr, i int) origin {
 	if w.TypesInfo.Types[call.Fun].IsType() {
 		if is[*types.Basic](w.TypesInfo.TypeOf(call.Args[0])) {
 			return origin{} // []byte(s) is a copy
@@ -154,22 +154,35 @@ func (w *walker) result(call *ast.CallExpr) origin {
 	}
 	callee, _ := w.objectOf(call.Fun).(*types.Func)
 	t, isShared := w.TypesInfo.TypeOf(call), false
+	if results, ok := t.(*types.Tuple); ok && i < results.Len() {
+		t = results.At(i).Type()
+	}
 	switch name := w.name(call); {
-	case name == "tm.Var.Load":
-		// Outside a body, what a pointer leads to may have a lock of its own.
-		isShared = w.hasTx || is[*types.Slice](t) || is[*types.Map](t)
+	case name == "tm.Var.Load" || name == "tm/hashmap.Map.Load":
+		isShared = w.hasTx || isSliceOrMap(t)
 	case name == "tm.Var.Get" || name == "tm.Var.Swap":
 		isShared = true
+	case strings.HasPrefix(name, "tm.") && len(call.Args) > 0:
+		body := w.bodies[call.Args[len(call.Args)-1]]
+		isShared = body != nil && body.Shared[i] && body.leavesShared(t)
 	case callee != nil && strings.HasPrefix(name, "tm/"): // a container
 		isShared = callee.Exported() && takesTx(callee.Type()) && callee.Pkg() != w.Pkg
 	case callee != nil:
-		isShared = w.summaryOf(callee).ReturnsShared
+		s := w.summaryOf(callee)
+		isShared = s.Shared[i] && (takesTx(callee.Type()) || s.leavesShared(t))
 	}
 	if isShared {
 		return origin{kind: shared}
 	}
 	return origin{}
 }
+
+// leavesShared reports whether a value of type t, which this code got from a Var, must
+// still not be changed afterwards. Code that writes may have taken it out of the Var.
+func (s *summary) leavesShared(t types.Type) bool { return !s.Writes && isSliceOrMap(t) }
+
+// Outside a body only these count as shared: what a pointer leads to may have its own lock.
+func isSliceOrMap(t types.Type) bool { return is[*types.Slice](t) || is[*types.Map](t) }
 
 // holdsTx reports whether the value of e contains a Tx.
 func (w *walker) holdsTx(e ast.Expr) bool {
@@ -215,6 +228,11 @@ func (w *walker) assignment(left []ast.Expr, operator token.Token, right []ast.E
 		}
 		origins[i] = w.referent(e)
 		origins[i].hasTx = w.hasTx && w.holdsTx(e)
+		if call, ok := ast.Unparen(e).(*ast.CallExpr); ok && len(right) == 1 {
+			for j := 1; j < len(left); j++ {
+				origins[j] = w.result(call, j)
+			}
+		}
 	}
 	for i, e := range left {
 		w.walk(e)

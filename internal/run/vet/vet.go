@@ -46,15 +46,16 @@ or the next if it stands alone.`,
 
 // A summary is what a call to a function does.
 type summary struct {
-	Effect        string         // the first of effects, for other packages
-	Changes       map[int]change // to what each parameter refers to; a receiver comes first
-	Irrevocable   bool           // may call Irrevocable
-	Snapshots     bool           // may call Snapshot, so a body that it is given may be one
-	Writes        bool           // may write a Var or retry, so it is not meant for a snapshot
-	Joins         bool           // uses Vars, and so may be stopped by a restart
-	ReturnsShared bool           // its first result comes from a Var
+	Effect      string         // the first of effects, for other packages
+	Changes     map[int]change // to what each parameter refers to; a receiver comes first
+	Irrevocable bool           // may call Irrevocable
+	Snapshots   bool           // may call Snapshot, so a body that it is given may be one
+	Writes      bool           // may write a Var or retry, so it is not meant for a snapshot
+	Joins       bool           // uses Vars, and so may be stopped by a restart
+	Shared      map[int]bool   // the results that come from a Var
 
 	effects []effect // those that would be wrong in a body
+	lock    ast.Node // where it takes one, if it has no Tx
 }
 
 func (*summary) AFact() {}
@@ -70,6 +71,7 @@ type checker struct {
 	declarations map[types.Object]*ast.FuncDecl
 	values       map[types.Object]ast.Expr // of variables that hold a function; nil if they hold several
 	summaries    map[types.Object]*summary
+	bodies       map[ast.Expr]*summary // of the arguments that are run as transactions
 	called       map[types.Object]bool
 	silent       map[line]bool // ignored, or reported already
 }
@@ -88,6 +90,7 @@ func run(pass *analysis.Pass) (any, error) {
 		declarations: map[types.Object]*ast.FuncDecl{},
 		values:       map[types.Object]ast.Expr{},
 		summaries:    map[types.Object]*summary{},
+		bodies:       map[ast.Expr]*summary{},
 		called:       map[types.Object]bool{},
 		silent:       map[line]bool{},
 	}

@@ -46,7 +46,7 @@ type walker struct {
 func (c *checker) newWalker() *walker {
 	return &walker{
 		checker:  c,
-		summary:  &summary{Changes: map[int]change{}},
+		summary:  &summary{Changes: map[int]change{}, Shared: map[int]bool{}},
 		origins:  map[path]origin{},
 		assigned: map[path]bool{},
 	}
@@ -62,6 +62,10 @@ func (w *walker) function(f *ast.FuncDecl, signature *types.Signature) {
 	}
 	w.current, w.hasTx = f, takesTx(signature)
 	w.walk(f.Body)
+	// Other locks are left alone: a function that uses no Var is not stopped halfway.
+	if w.lock != nil && w.Joins {
+		w.effect(w.lock, "takes a lock and uses a Var", adviseLock)
+	}
 }
 
 // inline walks a literal that runs as part of the present function.
@@ -84,13 +88,13 @@ func (w *walker) apart(f *ast.FuncLit) *summary {
 }
 
 // transaction checks f, a function that is run as a body in the given mode.
-func (w *walker) transaction(f ast.Expr, m mode, resultLeaves bool) {
+func (w *walker) transaction(arg ast.Expr, m mode, resultLeaves bool) {
 	inner := w
 	if !w.hasTx {
 		inner = w.newWalker()
 		inner.active, inner.hasTx, inner.mode = w.active, true, m
 	}
-	switch f := w.resolve(f).(type) {
+	switch f := w.resolve(arg).(type) {
 	case *ast.FuncLit:
 		if inner != w {
 			inner.body, inner.resultLeaves = f, resultLeaves
@@ -101,10 +105,20 @@ func (w *walker) transaction(f ast.Expr, m mode, resultLeaves bool) {
 			inner.apply(callee, f, nil)
 			if inner != w {
 				w.reportEffects(inner.effects...)
+				inner.Shared = w.summaryOf(callee).Shared
 			}
 		}
 	}
-	w.Irrevocable = w.Irrevocable || inner.Irrevocable
+	if inner == w {
+		return
+	}
+	w.bodies[arg] = inner.summary
+	w.Irrevocable, w.Writes = w.Irrevocable || inner.Irrevocable, w.Writes || inner.Writes
+	for p, o := range inner.origins {
+		if o.kind == shared && p.parts == "" && inner.leavesShared(p.root.Type()) {
+			w.origins[p] = o
+		}
+	}
 }
 
 // resolve follows a variable that only ever holds one function.
@@ -192,8 +206,10 @@ func (w *walker) visit(n ast.Node) (descend bool) {
 		}
 		return true
 	case *ast.ReturnStmt:
+		for _, e := range n.Results {
+			w.walk(e)
+		}
 		w.returnStatement(n)
-		return true
 	default:
 		return true
 	}
@@ -287,12 +303,15 @@ func (w *walker) rangeStatement(s *ast.RangeStmt) {
 }
 
 func (w *walker) returnStatement(s *ast.ReturnStmt) {
-	if len(s.Results) == 0 {
+	if _, declared := w.current.(*ast.FuncDecl); len(s.Results) == 0 || !declared && w.current != w.body {
 		return
 	}
-	if _, declared := w.current.(*ast.FuncDecl); declared && w.hasTx {
-		w.ReturnsShared = w.ReturnsShared || w.referent(s.Results[0]).kind == shared
-	} else if w.resultLeaves && w.current == w.body {
+	for i, e := range s.Results {
+		if w.referent(e).kind == shared {
+			w.Shared[i] = true
+		}
+	}
+	if w.resultLeaves {
 		w.escape(s.Results[0], "is returned from its body")
 	}
 }

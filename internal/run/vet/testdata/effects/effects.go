@@ -31,9 +31,9 @@ func inputAndOutput(w http.ResponseWriter, out io.Writer, cancel context.CancelF
 	_ = stm.Atomically(func(tx *stm.Tx) error {
 		fmt.Println(v.Get(tx))           // want `transaction calls fmt.Println: a body may run many times`
 		log.Printf("x")                  // want `calls log.Printf`
-		fmt.Fprintln(os.Stderr, "x")     // want `writes to os.Stderr`
+		fmt.Fprintln(os.Stderr, "x")     // want `does I/O on os.Stderr`
 		fmt.Fprintln(out, "x")           // want `updates out`
-		_ = json.NewEncoder(w).Encode(1) // want `writes to w`
+		_ = json.NewEncoder(w).Encode(1) // want `does I/O on w`
 		cancel()                         // want `calls cancel`
 		defer println()                  // want `calls println`
 		func() { _ = os.Remove("x") }()  // want `calls os.Remove`
@@ -195,5 +195,31 @@ func ignoreCoversOneLine() {
 		//tmvet:ignore
 		fmt.Println()
 		fmt.Println() // want `calls fmt.Println`
+	})
+}
+
+func consumed(w http.ResponseWriter, r *http.Request, timer *time.Timer, first *atomic.Bool, pool *sync.Pool) {
+	do(func(tx *stm.Tx) {
+		var n int
+		_, _ = io.ReadAll(r.Body)              // want `updates r.Body`
+		_ = json.NewDecoder(r.Body).Decode(&n) // want `updates r.Body`
+		w.Header().Add("a", "b")               // want `does I/O on w`
+		timer.Reset(1)                         // want `calls timer.Reset`
+		pool.Put(&n)                           // want `updates pool`
+		if first.CompareAndSwap(false, true) { // want `updates first`
+			v.Set(tx, n)
+		}
+	})
+}
+
+func underLock(mu *sync.Mutex) int {
+	mu.Lock()
+	defer mu.Unlock()
+	return v.Load()
+}
+
+func lockInHelper(mu *sync.Mutex) {
+	do(func(*stm.Tx) {
+		underLock(mu) // want `calls underLock, which takes a lock and uses a Var`
 	})
 }

@@ -212,3 +212,18 @@ func harmless(ctx context.Context) {
 		}
 	})
 }
+
+func takeList() []int {
+	s, _ := tm.AtomicallyValue(func(tx *tm.Tx) ([]int, error) { return list.Swap(tx, nil), nil })
+	return s
+}
+
+// What a transaction has taken out of a Var is the caller's own.
+func taken(batches *queue.Queue[[]int]) {
+	slices.Sort(takeList())
+	var s []int
+	do(func(tx *tm.Tx) { s = batches.Pop(tx) })
+	slices.Sort(s)
+	do(func(tx *tm.Tx) { s = slices.Clone(list.Get(tx)) })
+	slices.Sort(s)
+}

@@ -2,6 +2,7 @@
 package memory
 
 import (
+	"encoding/json"
 	"iter"
 	"maps"
 	"slices"
@@ -28,6 +29,8 @@ var (
 	value   tm.Var[job]
 	jobs    hashmap.Map[int, *job]
 	waiting *queue.Queue[*job]
+	lists   hashmap.Map[int, []int]
+	tasks   queue.Queue[func()]
 )
 
 func inPlace(tx *tm.Tx) {
@@ -64,8 +67,33 @@ func inPlace(tx *tm.Tx) {
 	}
 }
 
+func second(tx *tm.Tx) (bool, []int) { return true, list.Get(tx) }
+
+func grow(s []int) []int { s[0]++; return s }
+
+func indirectly(tx *tm.Tx) {
+	_, s := second(tx)
+	s[0] = 1                                 // want `changed in place`
+	list.Update(tx, grow)                    // want `the value that grow gets comes from a Var`
+	_ = json.Unmarshal(nil, pointer.Get(tx)) // want `changed in place`
+}
+
+func loaded() []int { return list.Load() }
+
+func read(tx *tm.Tx) ([]int, error) { return list.Get(tx), nil }
+
 func outsideABody() {
 	index.Load()["a"] = 1 // want `changed in place`
+	loaded()[0] = 1       // want `changed in place`
+	s, _ := lists.Load(1)
+	s[0] = 1 // want `changed in place`
+	s, _ = tm.AtomicallyValue(func(tx *tm.Tx) ([]int, error) { return list.Get(tx), nil })
+	slices.Sort(s) // want `changed in place`
+	s, _ = tm.AtomicallyValue(read)
+	slices.Sort(s) // want `changed in place`
+	var m map[string]int
+	_ = tm.Atomically(func(tx *tm.Tx) error { m = index.Get(tx); return nil })
+	m["a"] = 1 // want `changed in place`
 }
 
 type session struct{ tx *tm.Tx }
@@ -90,6 +118,7 @@ func escapes(s *session, ch chan *tm.Tx, box *tm.Var[*session]) {
 		all = jobs.All(tx)                          // want `Tx is kept in all`
 		ch <- tx                                    // want `Tx is sent on a channel`
 		box.Set(tx, &session{tx})                   // want `Tx is stored in a Var`
+		tasks.Push(tx, func() { value.Get(tx) })    // want `Tx is stored in a container`
 		go inPlace(tx)                              // want `Tx goes to another goroutine`
 		time.AfterFunc(0, func() { value.Get(tx) }) // want `Tx goes to another goroutine`
 		tx.OnCommit(func() { value.Get(tx) })       // want `Tx is used in an action`
