@@ -2,6 +2,7 @@ package itm_test
 
 import (
 	"maps"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -100,6 +101,9 @@ func TestHardwareAbortsRunNoUndoActions(t *testing.T) {
 	s := stats(t, nil, "--seed", "1", emulated.build(t, "chain.c"), "undo_after_hardware_abort")
 	if sum(s.Hardware.Aborts) < 10 || s.Software.Aborts["cancel"] != 10 {
 		t.Errorf("%+v", s)
+	}
+	if header, err := os.ReadFile(headerDir + "/libitm.h"); !strings.Contains(string(header), "An abort in hardware runs none") {
+		t.Errorf("libitm.h does not tell its readers so (%v)", err)
 	}
 }
 
