@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 	"testing/fstest"
+
+	"github.com/powertm/powertm/internal/testenv"
 )
 
 type files map[string]string
@@ -79,6 +81,7 @@ func TestWhoWithholdsTransactions(t *testing.T) {
 }
 
 func FuzzExamineLayers(f *testing.F) {
+	testenv.LimitMinimizing(f)
 	f.Add(cpuinfo("004e 1202"), features("\x80"), "ppc_tm=off")
 	f.Fuzz(func(t *testing.T, cpu, bits, cmdline string) {
 		_, layers := examineLayers(power8(files{"proc/cpuinfo": cpu, featureBits: bits, "proc/cmdline": cmdline}))
