@@ -1,6 +1,6 @@
 // Summarize reads the output of "go test -json", prints what plain "go test"
 // would, and ends with the counts. It fails if a test does, or if one skips
-// without saying that it needs real hardware.
+// without saying that it needs real hardware, or one of the arguments.
 package main
 
 import (
@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 )
 
@@ -16,14 +17,15 @@ import (
 const excuse = "needs real hardware"
 
 func main() {
-	if !summarize(os.Stdin, os.Stdout) {
+	if !summarize(os.Stdin, os.Stdout, os.Args[1:]...) {
 		os.Exit(1)
 	}
 }
 
 type test struct{ Package, Test string }
 
-func summarize(in io.Reader, out io.Writer) (ok bool) {
+func summarize(in io.Reader, out io.Writer, otherExcuses ...string) (ok bool) {
+	excuses := append([]string{excuse}, otherExcuses...)
 	var passed, failed, skipped int
 	said := map[test]string{}
 	lines := bufio.NewScanner(in)
@@ -49,7 +51,7 @@ func summarize(in io.Reader, out io.Writer) (ok bool) {
 			passed++
 			delete(said, event.test)
 		case event.Action == "skip" && event.Test == "": // a package without tests
-		case event.Action == "skip" && strings.Contains(text, excuse):
+		case event.Action == "skip" && slices.ContainsFunc(excuses, func(e string) bool { return strings.Contains(text, e) }):
 			skipped++
 			fmt.Fprint(out, text)
 		case event.Action == "skip" || event.Action == "fail":

@@ -21,9 +21,10 @@ func TestSummarize(t *testing.T) {
 		{saying("panic", "fail", ""), "panic\n1 passed, 1 failed, 0 skipped\n", false},
 		{saying("lazy", "skip", "B"), "lazy\n1 passed, 1 failed, 0 skipped\n", false},
 		{saying(excuse, "skip", "B"), excuse + "\n1 passed, 0 failed, 1 skipped\n", true},
+		{saying("no tbegin.", "skip", "B"), "no tbegin.\n1 passed, 0 failed, 1 skipped\n", true},
 	} {
 		var out strings.Builder
-		if ok := summarize(strings.NewReader(c.in), &out); ok != c.ok || out.String() != c.want {
+		if ok := summarize(strings.NewReader(c.in), &out, "no tbegin."); ok != c.ok || out.String() != c.want {
 			t.Errorf("%s gave %v and %q, want %v and %q", c.in, ok, &out, c.ok, c.want)
 		}
 	}
