@@ -42,7 +42,7 @@ func mendedForQEMU(t *testing.T, program string) string {
 		target := word >> 21 & 31
 		var plain, negate uint32
 		switch name := power.Mnemonic(word); {
-		case name == "mffs":
+		case strings.HasPrefix(name, "mffs"):
 			binary.LittleEndian.PutUint32(text[at:], word&^(1<<21-1<<11))
 			continue
 		case strings.HasPrefix(name, "fnm"):

@@ -29,6 +29,7 @@ func TestModels(t *testing.T) {
 	program := testenv.BuildC(t, "testdata/model.c")
 	for model, want := range map[string]string{
 		"power8":           "HTM=1 NO_SUSPEND=0\nplain: commits\nsuspending: commits\n",
+		"power9":           "HTM=1 NO_SUSPEND=0\nplain: commits\nsuspending: commits\n",
 		"power9-nosuspend": "HTM=0 NO_SUSPEND=1\nplain: commits\nsuspending: 01010000\n",
 		"power10":          "HTM=1 NO_SUSPEND=0\nplain: 01010000\nsuspending: 01010000\n",
 		"nohtm":            "HTM=0 NO_SUSPEND=0\nplain: SIGILL\n",

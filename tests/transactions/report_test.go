@@ -26,7 +26,7 @@ func TestReportsOfBadEndings(t *testing.T) {
 		`SIGSEGV in a transaction`, `faulted at +store_nowhere ` + at("the fault") + `.*\n +called from transact `, `address +0x48\n`,
 		`restarts at +transact ` + at("the beginning"), `TEXASR +0xd4000001ac000001 \(signal`,
 	}
-	unknown := []string{`instruction 0x7c6105e6 at 0x[0-9a-f]+, in use_power9 ` + at("darn") + `, is illegal or unimplemented`}
+	unknown := []string{`instruction 0x7c6105e6 at 0x[0-9a-f]+, in use_power9 ` + at("darn") + `, is POWER9's darn, which --cpu power8 lacks; run with --cpu power9`}
 
 	for link, flags := range map[string][]string{"static": {"-static"}, "dynamic": nil} {
 		program := testenv.BuildC(t, source, flags...)

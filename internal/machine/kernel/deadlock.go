@@ -2,7 +2,6 @@ package kernel
 
 import (
 	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/machine/kernel/arch"
 	"github.com/powertm/powertm/internal/machine/power"
 )
 
@@ -66,7 +65,7 @@ func (k *Kernel) stuckTasks() (all []StuckTask) {
 			stuck.Activity = AwaitsChild
 		case w.forSignal:
 			stuck.Activity = AwaitsSignal
-		case t.entry.Vector == arch.SystemCall:
+		case t.entry.Vector.IsCall():
 			stuck.Activity, stuck.Syscall = InSyscall, syscallName(t.entry.Number)
 		default:
 			stuck.Activity, stuck.Address = AwaitsPage, t.entry.DAR

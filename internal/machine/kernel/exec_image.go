@@ -10,6 +10,7 @@ import (
 	"github.com/powertm/powertm/internal/machine/kernel/loader"
 	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power"
+	"github.com/powertm/powertm/internal/machine/power/isa"
 )
 
 // The layout of a process, which is Linux's without the randomisation.
@@ -21,16 +22,22 @@ const (
 	mappingTop    = stackTop - 2*maxStackSize
 )
 
-// What a POWER8 advertises, apart from TM.
+// What the processors advertise, apart from TM.
 const (
 	// 32- and 64-bit, VMX, FPU, MMU, SMT, coherent instruction cache, DFP,
 	// ISA 2.06, VSX, performance events and true little-endian mode.
 	hwcap = 0xdc0065c2
 	// ISA 2.07, DSCR, isel, TAR and vector crypto.
-	hwcap2 = 0xae000000
+	hwcap2POWER8 = 0xae000000
+	// Also ISA 3.0, binary128, darn and scv.
+	hwcap2POWER9 = hwcap2POWER8 | 0x00f00000
 
-	platform   = "power8"
 	clockTicks = 100 // in a second, for times and /proc
+)
+
+var (
+	hwcap2     = [...]uint64{isa.POWER8: hwcap2POWER8, isa.POWER9: hwcap2POWER9}
+	l1DataSize = [...]uint64{isa.POWER8: 64 << 10, isa.POWER9: 32 << 10}
 )
 
 func (k *Kernel) mapVDSO(space *memory.Space) (uint64, error) {
@@ -100,7 +107,8 @@ func (t *Task) newImage(program elfFile, interpreter *elfFile, start *loader.Sta
 		}
 	}
 
-	start.Platform, start.Aux = platform, k.auxiliaryVector(main, first.Bias, mm.vdsoBase)
+	start.Platform, start.BasePlatform = k.config.Model.ISA.String(), k.config.Model.Chip
+	start.Aux = k.auxiliaryVector(main, first.Bias, mm.vdsoBase)
 	t.Random(start.Random[:])
 	top := start.Stack(stackTop, k.stackAlignment())
 	if _, err := space.Write(top.Pointer, top.Data); err != nil {
@@ -118,11 +126,11 @@ func (k *Kernel) auxiliaryVector(main loader.Loaded, interpreterBase, vdsoBase u
 		{Type: loader.AuxVDSO, Value: vdsoBase},
 		{Type: loader.AuxL1CodeSize, Value: 32 << 10},
 		{Type: loader.AuxL1CodeGeometry, Value: eightWay},
-		{Type: loader.AuxL1DataSize, Value: 64 << 10},
+		{Type: loader.AuxL1DataSize, Value: l1DataSize[k.config.Model.ISA]},
 		{Type: loader.AuxL1DataGeometry, Value: eightWay},
 		{Type: loader.AuxMinSignalStack, Value: uint64(frameLayout.Frame.Size + frameLayout.Frame.Gap)},
 		{Type: loader.AuxHWCAP, Value: hwcap},
-		{Type: loader.AuxHWCAP2, Value: hwcap2 | uint64(k.config.Model.TM.HWCAP2())},
+		{Type: loader.AuxHWCAP2, Value: hwcap2[k.config.Model.ISA] | uint64(k.config.Model.TM.HWCAP2())},
 		{Type: loader.AuxPageSize, Value: memory.PageSize},
 		{Type: loader.AuxClockTicks, Value: clockTicks},
 		{Type: loader.AuxHeaders, Value: main.Headers},

@@ -80,6 +80,7 @@ func New(config Config) (*Kernel, error) {
 	k.sched.interleaver.Init(k.machine, &k.sched, tickInterval, config.Seed, config.Rough)
 	k.pool.SetObserver(mmu{k})
 	k.machine.Timebase = func() uint64 { return ticks(k.now()) }
+	k.machine.Random = k.random.Uint64
 	k.machine.Observe = k.observe
 	k.machine.Inject = chance.Injector(config.Inject, config.Seed)
 	if err := k.outside.Open(); err != nil {

@@ -40,9 +40,10 @@ func (k *Kernel) machineFile(path string) (string, bool) {
 	var text strings.Builder
 	switch cpus := k.config.CPUs; path {
 	case "/proc/cpuinfo":
+		name, pvr := strings.ToUpper(k.config.Model.ISA.String()), k.config.Model.PVR
 		for n := range cpus {
-			fmt.Fprintf(&text, "processor\t: %d\ncpu\t\t: POWER8 (emulated), altivec supported\nclock\t\t: 1000.000000MHz\nrevision\t: 2.0 (pvr %04x %04x)\n\n",
-				n, power.PVR>>16, power.PVR&0xffff)
+			fmt.Fprintf(&text, "processor\t: %d\ncpu\t\t: %s (emulated), altivec supported\nclock\t\t: 1000.000000MHz\nrevision\t: %d.%d (pvr %04x %04x)\n\n",
+				n, name, pvr>>8&15, pvr&0xff, pvr>>16, pvr&0xffff)
 		}
 		fmt.Fprintf(&text, "timebase\t: %d\nplatform\t: powertm\nmodel\t\t: %s\n", power.TimebaseHz, k.config.Model.Name)
 	case "/sys/devices/system/cpu/online", "/sys/devices/system/cpu/possible", "/sys/devices/system/cpu/present":

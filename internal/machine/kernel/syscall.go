@@ -58,7 +58,7 @@ var errRegistersSet = errors.New("registers replaced")
 
 func (t *Task) systemCall(trap power.Trap) {
 	cpu := t.cpu
-	t.entry = arch.Entry{Vector: arch.SystemCall, Number: cpu.GPR[0], OrigR3: cpu.GPR[3]}
+	t.entry = arch.Entry{Vector: arch.CallVector(trap.Word), Number: cpu.GPR[0], OrigR3: cpu.GPR[3]}
 	if cpu.MSR.TS() == htm.Transactional {
 		t.traceRefusedCall()
 		cpu.PC = trap.PC // so that observers blame the sc
@@ -86,12 +86,10 @@ func (t *Task) systemCall(trap power.Trap) {
 	t.ptrace.CallExit()
 }
 
-// setResult returns from a system call: CR0.SO says whether r3 is an error.
+// setResult returns from a system call.
 func (t *Task) setResult(result uint64, err error) {
-	cpu := t.cpu
 	if err == nil {
-		cpu.GPR[3], t.entry.Result = result, result
-		cpu.CR[0] &^= power.SO
+		t.entry.Return(t.cpu, result, 0)
 		return
 	}
 	errno := abi.ErrnoOf(err)
@@ -103,8 +101,7 @@ func (t *Task) setResult(result uint64, err error) {
 	case abi.ERESTARTNOHAND:
 		errno, t.entry.Restart = unix.EINTR, arch.RestartUnlessHandled
 	}
-	cpu.GPR[3], t.entry.Result = uint64(errno), -uint64(errno)
-	cpu.CR[0] |= power.SO
+	t.entry.Return(t.cpu, 0, errno)
 }
 
 // restartCall backs up to the sc of an interrupted call, if it is to start

@@ -99,7 +99,6 @@ const (
 func init() {
 	x := func(operands uint32) form { return formX(operands).fpForm(ieee.Double) }
 	define(floatingPoint, []opcode{
-		// POWER9's variants of mffs differ in bits that POWER8 ignores, and glibc counts on that.
 		{"mffs", extended(63, 583), x(fieldT | isa.FieldRc), func(c *CPU, in *insn) { c.fpMove(in, ieee.Float(c.FPSCR)) }},
 		{"mcrfs", extended(63, 64), x(fieldBF | fieldFPSCRField), func(c *CPU, in *insn) {
 			shift := 28 - in.a&^3
@@ -118,6 +117,30 @@ func init() {
 			c.fpFinish(in, c.fpscr().Raise(ieee.FX>>in.t).Summarized())
 		}},
 	})
+
+	// These differ from mffs in bits that POWER8 ignores, and glibc counts on that.
+	variant := func(a uint32) uint32 { return extended(63, 583) | a<<16 }
+	plain, fromB := formX(fieldT).selectedByA(), formX(fieldT|fieldB).selectedByA()
+	defineSince(isa.POWER9, floatingPoint, []opcode{
+		{"mffsce", variant(1), plain, func(c *CPU, in *insn) { c.swapFPSCR(in, ^ieee.Status(0), 0, ieee.Enables) }},
+		{"mffsl", variant(24), plain, func(c *CPU, in *insn) {
+			c.setFPR(in.t, ieee.Float(c.fpscr()&(fpscrControls|ieee.FR|ieee.FI|ieee.FPRF)))
+		}},
+		{"mffscrn", variant(22), fromB, func(c *CPU, in *insn) { c.swapFPSCR(in, fpscrControls, uint64(c.fpr(in.b)), ieee.RN) }},
+		{"mffscrni", variant(23), plain.withConstant(11, 2), func(c *CPU, in *insn) { c.swapFPSCR(in, fpscrControls, in.imm, ieee.RN) }},
+		{"mffscdrn", variant(20), fromB, func(c *CPU, in *insn) { c.swapFPSCR(in, fpscrControls, uint64(c.fpr(in.b)), ieee.DRN) }},
+		{"mffscdrni", variant(21), plain.withConstant(11, 3), func(c *CPU, in *insn) {
+			c.swapFPSCR(in, fpscrControls, in.imm<<ieee.DRNShift, ieee.DRN)
+		}},
+	})
+}
+
+const fpscrControls = ieee.DRN | ieee.Enables | ieee.NI | ieee.RN
+
+// swapFPSCR reads the bits that are shown, and then replaces those in mask.
+func (c *CPU) swapFPSCR(in *insn, shown ieee.Status, value uint64, mask ieee.Status) {
+	c.setFPR(in.t, ieee.Float(c.fpscr()&shown))
+	c.FPSCR = uint64((c.fpscr()&^mask | ieee.Status(value)&mask).Summarized())
 }
 
 // setFPSCR ends an instruction that replaces the bits in mask.

@@ -29,26 +29,26 @@ func init() {
 	define(fixedPoint, []opcode{
 		{"addi", primary(14), formD, addImmediate},
 		{"addis", primary(15), formDShifted, addImmediate},
-		{"addic", primary(12), formD, func(c *CPU, in *insn) { c.setRT(in, c.addWithCarry(c.ra(in), in.imm, 0)) }},
+		{"addic", primary(12), formD, func(c *CPU, in *insn) { c.setRT(in, c.addWithCarry(in, c.ra(in), in.imm, 0)) }},
 		{"addic.", primary(13), formD, func(c *CPU, in *insn) {
-			c.setRT(in, c.addWithCarry(c.ra(in), in.imm, 0))
+			c.setRT(in, c.addWithCarry(in, c.ra(in), in.imm, 0))
 			c.recordCR0(c.rt(in))
 		}},
-		{"subfic", primary(8), formD, func(c *CPU, in *insn) { c.setRT(in, c.addWithCarry(^c.ra(in), in.imm, 1)) }},
+		{"subfic", primary(8), formD, func(c *CPU, in *insn) { c.setRT(in, c.addWithCarry(in, ^c.ra(in), in.imm, 1)) }},
 
 		{"add", extended(31, 266), formXO.plain(func(c *CPU, in *insn) { c.setRT(in, c.ra(in)+c.rb(in)) }),
 			func(c *CPU, in *insn) { c.sum(in, c.ra(in), c.rb(in), 0) }},
 		{"subf", extended(31, 40), formXO.plain(func(c *CPU, in *insn) { c.setRT(in, c.rb(in)-c.ra(in)) }),
 			func(c *CPU, in *insn) { c.sum(in, ^c.ra(in), c.rb(in), 1) }},
 		{"neg", extended(31, 104), formXOUnary, func(c *CPU, in *insn) { c.sum(in, ^c.ra(in), 0, 1) }},
-		{"addc", extended(31, 10), formXO, func(c *CPU, in *insn) { c.XER.CA = c.sum(in, c.ra(in), c.rb(in), 0) }},
-		{"subfc", extended(31, 8), formXO, func(c *CPU, in *insn) { c.XER.CA = c.sum(in, ^c.ra(in), c.rb(in), 1) }},
-		{"adde", extended(31, 138), formXO, func(c *CPU, in *insn) { c.XER.CA = c.sum(in, c.ra(in), c.rb(in), c.XER.CA) }},
-		{"subfe", extended(31, 136), formXO, func(c *CPU, in *insn) { c.XER.CA = c.sum(in, ^c.ra(in), c.rb(in), c.XER.CA) }},
-		{"addme", extended(31, 234), formXOUnary, func(c *CPU, in *insn) { c.XER.CA = c.sum(in, c.ra(in), math.MaxUint64, c.XER.CA) }},
-		{"subfme", extended(31, 232), formXOUnary, func(c *CPU, in *insn) { c.XER.CA = c.sum(in, ^c.ra(in), math.MaxUint64, c.XER.CA) }},
-		{"addze", extended(31, 202), formXOUnary, func(c *CPU, in *insn) { c.XER.CA = c.sum(in, c.ra(in), 0, c.XER.CA) }},
-		{"subfze", extended(31, 200), formXOUnary, func(c *CPU, in *insn) { c.XER.CA = c.sum(in, ^c.ra(in), 0, c.XER.CA) }},
+		{"addc", extended(31, 10), formXO, func(c *CPU, in *insn) { c.carryingSum(in, c.ra(in), c.rb(in), 0) }},
+		{"subfc", extended(31, 8), formXO, func(c *CPU, in *insn) { c.carryingSum(in, ^c.ra(in), c.rb(in), 1) }},
+		{"adde", extended(31, 138), formXO, func(c *CPU, in *insn) { c.carryingSum(in, c.ra(in), c.rb(in), c.XER.CA) }},
+		{"subfe", extended(31, 136), formXO, func(c *CPU, in *insn) { c.carryingSum(in, ^c.ra(in), c.rb(in), c.XER.CA) }},
+		{"addme", extended(31, 234), formXOUnary, func(c *CPU, in *insn) { c.carryingSum(in, c.ra(in), math.MaxUint64, c.XER.CA) }},
+		{"subfme", extended(31, 232), formXOUnary, func(c *CPU, in *insn) { c.carryingSum(in, ^c.ra(in), math.MaxUint64, c.XER.CA) }},
+		{"addze", extended(31, 202), formXOUnary, func(c *CPU, in *insn) { c.carryingSum(in, c.ra(in), 0, c.XER.CA) }},
+		{"subfze", extended(31, 200), formXOUnary, func(c *CPU, in *insn) { c.carryingSum(in, ^c.ra(in), 0, c.XER.CA) }},
 
 		{"mulli", primary(7), formD, func(c *CPU, in *insn) { c.setRT(in, c.ra(in)*in.imm) }},
 		{"mullw", extended(31, 235), formXO, func(c *CPU, in *insn) {
@@ -79,6 +79,44 @@ func init() {
 		{"divde", extended(31, 425), formXO, division(divideExtended)},
 		{"divdeu", extended(31, 393), formXO, division(divideExtendedUnsigned)},
 	})
+
+	formDX := form{fixed: fieldPrimary | 0x1f<<1, operands: fieldT | fieldA | 0xffc1, decode: func(in *insn) {
+		in.imm = (in.imm&^0x3e | uint64(in.a)<<1) << 16
+	}}
+	multiplyAdd, binary := form{fixed: formVA.fixed, operands: formVA.operands}, formX(fieldT|fieldA|fieldB)
+	defineSince(isa.POWER9, fixedPoint, []opcode{
+		{"addpcis", extended(19, 2), formDX, func(c *CPU, in *insn) { c.setRT(in, c.instructionAddr()+4+in.imm) }},
+		{"addex", extended(31, 170), binary, func(c *CPU, in *insn) { // OV is a second carry
+			total, out, out32 := addCarrying(c.ra(in), c.rb(in), c.XER.OV)
+			c.setRT(in, total)
+			c.XER.OV = out
+			c.XER.SetOV32(out32)
+		}},
+
+		{"maddld", vx(51), multiplyAdd, func(c *CPU, in *insn) { c.setRT(in, c.ra(in)*c.rb(in)+c.GPR[in.c&31]) }},
+		{"maddhd", vx(48), multiplyAdd, func(c *CPU, in *insn) {
+			_, carry := bits.Add64(c.ra(in)*c.rb(in), c.GPR[in.c&31], 0)
+			c.setRT(in, signedHigh(c.ra(in), c.rb(in))+carry-c.GPR[in.c&31]>>63)
+		}},
+		{"maddhdu", vx(49), multiplyAdd, func(c *CPU, in *insn) {
+			high, low := bits.Mul64(c.ra(in), c.rb(in))
+			_, carry := bits.Add64(low, c.GPR[in.c&31], 0)
+			c.setRT(in, high+carry)
+		}},
+
+		{"modsw", extended(31, 779), binary, remainder[int32]},
+		{"moduw", extended(31, 267), binary, remainder[uint32]},
+		{"modsd", extended(31, 777), binary, remainder[int64]},
+		{"modud", extended(31, 265), binary, remainder[uint64]},
+
+		{"darn", extended(31, 755), formX(fieldT).withConstant(16, 2), func(c *CPU, in *insn) {
+			if in.imm == 0 {
+				c.setRT(in, lowWord(c.machine.Random()))
+			} else {
+				c.setRT(in, min(c.machine.Random(), math.MaxUint64-1)) // all ones would report an error
+			}
+		}},
+	})
 }
 
 func (c *CPU) rt(in *insn) uint64           { return c.GPR[in.t&31] }
@@ -97,6 +135,9 @@ func (c *CPU) result(in *insn, value uint64, overflow bool) {
 	if in.word&isa.FieldOE != 0 {
 		c.XER.OV = bit(overflow)
 		c.XER.SO |= c.XER.OV
+		if in.level >= isa.POWER9 {
+			c.XER.SetOV32(c.XER.OV)
+		}
 	}
 	c.highResult(in, value)
 }
@@ -109,17 +150,38 @@ func (c *CPU) highResult(in *insn, value uint64) {
 	}
 }
 
-// sum finishes an XO-form instruction with a + b + carry, and returns the carry out.
-func (c *CPU) sum(in *insn, a, b uint64, carry uint8) uint8 {
-	total, out := bits.Add64(a, b, uint64(carry))
-	c.result(in, total, int64((a^total)&(b^total)) < 0)
-	return uint8(out)
+// sum finishes an XO-form instruction with a + b + carry.
+func (c *CPU) sum(in *insn, a, b uint64, carry uint8) {
+	total := a + b + uint64(carry)
+	overflows := (a ^ total) & (b ^ total)
+	c.result(in, total, int64(overflows) < 0)
+	if in.word&isa.FieldOE != 0 && in.level >= isa.POWER9 {
+		c.XER.SetOV32(uint8(overflows >> 31 & 1))
+	}
 }
 
-func (c *CPU) addWithCarry(a, b, carry uint64) uint64 {
-	total, out := bits.Add64(a, b, carry)
-	c.XER.CA = uint8(out)
+// carryingSum is like sum, and sets CA.
+func (c *CPU) carryingSum(in *insn, a, b uint64, carry uint8) {
+	c.addWithCarry(in, a, b, carry)
+	c.sum(in, a, b, carry)
+}
+
+func (c *CPU) addWithCarry(in *insn, a, b uint64, carry uint8) (total uint64) {
+	total, out, out32 := addCarrying(a, b, carry)
+	c.setCA(in, out, out32)
 	return total
+}
+
+// addCarrying returns a sum, and the carries out of its doubleword and its low word.
+func addCarrying(a, b uint64, carry uint8) (total uint64, out, out32 uint8) {
+	total, carryOut := bits.Add64(a, b, uint64(carry))
+	return total, uint8(carryOut), uint8((a ^ b ^ total) >> 32 & 1)
+}
+
+func (c *CPU) setCA(in *insn, ca, ca32 uint8) {
+	if c.XER.CA = ca; in.level >= isa.POWER9 {
+		c.XER.CA32 = ca32
+	}
 }
 
 func signedHigh(a, b uint64) uint64 {
@@ -197,4 +259,13 @@ func divideExtended(a, b uint64) (uint64, bool) {
 		quotient = -quotient
 	}
 	return quotient, false
+}
+
+// remainder gives 0 for a divisor of 0, which the ISA leaves undefined.
+func remainder[T lane](c *CPU, in *insn) {
+	var value T
+	if divisor := T(c.rb(in)); divisor != 0 {
+		value = T(c.ra(in)) % divisor
+	}
+	c.setRT(in, uint64(value))
 }

@@ -37,6 +37,13 @@ func init() {
 		}), func(c *CPU, in *insn) { c.setPair(in, load[Vector](c, c.quadword(in))) }},
 		{"stq", primary(62) | 2, formDS.then(evenPair), func(c *CPU, in *insn) { store(c, c.quadword(in), c.pair(in)) }},
 	})
+
+	defineSince(isa.POWER9, fixedPoint, []opcode{
+		{"lwat", extended(31, 582), formIndexed, loadAtomic[uint32, int32]},
+		{"ldat", extended(31, 614), formIndexed, loadAtomic[uint64, int64]},
+		{"stwat", extended(31, 710), formIndexed, storeAtomic[uint32, int32]},
+		{"stdat", extended(31, 742), formIndexed, storeAtomic[uint64, int64]},
+	})
 }
 
 func evenPair(in *insn) {
@@ -81,3 +88,90 @@ func storeConditional[T datum](c *CPU, in *insn, size uint64, value T) {
 		c.machine.Locked(c)
 	}
 }
+
+// The functions of an atomic memory operation, which are in its B field.
+const (
+	atomicAdd = iota
+	atomicXor
+	atomicOr
+	atomicAnd
+	atomicMaxUnsigned
+	atomicMaxSigned
+	atomicMinUnsigned
+	atomicMinSigned
+	atomicSwap
+
+	atomicSwapIfUnequal    = 16
+	atomicIncrementBounded = 24
+	atomicIncrementEqual   = 25
+	atomicDecrementBounded = 28
+	atomicStoreTwin        = 24 // of a store
+)
+
+// atomicAddress returns the address of such an operation. With its neighbour,
+// so many elements on, it must lie within an aligned 32 bytes.
+func atomicAddress[T unsigned](c *CPU, in *insn, neighbour int) (addr, other uint64) {
+	c.disallowed()
+	addr = c.aligned(c.base(in), laneBytes[T]())
+	if other = addr + uint64(neighbour)*laneBytes[T](); other/32 != addr/32 {
+		c.raise(Trap{Kind: Alignment, Addr: addr})
+	}
+	return addr, other
+}
+
+func combineAtomic[T unsigned, Signed signed](function uint8, old, operand T) T {
+	return [...]T{
+		atomicAdd: old + operand, atomicXor: old ^ operand, atomicOr: old | operand, atomicAnd: old & operand,
+		atomicMaxUnsigned: max(old, operand), atomicMaxSigned: T(max(Signed(old), Signed(operand))),
+		atomicMinUnsigned: min(old, operand), atomicMinSigned: T(min(Signed(old), Signed(operand))),
+		atomicSwap: operand,
+	}[function]
+}
+
+// loadAtomic has its operands in the registers that follow RT.
+func loadAtomic[T uint32 | uint64, Signed signed](c *CPU, in *insn) {
+	operand := T(c.GPR[(in.t+1)&31])
+	var old T
+	switch in.b {
+	case atomicIncrementBounded, atomicIncrementEqual, atomicDecrementBounded:
+		step := 1 - 2*int(bit(in.b == atomicDecrementBounded))
+		addr, bound := atomicAddress[T](c, in, step)
+		if old = load[T](c, addr); (old == load[T](c, bound)) == (in.b == atomicIncrementEqual) {
+			store(c, addr, old+T(step))
+		} else {
+			old = 1 << (laneBits[T]() - 1)
+		}
+	case atomicSwapIfUnequal:
+		addr, _ := atomicAddress[T](c, in, 0)
+		if old = load[T](c, addr); old != operand {
+			operand = T(c.GPR[(in.t+2)&31])
+		}
+		store(c, addr, operand)
+	default:
+		if in.b > atomicSwap {
+			c.refuseAtomic(in)
+		}
+		addr, _ := atomicAddress[T](c, in, 0)
+		old = load[T](c, addr)
+		store(c, addr, combineAtomic[T, Signed](in.b, old, operand))
+	}
+	c.setRT(in, uint64(old))
+}
+
+func storeAtomic[T uint32 | uint64, Signed signed](c *CPU, in *insn) {
+	switch operand := T(c.rt(in)); {
+	case in.b == atomicStoreTwin:
+		if addr, twin := atomicAddress[T](c, in, 1); load[T](c, addr) == load[T](c, twin) {
+			store(c, addr, operand)
+			store(c, twin, operand)
+		}
+	case in.b < atomicSwap:
+		addr, _ := atomicAddress[T](c, in, 0)
+		store(c, addr, combineAtomic[T, Signed](in.b, load[T](c, addr), operand))
+	default:
+		c.refuseAtomic(in)
+	}
+}
+
+// refuseAtomic ends in SIGBUS, as a reserved function does under Linux.
+func (c *CPU) refuseAtomic(in *insn) { c.raise(Trap{Kind: Alignment, Addr: c.base(in)}) }

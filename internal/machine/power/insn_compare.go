@@ -33,6 +33,25 @@ func init() {
 			c.setRT(in, value)
 		}},
 	})
+
+	defineSince(isa.POWER9, fixedPoint, []opcode{
+		{"cmprb", extended(31, 192), register, func(c *CPU, in *insn) {
+			within := func(bounds uint64) bool {
+				return uint8(bounds) <= uint8(c.ra(in)) && uint8(c.ra(in)) <= uint8(bounds>>8)
+			}
+			c.setBF(in, GT*CRField(bit(within(c.rb(in)) || in.word&isa.FieldL != 0 && within(c.rb(in)>>16))))
+		}},
+		{"cmpeqb", extended(31, 224), formX(fieldBF | fieldA | fieldB), func(c *CPU, in *insn) {
+			c.setBF(in, GT*CRField(bit(equalBytes(c.ra(in)&0xff*everyByte, c.rb(in)) != 0)))
+		}},
+		{"setb", extended(31, 128), formX(fieldT | fieldBF>>5), func(c *CPU, in *insn) {
+			field := c.CR[in.a>>2&7]
+			c.setRT(in, -uint64(bit(field&LT != 0))|uint64(bit(field&GT != 0)))
+		}},
+		{"mcrxrx", extended(31, 576), formX(fieldBF), func(c *CPU, in *insn) {
+			c.setBF(in, CRField(c.XER.OV<<3|c.XER.OV32()<<2|c.XER.CA<<1|c.XER.CA32))
+		}},
+	})
 }
 
 // wide returns the form with another exec for when L is set.

@@ -13,6 +13,7 @@ const (
 	fieldRMC         = 3 << 9     // a rounding mode
 	fieldRMCSecond   = 1 << 16    // R: it is of the second set
 	fieldDecimalSix  = 0x3f << 10 // a shift count, or a mask of classes
+	fieldDigits      = 0x3f << 16
 	fieldBCDSigned   = 1 << 20
 	fieldBCDPlusCode = 1 << 19
 )
@@ -20,15 +21,19 @@ const (
 // defineDecimal enters an instruction on long numbers, and its twin on extended
 // ones, whose operands in the given fields are pairs of registers.
 func defineDecimal(long, extendedName string, xo, operands, pairs uint32, exec func(*CPU, *insn)) {
+	define(floatingPoint, decimalTwins(long, extendedName, xo, operands, pairs, exec))
+}
+
+func decimalTwins(long, extendedName string, xo, operands, pairs uint32, exec func(*CPU, *insn)) []opcode {
 	layout := form{fixed: (fieldPrimary | fieldXO) &^ operands, operands: operands}.fpForm(0)
-	define(floatingPoint, []opcode{
+	return []opcode{
 		{long, extended(59, xo), layout, exec},
 		{extendedName, extended(63, xo), layout.then(func(in *insn) {
 			if in.word&pairs&(1<<21|1<<16|1<<11) != 0 { // an odd register
 				in.invalidate()
 			}
 		}), exec},
-	})
+	}
 }
 
 func init() {
@@ -52,6 +57,9 @@ func init() {
 	defineDecimal("dtstsf", "dtstsfq", 674, bf|a|b, b, func(c *CPU, in *insn) {
 		c.fpDeliverOrder(in, decimal.CompareSignificance(c.dfpSignificance(in), c.dfp(in, in.b)), 0)
 	})
+	defineSince(isa.POWER9, floatingPoint, decimalTwins("dtstsfi", "dtstsfiq", 675, bf|fieldDigits|b, b, func(c *CPU, in *insn) {
+		c.fpDeliverOrder(in, decimal.CompareSignificance(int(in.word&fieldDigits>>16), c.dfp(in, in.b)), 0)
+	}))
 	defineDecimal("dtstdc", "dtstdcq", 194, bf|a|fieldDecimalSix, a, dfpTest((*decimal.Format).DataClass))
 	defineDecimal("dtstdg", "dtstdgq", 226, bf|a|fieldDecimalSix, a, dfpTest((*decimal.Format).DataGroup))
 

@@ -23,6 +23,30 @@ func fpMin(m ieee.Mode, a, b, _ ieee.Float) ieee.Result       { return m.Min(a, 
 func fpMaxNumber(m ieee.Mode, a, b, _ ieee.Float) ieee.Result { return m.MaxNumber(a, b) }
 func fpMinNumber(m ieee.Mode, a, b, _ ieee.Float) ieee.Result { return m.MinNumber(a, b) }
 
+// fpChooseAsC is "a > b ? a : b", or the like.
+func fpChooseAsC(wanted ieee.Order) fpOperation {
+	return func(_ ieee.Mode, a, b, _ ieee.Float) ieee.Result {
+		order, raised := ieee.Compare(a, b)
+		if order != wanted {
+			a = b
+		}
+		return ieee.Result{Value: a, Raised: raised}
+	}
+}
+
+// fpChooseAsJava is fpMax or fpMin, except that a NaN is not made quiet.
+func fpChooseAsJava(choose fpOperation) fpOperation {
+	return func(m ieee.Mode, a, b, _ ieee.Float) ieee.Result {
+		r := choose(m, a, b, 0)
+		if a.IsNaN() {
+			r.Value = a
+		} else if b.IsNaN() {
+			r.Value = b
+		}
+		return r
+	}
+}
+
 // The estimates are far closer than the 14 bits that the ISA asks for.
 
 func fpReciprocal(m ieee.Mode, _, b, _ ieee.Float) ieee.Result {

@@ -76,6 +76,9 @@ func TestFloatingPointBeyondQEMU(t *testing.T) {
 		{row: "xvcvdpsxds", what: "converts a number after a NaN", b: doubles(nan, 7), want: Vector{Hi: 1 << 63, Lo: 7}, after: invalid | ieee.VXCVI},
 		{row: "xvcvdpuxds", what: "converts a NaN after an infinity", b: doubles(inf, nan), want: Vector{Hi: math.MaxUint64}, after: invalid | ieee.VXCVI},
 
+		{row: "xsmaxcdp", what: "takes the second of two zeros", a: Vector{Hi: 1 << 63}},
+		{row: "xsminjdp", what: "sees a signalling NaN after a quiet one", a: double(nan), b: signalling, want: double(nan), after: invalid | ieee.VXSNAN},
+
 		{row: "ddiv", what: "sets FR", a: longDecimal(2, 0), b: longDecimal(3, 0), want: longDecimal(6666666666666667, -16), after: fx | up | normal},
 		{row: "dadd", what: "clears FR and FI", before: up, a: longDecimal(1, 0), b: longDecimal(5, -1), want: longDecimal(15, -1), after: ieee.XX | normal},
 		{row: "ddiv", what: "is suppressed", before: ieee.ZE, a: longDecimal(1, 0), b: longDecimal(0, 0), want: untouched, after: trapped | ieee.ZE | ieee.ZX},
@@ -154,6 +157,43 @@ func TestPowerOfTwoEstimate(t *testing.T) {
 		r.VSR[firstVR+6] = isa.Splat(math.Float32bits(float32(x)))
 		if r.step(onRegisters("vexptefp")); r.VSR[firstVR+2] != isa.Splat(math.Float32bits(float32(want))) {
 			t.Errorf("2^%g is %x, want %g", x, r.VSR[firstVR+2], want)
+		}
+	}
+}
+
+func TestPOWER9VectorsBeyondQEMU(t *testing.T) {
+	const one, two, half, sign = 0x3fff << 48, 0x4000 << 48, 0x3ffe << 48, 1 << 63
+	tiny := Vector{Hi: 0x3f00 << 48}
+	for _, test := range []struct {
+		row, what     string
+		options       uint32
+		rounding      ieee.Mode
+		t, a, b, want Vector
+		cr            CRField // field 6
+	}{
+		{row: "xsnmaddqp", what: "rounds before it negates", rounding: ieee.Upward, t: tiny, a: Vector{Hi: one}, b: Vector{Hi: one}, want: Vector{Hi: sign | one, Lo: 1}},
+		{row: "xsnmsubqp", what: "rounds to odd", options: fieldRoundToOdd, t: tiny, a: Vector{Hi: one}, b: Vector{Hi: sign | one}, want: Vector{Hi: one, Lo: 1}},
+		{row: "xsrqpi", what: "rounds toward zero", options: fieldRMC, rounding: ieee.TowardZero, b: Vector{Hi: sign | half}, want: Vector{Hi: sign}},
+		{row: "xsrqpi", what: "rounds downward", options: fieldRMC, rounding: ieee.Downward, b: Vector{Hi: sign | half}, want: Vector{Hi: sign | one}},
+		{row: "xsrqpxp", what: "rounds toward zero", options: fieldRMC, rounding: ieee.TowardZero, b: Vector{Hi: sign | two, Lo: 1}, want: Vector{Hi: sign | two}},
+		{row: "bcdus.", what: "has no sign", a: Vector{Hi: 1}, b: Vector{Lo: 0x79}, want: Vector{Lo: 0x790}, cr: GT},
+		{row: "bcdus.", what: "loses no digit of zero", a: Vector{Hi: 33}, cr: EQ},
+		{row: "bcdtrunc.", what: "has an unsigned length", a: Vector{Hi: 0xffff}, b: Vector{Lo: 0x12d}, want: Vector{Lo: 0x12d}, cr: LT},
+	} {
+		r := newRig(t)
+		r.VSR[firstVR+2], r.VSR[firstVR+4], r.VSR[firstVR+6], r.FPSCR = test.t, test.a, test.b, uint64(test.rounding)
+		if r.step(onRegisters(test.row) | test.options); r.VSR[firstVR+2] != test.want || r.CR[6] != test.cr {
+			t.Errorf("%s %s: got %x and CR6 %04b, want %x and %04b", test.row, test.what, r.VSR[firstVR+2], r.CR[6], test.want, test.cr)
+		}
+	}
+}
+
+func TestClassOfASubnormalSingle(t *testing.T) {
+	r := newRig(t)
+	r.VSR[6] = double(-0x1p-140)
+	for mask, want := range map[ieee.DataClass]CRField{ieee.DataSubnormal: LT, ieee.DataSubnormal >> 1: LT | EQ} {
+		if r.step(encode("xststdcsp", 0, uint32(mask), 6)); r.CR[0] != want {
+			t.Errorf("mask %#x gives %04b, want %04b", mask, r.CR[0], want)
 		}
 	}
 }

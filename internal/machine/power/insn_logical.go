@@ -52,6 +52,11 @@ func init() {
 		{"cmpb", extended(31, 508), binaryNoRc, func(c *CPU, in *insn) { c.setRA(in, equalBytes(c.rt(in), c.rb(in))) }},
 		{"bpermd", extended(31, 252), binaryNoRc, func(c *CPU, in *insn) { c.setRA(in, permuteBits(c.rt(in), c.rb(in))) }},
 	})
+
+	defineSince(isa.POWER9, fixedPoint, []opcode{
+		{"cnttzw", extended(31, 538), unary, func(c *CPU, in *insn) { c.logical(in, uint64(bits.TrailingZeros32(uint32(c.rt(in))))) }},
+		{"cnttzd", extended(31, 570), unary, func(c *CPU, in *insn) { c.logical(in, uint64(bits.TrailingZeros64(c.rt(in)))) }},
+	})
 }
 
 // logical finishes an instruction whose source is in T and whose target is in A.

@@ -66,6 +66,10 @@ func init() {
 		{"srad", extended(31, 794), shift, func(c *CPU, in *insn) { c.shiftAlgebraic(in, int64(c.rt(in)), c.rb(in)&127) }},
 		{"sradi", extended(31, 826), formXS, func(c *CPU, in *insn) { c.shiftAlgebraic(in, int64(c.rt(in)), uint64(in.b)) }},
 	})
+
+	defineSince(isa.POWER9, fixedPoint, []opcode{
+		{"extswsli", extended(31, 890), formXS, func(c *CPU, in *insn) { c.logical(in, uint64(signedWord(c.rt(in)))<<in.b) }},
+	})
 }
 
 // rotateWord rotates the low word, and returns it in both halves.
@@ -79,6 +83,7 @@ func (c *CPU) insert(in *insn, rotated uint64) { c.logical(in, rotated&in.imm|c.
 // shiftAlgebraic sets CA if a negative value loses a one.
 func (c *CPU) shiftAlgebraic(in *insn, value int64, count uint64) {
 	shifted := value >> count
-	c.XER.CA = bit(value < 0) & bit(shifted<<count != value)
+	carry := bit(value < 0) & bit(shifted<<count != value)
+	c.setCA(in, carry, carry)
 	c.logical(in, uint64(shifted))
 }

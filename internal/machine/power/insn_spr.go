@@ -87,7 +87,7 @@ func (c *CPU) readSPR(n isa.SPR) uint64 {
 	case isa.SPRTBU:
 		return c.machine.Timebase() >> 32
 	case isa.SPRPVR:
-		return PVR
+		return uint64(c.machine.Model.PVR)
 	case isa.SPRTAR:
 		return c.TAR
 	case isa.SPRPPR:

@@ -7,16 +7,16 @@ import (
 
 func init() {
 	const fieldSyncKind, fieldFlushKind, fieldLevel = 1 << 21, 1 << 21, 0x7f << 5
+	call := form{fixed: fieldPrimary | 3, operands: fieldLevel}.endingBlock()
 	line, reservedNop := formX(fieldA|fieldB), formX(fieldT|fieldA|fieldB|isa.FieldRc)
 	// Memory is sequentially consistent, so barriers and prefetch hints have nothing to do.
 	nothing := func(*CPU, *insn) {}
 	define(fixedPoint, []opcode{
-		{"sc", primary(17) | 2, form{fixed: fieldPrimary | 3, operands: fieldLevel}.endingBlock(), func(c *CPU, in *insn) {
+		{"sc", primary(17) | 2, call, func(c *CPU, in *insn) {
 			if in.word&fieldLevel != 0 {
 				privileged(c, in)
 			}
-			c.trap = Trap{Kind: SystemCall, PC: c.PC - 4, Word: in.word}
-			c.Limit(0)
+			c.callSystem(in)
 		}},
 
 		{"sync", extended(31, 598), formX(fieldSyncKind), nothing},
@@ -45,6 +45,23 @@ func init() {
 		{"mtmsrd", extended(31, 178), formX(fieldT), privileged},
 		{"rfid", extended(19, 18), formX(0), privileged},
 	})
+
+	defineSince(isa.POWER9, fixedPoint, []opcode{
+		{"scv", primary(17) | 1, call, func(c *CPU, in *insn) {
+			if in.word&fieldLevel != 0 { // Linux has only vector 0
+				c.illegal()
+			}
+			c.LR, c.CTR = c.PC, uint64(c.MSR)
+			c.callSystem(in)
+		}},
+		{"wait3.0", extended(31, 30), formX(0), func(c *CPU, _ *insn) { c.disallowed() }}, // it has a new opcode
+		{"cpabort", extended(31, 838), formX(0), func(c *CPU, _ *insn) { c.disallowed() }},
+	})
+}
+
+func (c *CPU) callSystem(in *insn) {
+	c.trap = Trap{Kind: SystemCall, PC: c.PC - 4, Word: in.word}
+	c.Limit(0)
 }
 
 // flushLine only checks the address: every cache here is always coherent.

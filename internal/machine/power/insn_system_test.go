@@ -2,6 +2,7 @@ package power
 
 import (
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/powertm/powertm/internal/machine/power/isa"
@@ -28,6 +29,12 @@ func TestSystemInstructions(t *testing.T) {
 	}{
 		{"sc", encode("sc", 0, 0, 0), SystemCall, old, 4},
 		{"hypervisor call", encode("sc", 0, 0, 0) | 1<<5, Privileged, old, 0},
+		{"scv", encode("scv", 0, 0, 0), SystemCall, old, 4},
+		{"scv of another vector", encode("scv", 0, 0, 0) | 1<<5, Illegal, old, 0},
+		{"darn of a word", encode("darn", 3, 0, 0), NoTrap, lowWord(rigRandom), 4},
+		{"darn", encode("darn", 3, 1, 0), NoTrap, rigRandom, 4},
+		{"cpabort", encode("cpabort", 0, 0, 0), NoTrap, old, 4},
+		{"POWER9's wait", encode("wait3.0", 0, 0, 0), NoTrap, old, 4},
 		{"mftb", withSPR(encode("mftb", 3, 0, 0), isa.SPRTB), NoTrap, now, 4},
 		{"mftbu", withSPR(encode("mfspr", 3, 0, 0), isa.SPRTBU), NoTrap, now >> 32, 4},
 		{"wait", encode("wait", 0, 0, 0), NoTrap, old, 4},
@@ -102,6 +109,51 @@ func TestAssistedAccesses(t *testing.T) {
 		r.must(r.Space.Peek(dataAddr, got))
 		if first.Kind != test.trap || second.Kind != NoTrap || !slices.Equal(r.GPR[30:], test.regs) || string(got) != test.memory {
 			t.Errorf("%s: traps %d and %d, registers %#x, memory %q", Mnemonic(test.word), first.Kind, second.Kind, r.GPR[30:], got)
+		}
+	}
+}
+
+func TestAtomicsBeyondQEMU(t *testing.T) {
+	const operand, minusOne, refused = 7, 0xffffffff, 1 << 31
+	for _, test := range []struct {
+		row           string
+		function      uint32
+		at            uint64
+		before, after [2]uint32
+		result        uint64
+		trap          TrapKind
+	}{
+		{"lwat", atomicMaxSigned, 0, [2]uint32{minusOne}, [2]uint32{operand}, minusOne, NoTrap},
+		{"lwat", atomicMaxUnsigned, 0, [2]uint32{minusOne}, [2]uint32{minusOne}, minusOne, NoTrap},
+		{"stwat", atomicMinSigned, 0, [2]uint32{minusOne}, [2]uint32{minusOne}, operand, NoTrap},
+		{"stwat", atomicMinUnsigned, 0, [2]uint32{minusOne}, [2]uint32{operand}, operand, NoTrap},
+		{"lwat", atomicIncrementBounded, 0, [2]uint32{1, 2}, [2]uint32{2, 2}, 1, NoTrap},
+		{"lwat", atomicIncrementBounded, 0, [2]uint32{2, 2}, [2]uint32{2, 2}, refused, NoTrap},
+		{"lwat", atomicIncrementEqual, 0, [2]uint32{2, 2}, [2]uint32{3, 2}, 2, NoTrap},
+		{"lwat", atomicIncrementEqual, 0, [2]uint32{1, 2}, [2]uint32{1, 2}, refused, NoTrap},
+		{"lwat", atomicDecrementBounded, 4, [2]uint32{1, 2}, [2]uint32{1, 1}, 2, NoTrap},
+		{"lwat", atomicDecrementBounded, 4, [2]uint32{1, 1}, [2]uint32{1, 1}, refused, NoTrap},
+		{"ldat", atomicIncrementBounded, 0, [2]uint32{}, [2]uint32{}, refused << 32, NoTrap},
+		{"stwat", atomicStoreTwin, 0, [2]uint32{1, 1}, [2]uint32{operand, operand}, operand, NoTrap},
+		{"stwat", atomicStoreTwin, 0, [2]uint32{1, 2}, [2]uint32{1, 2}, operand, NoTrap},
+		{"lwat", atomicDecrementBounded, 0, [2]uint32{1, 2}, [2]uint32{1, 2}, operand, Alignment},
+		{"stwat", atomicSwap, 0, [2]uint32{1, 2}, [2]uint32{1, 2}, operand, Alignment},
+	} {
+		r := newRig(t)
+		r.GPR[3], r.GPR[6], r.GPR[7] = dataAddr+test.at, operand, operand
+		store(r.CPU, dataAddr, uint64(test.before[1])<<32|uint64(test.before[0]))
+		trap := r.step(encode(test.row, 6, 3, test.function))
+		if got := [2]uint32{load[uint32](r.CPU, dataAddr), load[uint32](r.CPU, dataAddr+4)}; got != test.after || r.GPR[6] != test.result || trap.Kind != test.trap {
+			t.Errorf("%+v: memory %#x, result %#x, trap %d", test, got, r.GPR[6], trap.Kind)
+		}
+	}
+}
+
+func TestPOWER8RefusesLaterRows(t *testing.T) {
+	r := newRigAt(t, isa.POWER8)
+	for _, d := range definitions {
+		if word := onRegisters(d.name); d.since > isa.POWER8 && !strings.HasPrefix(d.name, "mffs") && r.step(word).Kind != Illegal {
+			t.Errorf("%s (%08x) runs", d.name, word)
 		}
 	}
 }

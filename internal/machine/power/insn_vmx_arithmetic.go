@@ -1,6 +1,10 @@
 package power
 
-import "math/bits"
+import (
+	"math/bits"
+
+	"github.com/powertm/powertm/internal/machine/power/isa"
+)
 
 // The top bit of each lane in a doubleword.
 const (
@@ -68,6 +72,19 @@ func init() {
 		{"vavgsh", vx(1346), formVX, lanewise(averageLane[int16])},
 		{"vavgsw", vx(1410), formVX, lanewise(averageLane[int32])},
 	})
+
+	defineSince(isa.POWER9, vmx, []opcode{
+		{"vabsdub", vx(1027), formVX, lanewise(distance[uint8])},
+		{"vabsduh", vx(1091), formVX, lanewise(distance[uint16])},
+		{"vabsduw", vx(1155), formVX, lanewise(distance[uint32])},
+		{"vnegw", vxUnary(6), formVXSelected, lanewise(func(_, b uint32) uint32 { return -b })},
+		{"vnegd", vxUnary(7), formVXSelected, halfwise(func(_, b uint64) uint64 { return -b })},
+		{"vextsb2w", vxUnary(16), formVXSelected, lanewise(extendLane[int8, int32])},
+		{"vextsh2w", vxUnary(17), formVXSelected, lanewise(extendLane[int16, int32])},
+		{"vextsb2d", vxUnary(24), formVXSelected, lanewise(extendLane[int8, int64])},
+		{"vextsh2d", vxUnary(25), formVXSelected, lanewise(extendLane[int16, int64])},
+		{"vextsw2d", vxUnary(26), formVXSelected, lanewise(extendLane[int32, int64])},
+	})
 }
 
 // addPacked adds lanes side by side. Their top bits are kept out of the sum, so
@@ -79,6 +96,10 @@ func subtractPacked(a, b, tops uint64) uint64 { return ((a | tops) - b&^tops) ^ 
 func maxLane[T lane](a, b T) T     { return max(a, b) }
 func minLane[T lane](a, b T) T     { return min(a, b) }
 func averageLane[T lane](a, b T) T { return T((int64(a) + int64(b) + 1) >> 1) }
+
+func distance[T unsigned](a, b T) T { return max(a, b) - min(a, b) }
+
+func extendLane[Narrow, Wide signed](_, b Wide) Wide { return Wide(Narrow(b)) }
 
 // saturate returns the T that is nearest to value, and notes in VSCR if they
 // differ. T has at most 32 bits.

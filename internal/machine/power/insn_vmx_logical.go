@@ -69,6 +69,37 @@ func init() {
 		{"vcmpgtsw", vx(902), formVC, compareGreater[int32]},
 		{"vcmpgtsd", vx(967), formVC, compareGreater[int64]},
 	})
+
+	defineSince(isa.POWER9, vmx, []opcode{
+		{"vrlwnm", vx(389), formVX, rotateAndMask[uint32](false)},
+		{"vrldnm", vx(453), formVX, rotateAndMask[uint64](false)},
+		{"vrlwmi", vx(133), formVX, rotateAndMask[uint32](true)},
+		{"vrldmi", vx(197), formVX, rotateAndMask[uint64](true)},
+		// Each byte has its own count, and takes bits from its neighbour.
+		{"vslv", vx(1860), formVX, wholeVector(func(a, counts Vector) Vector {
+			return zip(a, counts, shiftLaneLeft[uint8]).Xor(zip(a.ShiftedLeft(8), counts, func(next, n uint8) uint8 { return next >> (8 - n&7) }))
+		})},
+		{"vsrv", vx(1796), formVX, wholeVector(func(a, counts Vector) Vector {
+			return zip(a, counts, shiftLaneRight[uint8]).Xor(zip(a.ShiftedRight(8), counts, func(next, n uint8) uint8 { return next << (8 - n&7) }))
+		})},
+
+		{"vctzb", vxUnary(28), formVXSelected, lanewise(countTrailingZeros[uint8])},
+		{"vctzh", vxUnary(29), formVXSelected, lanewise(countTrailingZeros[uint16])},
+		{"vctzw", vxUnary(30), formVXSelected, lanewise(countTrailingZeros[uint32])},
+		{"vctzd", vxUnary(31), formVXSelected, halfwise(countTrailingZeros[uint64])},
+		{"vclzlsbb", vxUnary(0), formVXSelected.gprInT(), func(c *CPU, in *insn) { c.setRT(in, countEvenBytes(c.vb(in).BytesReversed())) }},
+		{"vctzlsbb", vxUnary(1), formVXSelected.gprInT(), func(c *CPU, in *insn) { c.setRT(in, countEvenBytes(c.vb(in))) }},
+		{"vprtybw", vxUnary(8), formVXSelected, halfwise(func(_, b uint64) uint64 { return countOnes(b&everyByte, 32) & (1<<32 | 1) })},
+		{"vprtybd", vxUnary(9), formVXSelected, halfwise(func(_, b uint64) uint64 { return countOnes(b&everyByte, 64) & 1 })},
+		{"vprtybq", vxUnary(10), formVXSelected, wholeVector(func(_, b Vector) Vector { return Vector{Lo: countOnes((b.Lo^b.Hi)&everyByte, 64) & 1} })},
+
+		{"vcmpneb", vx(7), formVC, compareUnequal[uint8]},
+		{"vcmpneh", vx(71), formVC, compareUnequal[uint16]},
+		{"vcmpnew", vx(135), formVC, compareUnequal[uint32]},
+		{"vcmpnezb", vx(263), formVC, compareUnequalOrZero[uint8]},
+		{"vcmpnezh", vx(327), formVC, compareUnequalOrZero[uint16]},
+		{"vcmpnezw", vx(391), formVC, compareUnequalOrZero[uint32]},
+	})
 }
 
 // The bitwise instructions are the same in VMX and VSX.
@@ -95,6 +126,32 @@ func rotateLane[T unsigned](a, count T) T { return shiftLaneLeft(a, count) | shi
 
 func countLeadingZeros[T unsigned](_, b T) T { return T(laneBits[T]()) - T(bits.Len64(uint64(b))) }
 
+func countTrailingZeros[T unsigned](_, b T) T { return T(bits.OnesCount64(uint64(^b & (b - 1)))) }
+
+// countEvenBytes counts the bytes from the right that come before an odd one.
+func countEvenBytes(v Vector) uint64 {
+	if low := v.Lo & everyByte; low != 0 {
+		return uint64(bits.TrailingZeros64(low) / 8)
+	}
+	return 8 + uint64(bits.TrailingZeros64(v.Hi&everyByte)/8)
+}
+
+// rotateAndMask finds the mask's first bit, its last bit and the count in the
+// three low bytes of each lane of B.
+func rotateAndMask[T uint32 | uint64](insert bool) func(*CPU, *insn) {
+	return func(c *CPU, in *insn) {
+		mask := zip(Vector{}, c.vb(in), func(_, b T) T {
+			outside := uint8(64 - laneBits[T]())
+			return T(rotateMask(uint8(b>>16)&63|outside, uint8(b>>8)&63|outside))
+		})
+		value := zip(c.va(in), c.vb(in), rotateLane[T]).And(mask)
+		if insert {
+			value = value.Xor(c.vt(in).And(mask.Not()))
+		}
+		c.setVT(in, value)
+	}
+}
+
 // compared finishes a vector comparison.
 func (c *CPU) compared(in *insn, mask Vector) {
 	c.setVT(in, mask)
@@ -105,6 +162,14 @@ func (c *CPU) compared(in *insn, mask Vector) {
 
 func compareEqual[T lane](c *CPU, in *insn) {
 	c.compared(in, zip(c.va(in), c.vb(in), func(a, b T) T { return -T(bit(a == b)) }))
+}
+
+func compareUnequal[T lane](c *CPU, in *insn) {
+	c.compared(in, zip(c.va(in), c.vb(in), func(a, b T) T { return -T(bit(a != b)) }))
+}
+
+func compareUnequalOrZero[T lane](c *CPU, in *insn) {
+	c.compared(in, zip(c.va(in), c.vb(in), func(a, b T) T { return -T(bit(a != b || a == 0)) }))
 }
 
 func compareGreater[T lane](c *CPU, in *insn) {

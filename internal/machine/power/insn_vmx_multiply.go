@@ -1,5 +1,11 @@
 package power
 
+import (
+	"math/bits"
+
+	"github.com/powertm/powertm/internal/machine/power/isa"
+)
+
 func init() {
 	// The ISA counts from the other end, so its even lanes have odd indices here.
 	const even, odd = 1, 0
@@ -38,6 +44,20 @@ func init() {
 		{"vsum4shs", vx(1608), formVX, sumAcross[int16, int32](2)},
 		{"vsum2sws", vx(1672), formVX, sumAcross[int32, int32](2)},
 		{"vsumsws", vx(1928), formVX, sumAcross[int32, int32](4)},
+	})
+
+	unary := formVX.withOperands(fieldT | fieldA)
+	defineSince(isa.POWER9, vmx, []opcode{
+		{"vmsumudm", vx(35), formVA, func(c *CPU, in *insn) {
+			a, b := c.va(in), c.vb(in)
+			sum, _ := addQuadwords(multiplyDoublewords(a.Lo, b.Lo), multiplyDoublewords(a.Hi, b.Hi), 0)
+			sum, _ = addQuadwords(sum, c.vc(in), 0)
+			c.setVT(in, sum)
+		}},
+		{"vmul10uq", vx(513), unary, wholeVector(func(a, _ Vector) Vector { return timesTen(a, 0) })},
+		{"vmul10euq", vx(577), formVX, wholeVector(func(a, b Vector) Vector { return timesTen(a, b.Lo&15) })},
+		{"vmul10cuq", vx(1), unary, wholeVector(func(a, _ Vector) Vector { return timesTenCarry(a, 0) })},
+		{"vmul10ecuq", vx(65), formVX, wholeVector(func(a, b Vector) Vector { return timesTenCarry(a, b.Lo&15) })},
 	})
 }
 
@@ -98,4 +118,20 @@ func sumAcross[T, Word lane](n uint64) func(*CPU, *insn) {
 		}
 		c.setVT(in, sums)
 	}
+}
+
+func multiplyDoublewords(a, b uint64) (product Vector) {
+	product.Hi, product.Lo = bits.Mul64(a, b)
+	return product
+}
+
+// timesTen returns the low 128 bits of 10v + digit.
+func timesTen(v Vector, digit uint64) Vector {
+	sum, _ := addQuadwords(multiplyDoublewords(v.Lo, 10), Vector{Lo: digit, Hi: 10 * v.Hi}, 0)
+	return sum
+}
+
+// timesTenCarry returns the rest.
+func timesTenCarry(v Vector, digit uint64) Vector {
+	return Vector{Lo: timesTen(Vector{Lo: v.Hi}, timesTen(Vector{Lo: v.Lo}, digit).Hi).Hi}
 }

@@ -56,9 +56,35 @@ func init() {
 		{"vgbbd", vx(1292), formVXUnary, halfwise(func(_, b uint64) uint64 { return transposeBits(b) })},
 		{"vbpermq", vx(1356), formVX, wholeVector(permuteQuadwordBits)},
 	})
+
+	atByte := formVXUnary.withConstant(16, 4)
+	indexed := formVX.gprInT().then(func(in *insn) { in.a &= 31 })
+	defineSince(isa.POWER9, vmx, []opcode{
+		{"vpermr", vx(59), formVA, permuteBytesFromRight},
+		{"vbpermd", vx(1484), formVX, halfwise(func(a, b uint64) uint64 { return permuteBits(b, a) })},
+
+		{"vextractub", vx(525), atByte, extractElement[uint8]},
+		{"vextractuh", vx(589), atByte, extractElement[uint16]},
+		{"vextractuw", vx(653), atByte, extractElement[uint32]},
+		{"vextractd", vx(717), atByte, extractElement[uint64]},
+		{"vinsertb", vx(781), atByte, insertElement[uint8]},
+		{"vinserth", vx(845), atByte, insertElement[uint16]},
+		{"vinsertw", vx(909), atByte, insertElement[uint32]},
+		{"vinsertd", vx(973), atByte, insertElement[uint64]},
+
+		{"vextublx", vx(1549), indexed, extractFromLeft[uint8]},
+		{"vextuhlx", vx(1613), indexed, extractFromLeft[uint16]},
+		{"vextuwlx", vx(1677), indexed, extractFromLeft[uint32]},
+		{"vextubrx", vx(1805), indexed, extractFromRight[uint8]},
+		{"vextuhrx", vx(1869), indexed, extractFromRight[uint16]},
+		{"vextuwrx", vx(1933), indexed, extractFromRight[uint32]},
+	})
 }
 
-func permuteBytes(c *CPU, in *insn) {
+func permuteBytes(c *CPU, in *insn)          { c.permute(in, c.vc(in)) }
+func permuteBytesFromRight(c *CPU, in *insn) { c.permute(in, c.vc(in).Not()) }
+
+func (c *CPU) permute(in *insn, indices Vector) {
 	var source [32]byte
 	copy(source[:], lanes[byte](&c.VSR[in.b&63]))
 	copy(source[16:], lanes[byte](&c.VSR[in.a&63]))
@@ -69,8 +95,29 @@ func permuteBytes(c *CPU, in *insn) {
 		}
 		return picked
 	}
-	indices := c.vc(in)
 	c.setVT(in, Vector{Lo: pick(indices.Lo), Hi: pick(indices.Hi)})
+}
+
+// An element may start at any byte. Where it would run off the end of the
+// vector, which the ISA leaves undefined, those bytes read as 0 and are not written.
+
+func elementAt[T unsigned](v Vector, index uint64) uint64 {
+	return v.ShiftedLeft(8*index).Hi >> (64 - laneBits[T]())
+}
+
+func extractElement[T unsigned](c *CPU, in *insn) {
+	c.setVT(in, Vector{Hi: elementAt[T](c.vb(in), in.imm)})
+}
+
+func insertElement[T unsigned](c *CPU, in *insn) {
+	placed := func(value uint64) Vector { return Vector{Hi: value << (64 - laneBits[T]())}.ShiftedRight(8 * in.imm) }
+	c.setVT(in, c.vt(in).And(placed(math.MaxUint64).Not()).Xor(placed(c.vb(in).Hi)))
+}
+
+func extractFromLeft[T unsigned](c *CPU, in *insn) { c.setRT(in, elementAt[T](c.vb(in), c.ra(in)&15)) }
+
+func extractFromRight[T unsigned](c *CPU, in *insn) {
+	c.setRT(in, uint64(T(c.vb(in).ShiftedRight(c.ra(in)&15*8).Lo)))
 }
 
 // shiftPair takes the 128 bits of A‖B that start n bits from the left.

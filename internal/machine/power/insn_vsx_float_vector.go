@@ -99,6 +99,27 @@ func init() {
 		{"xvcvsxwsp", xx2(184), sp.unary, vsxWordsToSingles[int32]},
 		{"xvcvuxwsp", xx2(168), sp.unary, vsxWordsToSingles[uint32]},
 	})
+
+	// A vector test has the two top bits of its mask within the extended opcode.
+	vectorTest := formXX2.withConstant(16, 5).then(func(in *insn) { in.imm |= uint64(in.word&0x40 | in.word&4<<3) })
+	vectorTest.fixed &^= 0x44
+	vectorTest.operands |= 0x44
+	selected := formXX2.selectedByA()
+	defineSince(isa.POWER9, vsx, []opcode{
+		{"xvcvhpsp", xx2(475) | 24<<16, sp.unary.selectedByA(), vsxConvertWords(
+			func(word uint32) ieee.Float { return ieee.FromHalf(uint16(word)) }, ieee.Float.Narrow)},
+		{"xvcvsphp", xx2(475) | 25<<16, formXX2.selectedByA().fpForm(ieee.Half), vsxConvertWords(
+			ieee.Widen, func(f ieee.Float) uint32 { return uint32(f.Half()) })},
+
+		{"xvxexpdp", xx2(475), selected, halfwise(func(_, b uint64) uint64 { return ieee.DoubleLayout.Exponent(b) })},
+		{"xvxsigdp", xx2(475) | 1<<16, selected, halfwise(func(_, b uint64) uint64 { return ieee.DoubleLayout.Significand(b) })},
+		{"xviexpdp", xx3(248), formXX3, halfwise(ieee.DoubleLayout.WithExponent)},
+		{"xvtstdcdp", xx2(490), vectorTest, testClasses[uint64](ieee.DoubleLayout)},
+		{"xvxexpsp", xx2(475) | 8<<16, selected, lanewise(func(_, b uint32) uint32 { return uint32(ieee.SingleLayout.Exponent(uint64(b))) })},
+		{"xvxsigsp", xx2(475) | 9<<16, selected, lanewise(func(_, b uint32) uint32 { return uint32(ieee.SingleLayout.Significand(uint64(b))) })},
+		{"xviexpsp", xx3(216), formXX3, lanewise(func(a, b uint32) uint32 { return uint32(ieee.SingleLayout.WithExponent(uint64(a), uint64(b))) })},
+		{"xvtstdcsp", xx2(426), vectorTest, testClasses[uint32](ieee.SingleLayout)},
+	})
 }
 
 // vsxDeliver ends a vector instruction. These leave FR, FI and FPRF alone, and
@@ -143,6 +164,19 @@ func vsxSinglesToWords(to ieee.Integer) func(*CPU, *insn) {
 		for i, single := range lanes[uint32](&value) {
 			r := ieee.TowardZero.ToInteger(ieee.Widen(single), to)
 			lanes[uint32](&value)[i] = uint32(r.Value)
+			raised |= r.Raised
+		}
+		c.vsxDeliver(in, value, raised)
+	}
+}
+
+// vsxConvertWords returns the exec that rounds each word from one format to another.
+func vsxConvertWords(from func(uint32) ieee.Float, to func(ieee.Float) uint32) func(*CPU, *insn) {
+	return func(c *CPU, in *insn) {
+		value, raised := c.vb(in), ieee.Status(0)
+		for i, word := range lanes[uint32](&value) {
+			r := c.fpMode(in).Round(from(word))
+			lanes[uint32](&value)[i] = to(r.Value)
 			raised |= r.Raised
 		}
 		c.vsxDeliver(in, value, raised)
@@ -210,4 +244,10 @@ func vsxTestSqrt[T floatLane](c *CPU, in *insn) {
 		hazard |= c.fpMode(in).SqrtHazard(laneFloat(radicand))
 	}
 	c.setHazard(in, hazard)
+}
+
+func testClasses[T floatLane](l ieee.Layout) func(*CPU, *insn) {
+	return func(c *CPU, in *insn) {
+		c.setVT(in, zip(Vector{}, c.vb(in), func(_, b T) T { return -T(bit(l.DataClass(uint64(b))&ieee.DataClass(in.imm) != 0)) }))
+	}
 }

@@ -9,11 +9,12 @@ import (
 // Families of rows, as patterns.
 const (
 	scalarRows = `f(n?m(add|sub)|add|sub|mul|div|sqrt|re|rsqrte|cfidu?)s?|frsp|fri.|fcti.*|` +
-		`xs(n?m(add|sub).|add|sub|mul|div|sqrt|re|rsqrte)[sd]p|xsrsp|xsrdpi.?|xscv.*[^n]`
+		`xs(n?m(add|sub).|add|sub|mul|div|sqrt|re|rsqrte)[sd]p|xsrsp|xsrdpi.?|xscv.*[^n]|` + quadRows
+	quadRows         = `xs(n?m(add|sub)|add|sub|mul|div|sqrt)qp|xsrqp.*`
 	vectorRows       = `xv(n?m(add|sub).|add|sub|mul|div|sqrt|re|rsqrte|max|min|cmp..)[sd]p|xvr[sd]pi.?|xvcv.*`
 	decimalRows      = `(dadd|dsub|dmul|ddiv|dquai?|drrnd|drint[xn]|dcffix|dctfix|denbcd)q?|dctdp|dctqpq|drsp|drdpq`
-	otherDecimalRows = `(dcmp[uo]|dtst(ex|sf|dc|dg)|ddedpd|dxex|diex|dsc[lr]i)q?`
-	comparisonRows   = `fcmp[uo]|xscmp[uo]dp|xs(max|min)dp|dcmp[uo]q?`
+	otherDecimalRows = `(dcmp[uo]|dtst(ex|sfi?|dc|dg)|ddedpd|dxex|diex|dsc[lr]i)q?`
+	comparisonRows   = `fcmp[uo]|xscmp([uo]|eq|g[te])[dq]p|xs(max|min)[cj]?dp|dcmp[uo]q?`
 )
 
 // The right values for the cases excused here are tested in insn_fp_test.go,
@@ -27,6 +28,8 @@ func init() {
 			word:     evenRegisters,
 			operands: decimalOperands,
 		},
+		{rows: matching(`xs.*qp.*`), reason: "random bits are seldom telling as binary128", operands: quadOperands},
+		{rows: "xscvdphp xvcvsphp", reason: "few numbers are within the range of binary16", operands: nearHalfRange},
 		{rows: "dtstsf dtstsfq drrnd drrndq diex diexq", reason: "A is a small integer", operands: integerInA},
 		{rows: "dcffix dcffixq", reason: "B is an integer", operands: integerInB},
 		{rows: "denbcd denbcdq", reason: "B is packed BCD", operands: bcdInB},
@@ -143,7 +146,7 @@ func init() {
 
 		// Where it departs from the ISA in the result.
 		{
-			rows:     matching(`fnm(add|sub)s?|x[sv]nm(add|sub).[sd]p`),
+			rows:     matching(`fnm(add|sub)s?|x[sv]nm(add|sub)(.[sd]|q)p`),
 			reason:   "QEMU negates before it rounds, which is wrong when rounding upward or downward",
 			operands: func(_ generator, s *state) { s.FPSCR &^= uint64(ieee.Upward) },
 		},
@@ -156,6 +159,40 @@ func init() {
 					t.discard()
 				}
 			},
+		},
+		{
+			rows:   "xsnmsubqp",
+			reason: "QEMU does not round it to odd",
+			word:   func(_ generator, word uint32) uint32 { return word &^ fieldRoundToOdd },
+		},
+		{
+			rows:   "xsrqpi xsrqpxp",
+			reason: "QEMU aborts on a reserved rounding mode, and when FPSCR chooses it, swaps downward and toward zero",
+			word: func(g generator, word uint32) uint32 {
+				if word&fieldRMCSecond == 0 {
+					word = word&^fieldRMC | pick[uint32](g, 0, fieldRMC)
+				}
+				return word
+			},
+			operands: func(_ generator, s *state) { s.FPSCR &^= uint64(ieee.TowardZero) },
+		},
+		{
+			rows:   "xsmaxcdp",
+			reason: "of two zeros, QEMU takes the first",
+			excuse: discardIf(func(t *trial) bool { return (ieee.Float(t.before.VSR[t.before.insn().a].Hi) | t.operandB()).Abs() == 0 }),
+		},
+		{
+			rows:   "xsmaxjdp xsminjdp",
+			reason: "QEMU overlooks a signalling NaN after a quiet one",
+			excuse: statusIf(ieee.VXSNAN|ieee.VX, func(t *trial) bool { return ieee.Float(t.before.VSR[t.before.insn().a].Hi).IsNaN() }),
+		},
+		{
+			rows:   "xststdcsp",
+			reason: "QEMU matches a subnormal single whatever the mask",
+			excuse: discardIf(func(t *trial) bool {
+				b := t.operandB()
+				return ieee.Single.IsSubnormal(b) && t.before.insn().imm&uint64(ieee.DataSubnormal>>(b>>63)) == 0
+			}),
 		},
 		{rows: "fre fres", reason: "QEMU makes ±0.5 of zero", excuse: discardIf(raises(ieee.ZX))},
 		{

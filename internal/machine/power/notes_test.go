@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/powertm/powertm/internal/machine/power/isa"
 )
 
 // A trial is one case of the comparison with QEMU.
@@ -62,4 +64,10 @@ func row(name string) *definition {
 		return definitions[i]
 	}
 	return nil
+}
+
+// mayDifferAt reports whether a row is worth testing at a level: it is new
+// there, or it may set the bits of XER that are.
+func (d *definition) mayDifferAt(level isa.Level) bool {
+	return d.since == level || d.since < level && d.facility == fixedPoint
 }

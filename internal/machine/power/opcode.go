@@ -59,6 +59,13 @@ func (f form) then(step func(*insn)) form {
 	return f
 }
 
+// selectedByA returns the form for one of a family whose A field is more opcode.
+func (f form) selectedByA() form {
+	f.fixed |= fieldA
+	f.operands &^= fieldA
+	return f
+}
+
 // endingBlock returns the form for an instruction that is the last of its
 // block: one that may set PC, or needs the count of instructions to be exact.
 // While it executes, PC is the address that follows it.
@@ -72,7 +79,8 @@ const (
 	floatingPoint
 	vmx
 	vsx
-	fpOrVMX // VSX moves: FP for VSRs 0 to 31, VMX for the rest, by the word's last bit
+	fpOrVMX  // VSX moves: FP for VSRs 0 to 31, VMX for the rest, by the word's last bit
+	vsxOrVMX // likewise, by the register in T
 	transactional
 )
 
@@ -107,6 +115,11 @@ func (in *insn) needs() htm.MSR {
 	case fpOrVMX:
 		if in.word&1 == 0 {
 			return htm.MSRFP
+		}
+		return htm.MSRVEC
+	case vsxOrVMX:
+		if in.t < firstVR {
+			return htm.MSRVSX
 		}
 		return htm.MSRVEC
 	case transactional:

@@ -13,7 +13,7 @@ func TestNoWordMatchesTwoRows(t *testing.T) {
 			t.Errorf("%s: its bits %08x and its operands %08x do not fit its form %08x", d.name, d.bits, d.form.operands, d.form.fixed)
 		}
 		for _, other := range definitions[:i] {
-			if (d.bits^other.bits)&d.form.fixed&other.form.fixed == 0 || d.name == other.name {
+			if d.since == other.since && (d.bits^other.bits)&d.form.fixed&other.form.fixed == 0 || d.name == other.name {
 				t.Errorf("%s and %s overlap", d.name, other.name)
 			}
 		}

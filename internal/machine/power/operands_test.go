@@ -5,7 +5,10 @@ import (
 	"hash/fnv"
 	"math"
 	"math/rand/v2"
+	"strings"
 	"testing"
+
+	"github.com/powertm/powertm/internal/machine/power/ieee"
 )
 
 var (
@@ -151,7 +154,7 @@ func (g generator) state() *state {
 // operands gives new values to all that s.Word may read.
 func (g generator) operands(s *state) {
 	s.LR, s.CTR, s.TAR = g.integer(64), g.integer(64), g.integer(64)
-	s.CR, s.XER, s.VRSAVE = uint64(g.Uint32()), g.Uint64()&0xe000007f, uint64(g.Uint32())
+	s.CR, s.XER, s.VRSAVE = uint64(g.Uint32()), g.Uint64()&0xe00c007f, uint64(g.Uint32())
 	s.FPSCR, s.VSCR = g.fpscr(), Vector{Lo: g.Uint64() & pick[uint64](g, DefaultVSCR, DefaultVSCR|vscrSAT)}
 
 	vector := g.vectors()
@@ -170,5 +173,37 @@ func (g generator) operands(s *state) {
 			vsr = vector()
 		}
 		vsr.Lo, vsr.Hi = vsr.Hi, vsr.Lo+1
+	}
+}
+
+// quadOperands gives T, A and B numbers in binary128, unless B is to be converted to one.
+func quadOperands(g generator, s *state) {
+	in := s.insn()
+	if strings.HasPrefix(in.op.name, "xscv") && strings.HasSuffix(in.op.name, "qp") {
+		return
+	}
+	var v Vector
+	for i, r := range [...]uint8{in.b, in.a, in.t} {
+		if i > 0 && g.oneIn(4) {
+			v = Vector{Lo: g.relative(v.Lo), Hi: v.Hi ^ g.Uint64()<<63}
+		} else if v = (Vector{Lo: pick(g, 0, 0, g.integer(64), g.Uint64()<<g.IntN(64)), Hi: g.float(15, 48)}); g.oneIn(6) {
+			// The limits of double precision, and of whole numbers.
+			v.Hi = ieee.QuadLayout.WithExponent(v.Hi, uint64(16383+pick(g, -1075, -1023, 1023, 112)+g.IntN(3)-1))
+		}
+		s.VSR[r] = v
+	}
+}
+
+func nearHalfRange(g generator, s *state) {
+	in := s.insn()
+	b, exponent := &s.VSR[in.b], func() uint64 { return g.Uint64N(46) - 28 }
+	switch {
+	case g.oneIn(4):
+	case in.op.name == "xscvdphp":
+		b.Hi = ieee.DoubleLayout.WithExponent(g.float(11, 52), 1023+exponent())
+	default:
+		for i := range 4 {
+			lanes[uint32](b)[i] = uint32(ieee.SingleLayout.WithExponent(g.float(8, 23), 127+exponent()))
+		}
 	}
 }

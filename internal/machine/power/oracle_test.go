@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/powertm/powertm/internal/machine/memory"
+	"github.com/powertm/powertm/internal/machine/power/isa"
 	"github.com/powertm/powertm/internal/testenv"
 )
 
@@ -22,9 +23,9 @@ type oracle struct {
 	out *bufio.Reader
 }
 
-func startOracle(t *testing.T) *oracle {
+func startOracle(t *testing.T, level isa.Level) *oracle {
 	driver := testenv.BuildC(t, "testdata/oracle.S", "-static", "-nostdlib", fmt.Sprintf("-Wl,-Ttext-segment=%#x", driverAddr))
-	argv := append(testenv.QEMU(t), driver)
+	argv := append(testenv.QEMU(t), "-cpu", level.String(), driver)
 	cmd := exec.CommandContext(t.Context(), argv[0], argv[1:]...)
 	cmd.Dir, cmd.Stderr = t.TempDir(), os.Stderr
 	in, err := cmd.StdinPipe()
@@ -62,17 +63,24 @@ func (o *oracle) run(t *testing.T, trials []trial) {
 }
 
 // TestAgainstQEMU compares every register, memory, the next address and the
-// signal, for every row. Longer runs: go test -run QEMU/name -soak 100 -seed 2.
+// signal, for every row at each level that has it.
+// Longer runs: go test -run QEMU/power9/name -soak 100 -seed 2.
 func TestAgainstQEMU(t *testing.T) {
-	qemu := startOracle(t)
+	for level := range isa.Latest + 1 {
+		t.Run(level.String(), func(t *testing.T) { compareWithQEMU(t, level) })
+	}
+}
+
+func compareWithQEMU(t *testing.T, level isa.Level) {
+	qemu := startOracle(t, level)
 	var trials []trial
 	for _, d := range definitions {
 		notes := notesOn(d.name)
-		if d.facility == transactional || slices.ContainsFunc(notes, func(n note) bool { return n.testedBy != nil }) {
+		if !d.mayDifferAt(level) || d.facility == transactional || slices.ContainsFunc(notes, func(n note) bool { return n.testedBy != nil }) {
 			continue
 		}
 		t.Run(d.name, func(t *testing.T) {
-			r := newRig(t)
+			r := newRigAt(t, level)
 			trials = trials[:0]
 			r.trials(d, cases(16), func(s *state) {
 				trials = append(trials, trial{before: *s})

@@ -36,9 +36,10 @@ func TestEmittersNameRows(t *testing.T) {
 const entryAddr = slotAddr + 0x1000
 
 // newBlockRigs returns rigs for tryBlock.
-func newBlockRigs(t *testing.T) (interpreter, translator *rig) {
+func newBlockRigs(t *testing.T, level isa.Level) (interpreter, translator *rig) {
 	interpreter, translator = newRigs(t)
 	for _, r := range []*rig{interpreter, translator} {
+		r.machine.Model = ModelFor(level)
 		r.writeCode(entryAddr, encode("b", 0, 0, 0)|slotAddr|isa.FieldAA)
 		r.writeCode(slotAddr+8, encode("isync", 0, 0, 0))
 	}
@@ -47,13 +48,19 @@ func newBlockRigs(t *testing.T) (interpreter, translator *rig) {
 
 // TestTranslatedRows runs each row in a block of its own, on both engines.
 func TestTranslatedRows(t *testing.T) {
-	interpreter, translator := newBlockRigs(t)
+	for level := range isa.Latest + 1 {
+		t.Run(level.String(), func(t *testing.T) { compareEngines(t, level) })
+	}
+}
+
+func compareEngines(t *testing.T, level isa.Level) {
+	interpreter, translator := newBlockRigs(t, level)
 	for _, d := range definitions {
 		words := 2
 		if slices.Contains(translatedRows, d.name) {
 			words = 24
 		}
-		if d.facility == transactional { // TestTranslatedPrograms has these
+		if !d.mayDifferAt(level) || d.facility == transactional { // TestTranslatedPrograms has these
 			continue
 		}
 		g, failures := newGenerator("translated "+d.name), 0
@@ -163,10 +170,16 @@ func TestTranslatedCorners(t *testing.T) {
 }
 
 func TestReservedBitsAreIgnored(t *testing.T) {
-	interpreter, translator := newBlockRigs(t)
+	for level := range isa.Latest + 1 {
+		checkReservedBits(t, level)
+	}
+}
+
+func checkReservedBits(t *testing.T, level isa.Level) {
+	interpreter, translator := newBlockRigs(t, level)
 	for _, d := range definitions {
 		reserved := ^(d.form.fixed | d.form.operands)
-		if reserved == 0 || d.facility == transactional {
+		if reserved == 0 || d.since != level || d.facility == transactional {
 			continue
 		}
 		failed := false

@@ -10,6 +10,7 @@ import (
 
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/machine/memory"
+	"github.com/powertm/powertm/internal/machine/power/isa"
 	"github.com/powertm/powertm/internal/machine/power/translate"
 )
 
@@ -23,6 +24,11 @@ const (
 )
 
 const nop = 0x60000000
+
+// rigRandom is what darn gives, so that two rigs agree.
+const rigRandom = 0x0123456789abcdef
+
+const xerOV32, xerCA32 = 1 << 19, 1 << 18
 
 // A state is two instructions and all that they can read or change. It is laid
 // out as testdata/oracle.S expects.
@@ -90,9 +96,12 @@ type rig struct {
 	code [2]uint32
 }
 
-func newRig(t testing.TB) *rig {
-	m, pool := NewMachine(Models()[0]), memory.NewPool(64<<20)
+func newRig(t testing.TB) *rig { return newRigAt(t, isa.Latest) }
+
+func newRigAt(t testing.TB, level isa.Level) *rig {
+	m, pool := NewMachine(ModelFor(level)), memory.NewPool(64<<20)
 	pool.SetObserver(m)
+	m.Random = func() uint64 { return rigRandom }
 	r := &rig{CPU: m.NewCPU(pool.NewSpace()), t: t, pool: pool}
 	r.MSR |= htm.MSRFP | htm.MSRVEC | htm.MSRVSX | htm.MSRFE0 | htm.MSRFE1
 	m.Switch(r.CPU)
@@ -187,7 +196,9 @@ func (r *rig) trials(d *definition, words int, f func(*state)) {
 		base.Word = steeredWord(g, d)
 		for range statesPerWord {
 			s := *base
-			g.operands(&s)
+			if g.operands(&s); r.machine.Model.ISA < isa.POWER9 {
+				s.XER &^= xerOV32 | xerCA32
+			}
 			r.aim(g, &s)
 			for _, note := range notes {
 				if note.operands != nil {

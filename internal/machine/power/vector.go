@@ -16,10 +16,11 @@ const (
 )
 
 var (
-	formVX      = form{fixed: fieldPrimary | 0x7ff, operands: fieldT | fieldA | fieldB, decode: decodeVRs}
-	formVXUnary = formVX.withOperands(fieldT | fieldB)
-	formVC      = form{fixed: formVX.fixed &^ isa.FieldVectorRc, operands: formVX.operands | isa.FieldVectorRc, decode: decodeVRs}
-	formVA      = form{fixed: fieldPrimary | 0x3f, operands: formVX.operands | fieldC, decode: decodeVRs}
+	formVX         = form{fixed: fieldPrimary | 0x7ff, operands: fieldT | fieldA | fieldB, decode: decodeVRs}
+	formVXUnary    = formVX.withOperands(fieldT | fieldB)
+	formVXSelected = formVXUnary.selectedByA()
+	formVC         = form{fixed: formVX.fixed &^ isa.FieldVectorRc, operands: formVX.operands | isa.FieldVectorRc, decode: decodeVRs}
+	formVA         = form{fixed: fieldPrimary | 0x3f, operands: formVX.operands | fieldC, decode: decodeVRs}
 
 	// formXX1 has a VSR in T, and GPRs in A and B.
 	formXX1 = formX(fieldT | fieldA | fieldB | fieldTX).then(func(in *insn) { in.t |= uint8(in.word&fieldTX) << 5 })
@@ -30,6 +31,14 @@ var (
 func vx(xo uint32) uint32  { return primary(4) | xo }
 func xx2(xo uint32) uint32 { return primary(60) | xo<<2 }
 func xx3(xo uint32) uint32 { return primary(60) | xo<<3 }
+
+// vxUnary encodes one of the family of POWER9's unary instructions.
+func vxUnary(a uint32) uint32 { return vx(1538) | a<<16 }
+
+// gprInT returns a vector form whose target is a GPR.
+func (f form) gprInT() form {
+	return f.withOperands(f.operands &^ fieldTX).then(func(in *insn) { in.t &= 31 })
+}
 
 func decodeVRs(in *insn) {
 	in.t, in.a, in.b, in.c = in.t|firstVR, in.a|firstVR, in.b|firstVR, in.c|firstVR

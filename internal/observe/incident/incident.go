@@ -80,7 +80,11 @@ func stack(resolver *symbols.Process, s *kernel.Snapshot) string {
 }
 
 func whyIllegal(i kernel.IllegalInstruction) string {
+	level, valid := power.LevelOf(i.Trap.Word)
 	switch {
+	case valid && level > i.Model.ISA:
+		return fmt.Sprintf("is %s's %s, which --cpu %s lacks; run with --cpu %v",
+			strings.ToUpper(level.String()), power.Mnemonic(i.Trap.Word), i.Model.Name, level)
 	case i.Trap.Kind == power.Unavailable:
 		return fmt.Sprintf("needs transactional memory, which --cpu %s lacks", i.Model.Name)
 	case i.Trap.Kind == power.Privileged:
@@ -88,7 +92,7 @@ func whyIllegal(i kernel.IllegalInstruction) string {
 	case power.Mnemonic(i.Trap.Word) != "":
 		return fmt.Sprintf("is a use of %s that is illegal or unimplemented", power.Mnemonic(i.Trap.Word))
 	}
-	return "is illegal or unimplemented: the emulator has POWER8's instructions, so build with -mcpu=power8 or GOPPC64=power8"
+	return "is illegal or unimplemented: the emulator has POWER9's instructions and no later ones, so build with -mcpu=power9 or GOPPC64=power9"
 }
 
 func transactionFault(f *kernel.TransactionFault) string {

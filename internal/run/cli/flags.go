@@ -64,7 +64,7 @@ func runFlags(opts *launch.Options) []flag {
 		set:      setPath(&emulator.Sysroot),
 		complete: cobra.FixedCompletions(nil, cobra.ShellCompDirectiveFilterDirs),
 	}, {
-		name: "cpu", usage: "`MODEL` is power8 (the default), power9-nosuspend,\npower10 or nohtm",
+		name: "cpu", usage: "`MODEL` is power8, power9, power9-nosuspend, power10\nor nohtm (default power8, or power9 if PROGRAM needs it)",
 		set: func(v string) (err error) {
 			if emulator.Model, err = power.ParseModel(v); err != nil {
 				return errors.New("use one of " + strings.Join(modelNames(), ", "))

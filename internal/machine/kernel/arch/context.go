@@ -3,7 +3,10 @@
 package arch
 
 import (
+	"golang.org/x/sys/unix"
+
 	"github.com/powertm/powertm/internal/machine/power"
+	"github.com/powertm/powertm/internal/machine/power/isa"
 	"github.com/powertm/powertm/ptrace/regset"
 )
 
@@ -28,7 +31,27 @@ const (
 	SystemCall          Vector = 0xc00
 	Trace               Vector = 0xd00
 	FacilityUnavailable Vector = 0xf60
+	VectoredCall        Vector = 0x3000 // scv 0
 )
+
+// IsCall reports whether v is either kind of system call.
+func (v Vector) IsCall() bool { return v == SystemCall || v == VectoredCall }
+
+// CallVector returns the interrupt that the word of a system call raises.
+func CallVector(word uint32) Vector {
+	if isa.IsVectoredCall(word) {
+		return VectoredCall
+	}
+	return SystemCall
+}
+
+// errorValue returns r3 after a call that has failed.
+func (v Vector) errorValue(errno unix.Errno) uint64 {
+	if v == VectoredCall {
+		return -uint64(errno)
+	}
+	return uint64(errno)
+}
 
 // Entry is what the kernel notes of how a task last entered it.
 type Entry struct {
@@ -40,6 +63,20 @@ type Entry struct {
 	OrigR3  uint64
 	Result  uint64  // the value, or the negated error
 	Restart Restart // what is to become of an interrupted call
+}
+
+// Return ends a system call, which has failed unless errno is 0. After sc,
+// CR0.SO says whether r3 is an error. After scv, an error is negative.
+func (e *Entry) Return(cpu *power.CPU, value uint64, errno unix.Errno) {
+	cpu.GPR[3], e.Result = value, value
+	if errno != 0 {
+		cpu.GPR[3], e.Result = e.Vector.errorValue(errno), -uint64(errno)
+	}
+	if e.Vector != VectoredCall {
+		if cpu.CR[0] &^= power.SO; errno != 0 {
+			cpu.CR[0] |= power.SO
+		}
+	}
 }
 
 // Running returns the task's running state.

@@ -22,7 +22,7 @@ func (c Context) Exposed(set regset.Set) (r regset.Registers, err error) {
 	case !set.Checkpointed():
 		r = c.Running()
 		if code, ok := restartCodes[c.Entry.Restart]; ok {
-			r.GPR[3], r.Result = uint64(code), -uint64(code)
+			r.GPR[3], r.Result = c.Entry.Vector.errorValue(code), -uint64(code)
 		}
 	case checkpoint == nil:
 		return r, unix.ENODATA
@@ -65,9 +65,10 @@ func (c Context) WriteSet(set regset.Set, content []byte) error {
 	// debugger can cancel that, call a function, and put everything back.
 	entry := c.Entry
 	entry.Vector, entry.OrigR3, entry.Restart = Vector(r.Trap&0xfff0), r.OrigR3, RestartNever
+	mayHaveFailed := entry.Vector == VectoredCall || entry.Vector == SystemCall && cpu.CR[0]&power.SO != 0
 	for kind, code := range restartCodes {
-		if entry.Vector == SystemCall && cpu.CR[0]&power.SO != 0 && r.GPR[3] == uint64(code) {
-			entry.Restart, entry.Number, cpu.GPR[3] = kind, r.GPR[0], uint64(unix.EINTR)
+		if mayHaveFailed && r.GPR[3] == entry.Vector.errorValue(code) {
+			entry.Restart, entry.Number, cpu.GPR[3] = kind, r.GPR[0], entry.Vector.errorValue(unix.EINTR)
 		}
 	}
 	return nil

@@ -44,6 +44,13 @@ func (r Bytes) Fill(buf []byte) {
 	_, _ = r.source.Read(buf) // neither source fails
 }
 
+// Uint64 returns the next eight bytes.
+func (r Bytes) Uint64() uint64 {
+	var buf [8]byte
+	r.Fill(buf[:])
+	return binary.LittleEndian.Uint64(buf[:])
+}
+
 // Injector returns what picks the transactions that are to fail, or nil.
 func Injector(rates map[htm.Reason]float64, seed uint64) func() (power.Injection, bool) {
 	if len(rates) == 0 {

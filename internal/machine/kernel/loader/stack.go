@@ -45,11 +45,12 @@ type Aux struct {
 
 // Start is what a program is told when it starts.
 type Start struct {
-	Args, Env []string
-	ExecName  string
-	Platform  string
-	Random    [16]byte
-	Aux       []Aux // all but the entries that point at the fields above
+	Args, Env    []string
+	ExecName     string
+	Platform     string // the instruction set
+	BasePlatform string // the chip
+	Random       [16]byte
+	Aux          []Aux // all but the entries that point at the fields above
 }
 
 // A Span is a range of addresses.
@@ -65,7 +66,7 @@ type Stack struct {
 
 // Stack lays the start out below top. The alignment is a power of two.
 func (s *Start) Stack(top, alignment uint64) Stack {
-	size := len(s.Random) + len(s.Platform) + len(s.ExecName) + 2 + 8
+	size := len(s.Random) + len(s.Platform) + len(s.BasePlatform) + len(s.ExecName) + 3 + 8
 	for _, list := range [][]string{s.Args, s.Env} {
 		for _, text := range list {
 			size += len(text) + 1
@@ -89,12 +90,12 @@ func (s *Start) Stack(top, alignment uint64) Stack {
 	}
 
 	strings = append(strings, s.Random[:]...)
-	platform := add(s.Platform)
+	platform, basePlatform := add(s.Platform), add(s.BasePlatform)
 	stack := Stack{Args: addList(s.Args), Env: addList(s.Env)}
 	auxStart := len(words)
 	for _, list := range [][]Aux{s.Aux, {
 		{auxHeaderSize, programHeaderSize}, {auxRandom, base}, {auxExecName, add(s.ExecName)},
-		{auxPlatform, platform}, {auxBasePlatform, platform}, {auxEnd, 0},
+		{auxPlatform, platform}, {auxBasePlatform, basePlatform}, {auxEnd, 0},
 	}} {
 		for _, entry := range list {
 			words = append(words, uint64(entry.Type), entry.Value)

@@ -2,28 +2,6 @@ package ieee
 
 import "math/bits"
 
-// A wide is a 128-bit significand.
-type wide struct{ hi, lo uint64 }
-
-// shiftRight keeps the lowest bit set if any bit is lost.
-func (w wide) shiftRight(n uint) wide {
-	switch {
-	case n >= 128:
-		return wide{0, min(w.hi|w.lo, 1)}
-	case n >= 64:
-		return wide{0, w.hi>>(n-64) | min(w.hi<<(128-n)|w.lo, 1)}
-	default:
-		return wide{w.hi >> n, w.hi<<(64-n) | w.lo>>n | min(w.lo<<(64-n), 1)}
-	}
-}
-
-func (w wide) add(v wide) wide {
-	lo, carry := bits.Add64(w.lo, v.lo, 0)
-	return wide{w.hi + v.hi + carry, lo}
-}
-
-func (w wide) negated() wide { return wide{^w.hi, ^w.lo}.add(wide{0, 1}) }
-
 // roundWide delivers w × 2^(exp-127), which is not zero.
 func (m Mode) roundWide(sign Float, exp int, w wide) Result {
 	if w.hi == 0 {

@@ -5,7 +5,7 @@
 // Results do not depend on the host. Where the operands are far from the ends
 // of the range, the host computes the nearest result and, exactly, the sign of
 // its error, which together decide every rounding (host.go). Everything else is
-// done with integers (exact.go). Nothing allocates.
+// done with integers (exact.go), as is binary128 (quad.go). Nothing allocates.
 package ieee
 
 import (
@@ -31,6 +31,8 @@ const (
 
 	singleFractionBits = 23
 	singleBias         = 127
+	halfFractionBits   = 10
+	halfBias           = 15
 	// widening is how many more bits a double's fraction has than a single's.
 	widening = fractionBits - singleFractionBits
 )
@@ -120,6 +122,29 @@ func (f Float) Narrow() uint32 {
 		return uint32(f>>63)<<31 | uint32((f&fractionMask|1<<fractionBits)>>uint(widening+1-singleBias-exp))
 	}
 	return uint32(f>>62)<<30 | uint32(f>>widening)&(1<<30-1)
+}
+
+// FromHalf is Widen for binary16.
+func FromHalf(half uint16) Float {
+	const shift = fractionBits - halfFractionBits
+	sign, rest := Float(half>>15)<<63, Float(half<<1>>1)
+	switch rest >> halfFractionBits {
+	case 0:
+		return sign | FromHost(float64(int32(rest))*0x1p-24)
+	case 0x1f:
+		return sign | Infinity | rest<<shift
+	default:
+		return sign | (rest<<shift + (bias-halfBias)<<fractionBits)
+	}
+}
+
+// Half is Narrow for binary16.
+func (f Float) Half() uint16 {
+	const shift = fractionBits - halfFractionBits
+	if exp := f.Exponent(); exp <= -halfBias {
+		return uint16(f>>63)<<15 | uint16((f&fractionMask|1<<fractionBits)>>uint(shift+1-halfBias-exp))
+	}
+	return uint16(f>>62)<<14 | uint16(f>>shift)&(1<<14-1)
 }
 
 // A Result is what an operation delivers.

@@ -12,6 +12,7 @@ const (
 	Upward
 	Downward
 	ToNearestAway // a tie goes away from zero
+	ToOdd         // an inexact result has its last bit set
 
 	direction Mode = 7
 )
@@ -24,6 +25,8 @@ const (
 	Single Mode = 1 << 8
 	// FlushToZero delivers zero for a tiny result.
 	FlushToZero Mode = 1 << 9
+	// Half rounds to the precision and range of binary16.
+	Half Mode = 1 << 10
 
 	// With these exceptions enabled, the exponent is scaled into range.
 	scaleOverflow  = Mode(OE)
@@ -35,18 +38,20 @@ func (m Mode) Toward(d Mode) Mode { return m&^direction | d }
 
 // format returns the number of significant bits and the greatest exponent.
 func (m Mode) format() (precision uint, maxExp int) {
-	if m&Single != 0 {
+	switch m & (Single | Half) {
+	case Double:
+		return fractionBits + 1, bias
+	case Single:
 		return singleFractionBits + 1, singleBias
+	default:
+		return halfFractionBits + 1, halfBias
 	}
-	return fractionBits + 1, bias
 }
 
 // smallestNormal returns the least positive number that is not subnormal.
 func (m Mode) smallestNormal() Float {
-	if m&Single != 0 {
-		return (bias + 1 - singleBias) << fractionBits
-	}
-	return 1 << fractionBits
+	_, maxExp := m.format()
+	return Float(bias+1-maxExp) << fractionBits
 }
 
 // IsSubnormal reports whether f is subnormal in the mode's precision.
@@ -100,6 +105,8 @@ func (m Mode) shorten(sign Float, sig uint64, n uint) (kept uint64, raised Statu
 		nudge = uint64(sign>>63) - 1
 	case Downward:
 		nudge = -uint64(sign >> 63)
+	case ToOdd:
+		nudge = kept&1 - 1
 	}
 	_, up := bits.Add64(lost, nudge, 0)
 	return kept + up, Inexact | FR*Status(up)
@@ -141,10 +148,14 @@ func (m Mode) round(sign Float, exp int, sig uint64) Result {
 	return Result{sign | Float(exp+bias)<<fractionBits | fraction, raised}
 }
 
-// overflow delivers an infinity, or the greatest number if the direction is
-// toward zero.
+// stopsShort reports whether an overflow gives the greatest number, not an infinity.
+func (m Mode) stopsShort(sign Float) bool {
+	d := m & direction
+	return d == TowardZero || d == ToOdd || d == Upward && sign != 0 || d == Downward && sign == 0
+}
+
 func (m Mode) overflow(sign Float) Result {
-	if d := m & direction; d == TowardZero || d == Upward && sign != 0 || d == Downward && sign == 0 {
+	if m.stopsShort(sign) {
 		precision, maxExp := m.format()
 		return Result{sign | pack(maxExp, ^uint64(0)<<(64-precision)), OX | Inexact}
 	}
@@ -171,8 +182,7 @@ func (m Mode) propagate(a, b, c Float) Result {
 	} else if b.IsNaN() {
 		nan = b
 	}
-	if m&Single != 0 {
-		nan &^= 1<<widening - 1
-	}
+	precision, _ := m.format()
+	nan &^= 1<<(fractionBits+1-precision) - 1
 	return Result{nan | DefaultNaN, a.signals() | b.signals() | c.signals()}
 }

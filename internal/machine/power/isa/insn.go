@@ -47,6 +47,9 @@ const (
 	FieldLK       = 1       // a branch sets LR
 )
 
+// IsVectoredCall reports whether the word of a system call is scv, not sc.
+func IsVectoredCall(word uint32) bool { return word&3 == 1 }
+
 // The bits of a branch's BO field, which is in T.
 const (
 	BOIgnoreCR  = 16

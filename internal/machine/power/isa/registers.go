@@ -60,18 +60,28 @@ func (cr *CR) SetBit(n, value uint8) {
 // XER is the fixed-point exception register. Its flags are 0 or 1.
 type XER struct {
 	SO, OV, CA uint8
+	CA32       uint8  // POWER9 sets it, and OV32, as if the operands were words
 	Rest       uint32 // the other bits, in their places; the low 7 count a string's bytes
 }
 
 // Word returns the register as mfxer reads it.
 func (x XER) Word() uint64 {
-	return uint64(x.SO)<<31 | uint64(x.OV)<<30 | uint64(x.CA)<<29 | uint64(x.Rest)
+	return uint64(x.SO)<<31 | uint64(x.OV)<<30 | uint64(x.CA)<<29 | uint64(x.CA32)<<18 | uint64(x.Rest)
 }
 
 // SetWord sets the register as mtxer does.
 func (x *XER) SetWord(word uint64) {
-	*x = XER{SO: uint8(word >> 31 & 1), OV: uint8(word >> 30 & 1), CA: uint8(word >> 29 & 1), Rest: uint32(word) & (1<<29 - 1)}
+	*x = XER{
+		SO: uint8(word >> 31 & 1), OV: uint8(word >> 30 & 1), CA: uint8(word >> 29 & 1), CA32: uint8(word >> 18 & 1),
+		Rest: uint32(word) & (1<<29 - 1) &^ (1 << 18),
+	}
 }
+
+// OV32 returns that flag. It is so seldom set that it lies in Rest.
+func (x XER) OV32() uint8 { return uint8(x.Rest >> 19 & 1) }
+
+// SetOV32 sets it.
+func (x *XER) SetOV32(flag uint8) { x.Rest = x.Rest&^(1<<19) | uint32(flag)<<19 }
 
 // The values that Linux gives a new program.
 const (

@@ -19,6 +19,7 @@ func BytesCountingFrom(first uint64) Vector {
 }
 
 func (v Vector) Xor(w Vector) Vector { return Vector{v.Lo ^ w.Lo, v.Hi ^ w.Hi} }
+func (v Vector) And(w Vector) Vector { return Vector{v.Lo & w.Lo, v.Hi & w.Hi} }
 func (v Vector) Not() Vector         { return Vector{^v.Lo, ^v.Hi} }
 
 // ShiftedLeft shifts all 128 bits by n, which is at most 128.
@@ -40,6 +41,10 @@ func (v Vector) Swapped() Vector { return Vector{v.Hi, v.Lo} }
 
 func (v Vector) WordsReversed() Vector {
 	return Vector{bits.RotateLeft64(v.Hi, 32), bits.RotateLeft64(v.Lo, 32)}
+}
+
+func (v Vector) BytesReversed() Vector {
+	return Vector{bits.ReverseBytes64(v.Hi), bits.ReverseBytes64(v.Lo)}
 }
 
 // The halves of a vector, as merges and unpacks name them.

@@ -57,11 +57,23 @@ func accessEmitters() map[string]emitter {
 		"lxsdx": loadScalar(zero, x86.Qword), "lxsiwzx": loadScalar(zero, x86.Dword), "lxsiwax": loadScalar(sign, x86.Dword),
 		"stxsdx": storeFPR(x86.Qword), "stxsiwx": storeFPR(x86.Dword), "lxsspx": loadSingleScalar, "stxsspx": storeSingleFPR,
 
-		"lvx": loadAlignedVector, "stvx": storeAlignedVector, "lxvdsx": loadSplat,
+		"lvx": loadAlignedVector, "stvx": storeAlignedVector, "lxvdsx": loadVector(x86.MOVDDUP, x86.Qword),
 		"lxvd2x": loadShuffled(swapDoublewords), "stxvd2x": storeShuffled(swapDoublewords),
 		"lxvw4x": loadShuffled(reverseWords), "stxvw4x": storeShuffled(reverseWords),
+
+		"lxsibzx": loadScalar(zero, x86.Byte), "lxsihzx": loadScalar(zero, x86.Word),
+		"stxsibx": storeFPR(x86.Byte), "stxsihx": storeFPR(x86.Word),
+		"lxvx": loadVector(x86.MOVDQU, vectorSize), "stxvx": storeVector, "lxvwsx": loadVector(x86.PBROADCASTD, x86.Dword),
+		"lxvb16x": loadLanesReversed(x86.Byte), "stxvb16x": storeLanesReversed(x86.Byte),
+		"lxvh8x": loadLanesReversed(x86.Word), "stxvh8x": storeLanesReversed(x86.Word),
 	} {
 		table[name] = access(indexedMode, move)
+	}
+	for name, move := range map[string]transfer{
+		"lxv": loadVector(x86.MOVDQU, vectorSize), "stxv": storeVector,
+		"lxsd": loadFPR(x86.Qword), "stxsd": storeFPR(x86.Qword), "lxssp": loadSingleFPR, "stxssp": storeSingleFPR,
+	} {
+		table[name] = access(displacedMode, move)
 	}
 	return table
 }
@@ -281,21 +293,42 @@ const vectorSize x86.Size = 16
 
 func loadAlignedVector(t *translator, in *isa.Insn) x86.Operand {
 	t.DoImm(x86.And, x86.Qword, rax, -int32(vectorSize))
-	t.Load(x86.MOVDQU, x0, t.hostMemory(tlbRead, vectorSize))
-	t.setVSR(in.T, x0)
-	return nil
+	return loadVector(x86.MOVDQU, vectorSize)(t, in)
 }
 
 func storeAlignedVector(t *translator, in *isa.Insn) x86.Operand {
 	t.DoImm(x86.And, x86.Qword, rax, -int32(vectorSize))
+	return storeVector(t, in)
+}
+
+func loadVector(op x86.VectorOp, size x86.Size) transfer {
+	return func(t *translator, in *isa.Insn) x86.Operand {
+		t.Load(op, x0, t.hostMemory(tlbRead, size))
+		t.setVSR(in.T, x0)
+		return nil
+	}
+}
+
+func storeVector(t *translator, in *isa.Insn) x86.Operand {
 	t.Store(x86.StoreDQU, t.hostMemory(tlbWrite, vectorSize), t.vector(in.T, x0))
 	return nil
 }
 
-func loadSplat(t *translator, in *isa.Insn) x86.Operand {
-	t.Load(x86.MOVDDUP, x0, t.hostMemory(tlbRead, x86.Qword))
-	t.setVSR(in.T, x0)
-	return nil
+func loadLanesReversed(lane x86.Size) transfer {
+	return func(t *translator, in *isa.Insn) x86.Operand {
+		t.Load(x86.MOVDQU, x0, t.hostMemory(tlbRead, vectorSize))
+		t.exchangeBytes(x0, vectorSize-lane)
+		t.setVSR(in.T, x0)
+		return nil
+	}
+}
+
+func storeLanesReversed(lane x86.Size) transfer {
+	return func(t *translator, in *isa.Insn) x86.Operand {
+		t.exchangeBytes(t.vector(in.T, x0), vectorSize-lane)
+		t.Store(x86.StoreDQU, t.hostMemory(tlbWrite, vectorSize), x0)
+		return nil
+	}
 }
 
 // Orders of words, for PSHUFD.

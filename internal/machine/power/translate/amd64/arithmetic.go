@@ -52,8 +52,26 @@ func arithmeticEmitters() map[string]emitter {
 		"mulhw": multiplyHigh(x86.SignedMul, x86.Dword), "mulhwu": multiplyHigh(x86.Mul, x86.Dword),
 		"mulhd": multiplyHigh(x86.SignedMul, x86.Qword), "mulhdu": multiplyHigh(x86.Mul, x86.Qword),
 
+		"maddld": func(t *translator, in *isa.Insn) {
+			t.Move(x86.Qword, rax, gprs[in.A])
+			t.Multiply(x86.Qword, rax, gprs[in.B])
+			t.Do(x86.Add, x86.Qword, rax, gprs[in.C])
+			t.setGPR(in.T, rax)
+		},
+		"maddhdu": func(t *translator, in *isa.Insn) {
+			t.Move(x86.Qword, rax, gprs[in.A])
+			t.Unary(x86.Mul, x86.Qword, gprs[in.B])
+			t.Do(x86.Add, x86.Qword, rax, gprs[in.C])
+			t.DoImm(x86.Adc, x86.Qword, rdx, 0)
+			t.setGPR(in.T, rdx)
+		},
+
 		"divw": divide(x86.SignedDiv, x86.Dword), "divwu": divide(x86.Div, x86.Dword),
 		"divd": divide(x86.SignedDiv, x86.Qword), "divdu": divide(x86.Div, x86.Qword),
+		"modsw": remainder(x86.SignedDiv, x86.Dword), "moduw": remainder(x86.Div, x86.Dword),
+		"modsd": remainder(x86.SignedDiv, x86.Qword), "modud": remainder(x86.Div, x86.Qword),
+
+		"addpcis": func(t *translator, in *isa.Insn) { t.setConstant(gprs[in.T], t.pc()+4+in.Imm) },
 	}
 }
 
@@ -117,6 +135,13 @@ func (t *translator) emitSum(in *isa.Insn, invert inversion, b x86.Operand, carr
 	}
 	t.Do(op, x86.Qword, rax, b)
 	t.SetIf(x86.Below, field(&layout.XER.CA))
+	if in.Level >= isa.POWER9 { // the carry into a bit is how the sum differs from the operands
+		t.Move(x86.Qword, rcx, gprs[in.A])
+		t.Do(x86.Xor, x86.Qword, rcx, b)
+		t.Do(x86.Xor, x86.Qword, rcx, rax)
+		t.Shift(x86.Shr, x86.Qword, rcx, 33)
+		t.SetIf(x86.Below^x86.Cond(invert&invertA), field(&layout.XER.CA32))
+	}
 }
 
 func (t *translator) emitCarryingImmediate(in *isa.Insn, invert inversion, carryIn carry) {
@@ -142,20 +167,34 @@ func multiplyHigh(op x86.UnaryOp, size x86.Size) emitter {
 
 func divide(op x86.UnaryOp, size x86.Size) emitter {
 	return unless(isa.FieldOE, func(t *translator, in *isa.Insn) {
-		// The host would trap on a divisor of 0, and perhaps on -1.
-		divisor := t.source(in.B, rcx)
-		t.Address(rdx, x86.Mem{Base: divisor, Disp: 1})
-		t.DoImm(x86.Cmp, size, rdx, 1)
-		t.interpretIf(x86.BelowOrEqual)
-
-		t.Move(size, rax, gprs[in.A])
-		if op == x86.SignedDiv {
-			t.Move(size, rdx, rax)
-			t.Shift(x86.Sar, size, rdx, uint8(8*size-1))
-		} else {
-			t.Constant(rdx, 0)
-		}
-		t.Unary(op, size, divisor)
+		t.emitDivision(in, op, size)
 		t.finish(in, in.T, rax)
 	})
+}
+
+func remainder(op x86.UnaryOp, size x86.Size) emitter {
+	return func(t *translator, in *isa.Insn) {
+		if t.emitDivision(in, op, size); op == x86.SignedDiv {
+			t.SignExtend(size, rdx, rdx)
+		}
+		t.setGPR(in.T, rdx)
+	}
+}
+
+// emitDivision leaves the quotient in RAX and the remainder in RDX.
+func (t *translator) emitDivision(in *isa.Insn, op x86.UnaryOp, size x86.Size) {
+	// The host would trap on a divisor of 0, and perhaps on -1.
+	divisor := t.source(in.B, rcx)
+	t.Address(rdx, x86.Mem{Base: divisor, Disp: 1})
+	t.DoImm(x86.Cmp, size, rdx, 1)
+	t.interpretIf(x86.BelowOrEqual)
+
+	t.Move(size, rax, gprs[in.A])
+	if op == x86.SignedDiv {
+		t.Move(size, rdx, rax)
+		t.Shift(x86.Sar, size, rdx, uint8(8*size-1))
+	} else {
+		t.Constant(rdx, 0)
+	}
+	t.Unary(op, size, divisor)
 }

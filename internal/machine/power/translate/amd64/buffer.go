@@ -54,7 +54,7 @@ type codeBuffer struct {
 func New(cache *translate.Cache) translate.Backend { return &codeBuffer{cache: cache} }
 
 // HostSuits reports whether this processor has the instructions that translated
-// code uses. It need not ask for LZCNT, which every processor with BMI2 has.
+// code uses. It need not ask for LZCNT or TZCNT, which every processor with BMI2 has.
 func HostSuits() bool {
 	x := &cpu.X86
 	return x.HasAVX2 && x.HasBMI2 && x.HasFMA && x.HasAES && x.HasPCLMULQDQ

@@ -25,6 +25,13 @@ func conditionEmitters() map[string]emitter {
 			t.MoveIf(cond, x86.Qword, rax, t.baseOperand(in, rcx))
 			t.setGPR(in.T, rax)
 		},
+		"setb": func(t *translator, in *isa.Insn) {
+			t.Constant(rax, 0)
+			t.SetIf(t.crBit(in.A&^3|1), rax)
+			t.Constant(rcx, ^uint64(0))
+			t.MoveIf(t.crBit(in.A&^3), x86.Qword, rax, rcx)
+			t.setGPR(in.T, rax)
+		},
 
 		"crand": crLogic(x86.And, 0), "crandc": crLogic(x86.And, invertB), "crnor": crLogic(x86.And, invertA|invertB),
 		"cror": crLogic(x86.Or, 0), "crorc": crLogic(x86.Or, invertB), "crnand": crLogic(x86.Or, invertA|invertB),

@@ -32,6 +32,8 @@ func logicalEmitters() map[string]emitter {
 		"extsw":   unary((*x86.Assembler).SignExtend, x86.Dword),
 		"cntlzw":  unary((*x86.Assembler).LeadingZeros, x86.Dword),
 		"cntlzd":  unary((*x86.Assembler).LeadingZeros, x86.Qword),
+		"cnttzw":  unary((*x86.Assembler).TrailingZeros, x86.Dword),
+		"cnttzd":  unary((*x86.Assembler).TrailingZeros, x86.Qword),
 		"popcntd": unless(isa.FieldRc, unary((*x86.Assembler).CountOnes, x86.Qword)),
 		"popcntw": func(t *translator, in *isa.Insn) {
 			t.RotateRight(x86.Qword, rax, gprs[in.T], 32)
@@ -56,6 +58,11 @@ func logicalEmitters() map[string]emitter {
 		"sld": shift(x86.Shl, x86.Qword), "srd": shift(x86.Shr, x86.Qword),
 		"srawi": shiftAlgebraic(x86.Dword, false), "sraw": shiftAlgebraic(x86.Dword, true),
 		"sradi": shiftAlgebraic(x86.Qword, false), "srad": shiftAlgebraic(x86.Qword, true),
+		"extswsli": func(t *translator, in *isa.Insn) {
+			t.SignExtend(x86.Dword, destination(in.A), gprs[in.T])
+			t.Shift(x86.Shl, x86.Qword, destination(in.A), in.B)
+			t.finish(in, in.A, destination(in.A))
+		},
 	}
 }
 
@@ -212,6 +219,9 @@ func shiftAlgebraic(size x86.Size, byRB bool) emitter {
 		t.Shift(x86.Sar, x86.Qword, rdx, 63)
 		t.Test(x86.Qword, rcx, rdx)
 		t.SetIf(x86.NotEqual, field(&layout.XER.CA))
+		if in.Level >= isa.POWER9 {
+			t.SetIf(x86.NotEqual, field(&layout.XER.CA32))
+		}
 		t.finish(in, in.A, rax)
 	}
 }

@@ -11,13 +11,9 @@ func permuteEmitters() map[string]emitter {
 	const b, h, w, d = x86.Byte, x86.Word, x86.Dword, x86.Qword
 	const oddWords = 0b1010
 	return map[string]emitter{
-		"vperm": inX0(func(t *translator, in *isa.Insn) {
-			t.Vector(x86.PANDN, x2, t.vector(in.C, x2), t.splatOf(b, 31))
-			t.Vector(x86.PSHUFB, x0, t.vector(in.B, x0), x2)
-			t.Vector(x86.PSHUFB, x1, t.vector(in.A, x1), x2)
-			t.ShiftLanes(x86.Shl, h, x2, x2, 3)
-			t.Blend(x0, x0, x1, x2)
-		}),
+		"vperm": permuteBytes(x86.PANDN), "xxperm": permuteBytes(x86.PANDN),
+		"vpermr": permuteBytes(x86.PAND), "xxpermr": permuteBytes(x86.PAND),
+		"xxbrh": reverseBytes(h), "xxbrw": reverseBytes(w), "xxbrd": reverseBytes(d), "xxbrq": reverseBytes(vectorSize),
 		"vsldoi": shiftPair(b), "xxsldwi": shiftPair(w),
 		"xxpermdi": inX0(func(t *translator, in *isa.Insn) {
 			t.VectorImm(x86.SHUFPD, x0, t.vector(in.B, x0), t.vsr(in.A), ^uint8(in.Imm)&3)
@@ -38,7 +34,7 @@ func permuteEmitters() map[string]emitter {
 
 		"vspltb": splatLane(x86.PBROADCASTB, b), "vsplth": splatLane(x86.PBROADCASTW, h),
 		"vspltw": splatLane(x86.PBROADCASTD, w), "xxspltw": splatLane(x86.PBROADCASTD, w),
-		"vspltisb": splatImmediate(b), "vspltish": splatImmediate(h), "vspltisw": splatImmediate(w),
+		"vspltisb": splatImmediate(b), "vspltish": splatImmediate(h), "vspltisw": splatImmediate(w), "xxspltib": splatImmediate(b),
 
 		"vpkuhum": packModulo(0x0e0c0a0806040200), "vpkuwum": packModulo(0x0d0c090805040100), "vpkudum": packModulo(0x0b0a090803020100),
 		"vupklsb": unpackHalf(x86.PMOVSXBW, isa.LowHalf), "vupkhsb": unpackHalf(x86.PMOVSXBW, isa.HighHalf),
@@ -52,7 +48,80 @@ func permuteEmitters() map[string]emitter {
 		"mtvsrd":  moveToVSR((*x86.Assembler).ZeroExtend, d),
 		"mtvsrwz": moveToVSR((*x86.Assembler).ZeroExtend, w),
 		"mtvsrwa": moveToVSR((*x86.Assembler).SignExtend, w),
+		"mfvsrld": func(t *translator, in *isa.Insn) {
+			t.Move(d, destination(in.A), vsrHome(in.T))
+			t.setGPR(in.A, destination(in.A))
+		},
+		"mtvsrdd": inX0(func(t *translator, in *isa.Insn) {
+			t.Load(x86.MOVQ, x0, gprs[in.B])
+			t.Load(x86.MOVQ, x1, t.baseOperand(in, rax))
+			t.Vector(x86.PUNPCKLQDQ, x0, x0, x1)
+		}),
+		"mtvsrws": inX0(func(t *translator, in *isa.Insn) {
+			t.Load(x86.MOVD, x0, gprs[in.A])
+			t.Load(x86.PBROADCASTD, x0, x0)
+		}),
+
+		"vextubrx": extractIndexed(b, false), "vextuhrx": extractIndexed(h, false), "vextuwrx": extractIndexed(w, false),
+		"vextublx": extractIndexed(b, true), "vextuhlx": extractIndexed(h, true), "vextuwlx": extractIndexed(w, true),
+		"vctzlsbb": func(t *translator, in *isa.Insn) {
+			t.gatherLowBits(in.B)
+			t.DoImm(x86.Or, w, rax, 1<<16)
+			t.TrailingZeros(w, rax, rax)
+			t.setGPR(in.T, rax)
+		},
+		"vclzlsbb": func(t *translator, in *isa.Insn) {
+			t.gatherLowBits(in.B)
+			t.LeadingZeros(w, rax, rax)
+			t.DoImm(x86.Sub, w, rax, 16)
+			t.setGPR(in.T, rax)
+		},
 	}
+}
+
+// permuteBytes masks its indices with PANDN if they count from the left, and else PAND.
+func permuteBytes(mask x86.VectorOp) emitter {
+	return inX0(func(t *translator, in *isa.Insn) {
+		t.Vector(mask, x2, t.vector(in.C, x2), t.splatOf(x86.Byte, 31))
+		t.Vector(x86.PSHUFB, x0, t.vector(in.B, x0), x2)
+		t.Vector(x86.PSHUFB, x1, t.vector(in.A, x1), x2)
+		t.ShiftLanes(x86.Shl, x86.Word, x2, x2, 3)
+		t.Blend(x0, x0, x1, x2)
+	})
+}
+
+// exchangeBytes moves each byte i to i XOR distance.
+func (t *translator) exchangeBytes(v x86.XMM, distance x86.Size) {
+	t.Vector(x86.PSHUFB, v, v, t.constant(isa.BytesCountingFrom(0).BytesReversed().Xor(isa.Splat(uint8(distance)))))
+}
+
+func reverseBytes(lane x86.Size) emitter {
+	return inX0(func(t *translator, in *isa.Insn) { t.exchangeBytes(t.vector(in.B, x0), lane-1) })
+}
+
+// extractIndexed leaves an element that runs off the end to the interpreter.
+func extractIndexed(size x86.Size, fromLeft bool) emitter {
+	return func(t *translator, in *isa.Insn) {
+		last := int32(vectorSize - size)
+		t.Move(x86.Dword, rax, gprs[in.A])
+		if t.DoImm(x86.And, x86.Dword, rax, 15); size != x86.Byte {
+			t.DoImm(x86.Cmp, x86.Dword, rax, last)
+			t.interpretIf(x86.Above)
+		}
+		element := vsrHome(in.B)
+		if element.Index, element.Scale = rax, 1; fromLeft {
+			t.Unary(x86.Neg, x86.Qword, rax)
+			element.Disp += last
+		}
+		t.ZeroExtend(size, rax, element)
+		t.setGPR(in.T, rax)
+	}
+}
+
+// gatherLowBits puts the lowest bit of each byte of a VSR in RAX.
+func (t *translator) gatherLowBits(n uint8) {
+	t.ShiftLanes(x86.Shl, x86.Word, x0, t.vector(n, x0), 7)
+	t.Extract(x86.PMOVMSKB, rax, x0)
 }
 
 func shiftPair(unit x86.Size) emitter {

@@ -96,6 +96,15 @@ func vectorEmitters() map[string]emitter {
 		"vcmpequh": compareLanes(x86.PCMPEQW, 0), "vcmpgtsh": compareLanes(x86.PCMPGTW, 0), "vcmpgtuh": compareLanes(x86.PCMPGTW, h),
 		"vcmpequw": compareLanes(x86.PCMPEQD, 0), "vcmpgtsw": compareLanes(x86.PCMPGTD, 0), "vcmpgtuw": compareLanes(x86.PCMPGTD, w),
 		"vcmpequd": compareLanes(x86.PCMPEQQ, 0), "vcmpgtsd": compareLanes(x86.PCMPGTQ, 0), "vcmpgtud": compareLanes(x86.PCMPGTQ, d),
+		"vcmpneb": compareUnequal(x86.PCMPEQB, false), "vcmpnezb": compareUnequal(x86.PCMPEQB, true),
+		"vcmpneh": compareUnequal(x86.PCMPEQW, false), "vcmpnezh": compareUnequal(x86.PCMPEQW, true),
+		"vcmpnew": compareUnequal(x86.PCMPEQD, false), "vcmpnezw": compareUnequal(x86.PCMPEQD, true),
+
+		"vnegw": negateLanes(x86.PSUBD), "vnegd": negateLanes(x86.PSUBQ),
+		"vabsdub": distance(x86.PMAXUB, x86.PMINUB, x86.PSUBB), "vabsduh": distance(x86.PMAXUW, x86.PMINUW, x86.PSUBW),
+		"vabsduw":  distance(x86.PMAXUD, x86.PMINUD, x86.PSUBD),
+		"vextsb2w": extendLanes(x86.PSUBD, b, w), "vextsh2w": extendLanes(x86.PSUBD, h, w),
+		"vextsb2d": extendLanes(x86.PSUBQ, b, d), "vextsh2d": extendLanes(x86.PSUBQ, h, d), "vextsw2d": extendLanes(x86.PSUBQ, w, d),
 
 		"vslb": shiftByLadder(x86.Shl, b), "vsrb": shiftByLadder(x86.Shr, b),
 		"vslh": shiftByLadder(x86.Shl, h), "vsrh": shiftByLadder(x86.Shr, h), "vsrah": shiftByLadder(x86.Sar, h),
@@ -176,6 +185,44 @@ func compareLanes(op x86.VectorOp, unsigned x86.Size) emitter {
 		if in.Word&isa.FieldVectorRc != 0 {
 			t.recordCR6(x0)
 		}
+	})
+}
+
+func compareUnequal(equal x86.VectorOp, orZero bool) emitter {
+	return inX0(func(t *translator, in *isa.Insn) {
+		t.Vector(equal, x0, t.vector(in.A, x1), t.vsr(in.B))
+		if t.invert(x0); orZero {
+			t.Vector(equal, x1, x1, t.constant(isa.Vector{}))
+			t.Vector(x86.POR, x0, x0, x1)
+		}
+		if in.Word&isa.FieldVectorRc != 0 {
+			t.recordCR6(x0)
+		}
+	})
+}
+
+func negateLanes(subtract x86.VectorOp) emitter {
+	return inX0(func(t *translator, in *isa.Insn) {
+		t.Vector(x86.PXOR, x0, x0, x0)
+		t.Vector(subtract, x0, x0, t.vsr(in.B))
+	})
+}
+
+func distance(greater, lesser, subtract x86.VectorOp) emitter {
+	return inX0(func(t *translator, in *isa.Insn) {
+		t.Vector(greater, x0, t.vector(in.A, x1), t.vsr(in.B))
+		t.Vector(lesser, x1, x1, t.vsr(in.B))
+		t.Vector(subtract, x0, x0, x1)
+	})
+}
+
+// extendLanes flips the sign bit of each lane's low part, and then subtracts it.
+func extendLanes(subtract x86.VectorOp, part, lane x86.Size) emitter {
+	return inX0(func(t *translator, in *isa.Insn) {
+		signs := t.splatOf(lane, 1<<(8*part-1))
+		t.Vector(x86.PAND, x0, t.vector(in.B, x0), t.splatOf(lane, 1<<(8*part)-1))
+		t.Vector(x86.PXOR, x0, x0, signs)
+		t.Vector(subtract, x0, x0, signs)
 	})
 }
 

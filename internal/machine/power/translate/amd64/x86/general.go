@@ -209,6 +209,9 @@ func (a *Assembler) RotateRight(size Size, dst Reg, src Operand, count uint8) {
 // LeadingZeros is LZCNT.
 func (a *Assembler) LeadingZeros(size Size, dst Reg, src Operand) { a.count(0x0fbd, size, dst, src) }
 
+// TrailingZeros is TZCNT.
+func (a *Assembler) TrailingZeros(size Size, dst Reg, src Operand) { a.count(0x0fbc, size, dst, src) }
+
 // CountOnes is POPCNT.
 func (a *Assembler) CountOnes(size Size, dst Reg, src Operand) { a.count(0x0fb8, size, dst, src) }
 
