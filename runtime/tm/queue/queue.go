@@ -25,22 +25,32 @@ var ErrClosed = errors.New("queue: closed")
 // A Queue is first in, first out. The zero Queue is empty, and has no bound. A
 // Queue must not be copied after its first use.
 //
-// A push and a pop conflict only when the queue is empty or full, since each
-// looks at its own end and one slot, and there is no shared count.
+// A push and a pop conflict only when the queue is within one item of empty or
+// full, since each works at its own end, and there is no shared count.
 type Queue[T any] struct {
-	ring   []tm.Var[slot[T]] // nil if there is no bound
-	closed tm.Var[bool]
-	_      order.Line
-	head   end[T] // the next slot to pop
-	_      order.Line
-	tail   end[T] // the next slot to push
-	_      order.Line
+	ring  []tm.Var[slot[T]] // nil if there is no bound
+	state tm.Var[state]
+	_     order.Line
+	head  end[T] // the next slot to pop
+	_     order.Line
+	tail  end[T] // the next slot to push
+	_     order.Line
 }
+
+// The state is all that a push or a pop reads before it waits. Unlike a position, it
+// goes back to what the sleepers saw when one of them has been served, so the others
+// need not be woken.
+type state = uint // which package tm logs more quickly than a type of our own
+
+const (
+	hasItems state = 1 << iota
+	isFull
+	isClosed
+)
 
 type slot[T any] struct {
 	item T
-	full bool
-	last bool // the queue was closed with its tail here, so no push or pop need read closed
+	used bool
 }
 
 // An end is an index in the ring. With no bound it is the number of items that
@@ -73,19 +83,19 @@ func NewUnbounded[T any]() *Queue[T] { return new(Queue[T]) }
 // Push adds item at the back. If the queue is full it calls tx.Retry, and if it is
 // closed it cancels the transaction with [ErrClosed].
 func (q *Queue[T]) Push(tx *tm.Tx, item T) {
-	if ok, closed := q.push(tx, item); !ok {
-		tx.Cancel(wait(tx, closed))
+	if !q.TryPush(tx, item) {
+		tx.Cancel(wait(tx, q.Closed(tx)))
 	}
 }
 
 // Pop removes the item at the front. If the queue is empty it calls tx.Retry, or if
 // it is also closed, cancels the transaction with [ErrClosed].
 func (q *Queue[T]) Pop(tx *tm.Tx) T {
-	front := q.pop(tx)
-	if !front.full {
-		tx.Cancel(wait(tx, front.last))
+	item, ok := q.TryPop(tx)
+	if !ok {
+		tx.Cancel(wait(tx, q.Closed(tx)))
 	}
-	return front.item
+	return item
 }
 
 // wait retries for as long as the queue is open.
@@ -98,8 +108,8 @@ func wait(tx *tm.Tx, closed bool) error {
 // if that ends first. Inside a body it joins the running transaction.
 func (q *Queue[T]) Send(ctx context.Context, item T) error {
 	return tm.AtomicallyContext(ctx, func(tx *tm.Tx) error {
-		if ok, closed := q.push(tx, item); !ok {
-			return wait(tx, closed)
+		if !q.TryPush(tx, item) {
+			return wait(tx, q.Closed(tx))
 		}
 		return nil
 	})
@@ -109,30 +119,61 @@ func (q *Queue[T]) Send(ctx context.Context, item T) error {
 // if that ends first. Inside a body it joins the running transaction.
 func (q *Queue[T]) Receive(ctx context.Context) (T, error) {
 	return tm.AtomicallyValueContext(ctx, func(tx *tm.Tx) (T, error) {
-		front := q.pop(tx)
-		if !front.full {
-			return front.item, wait(tx, front.last)
+		item, ok := q.TryPop(tx)
+		if !ok {
+			return item, wait(tx, q.Closed(tx))
 		}
-		return front.item, nil
+		return item, nil
 	})
 }
 
 // TryPush adds item at the back, and reports false if the queue is full or closed.
 func (q *Queue[T]) TryPush(tx *tm.Tx, item T) bool {
-	ok, _ := q.push(tx, item)
-	return ok
+	before := q.state.Get(tx)
+	if before&(isFull|isClosed) != 0 {
+		return false
+	}
+	at, next := q.advance(tx, &q.tail)
+	at.Set(tx, slot[T]{item, true})
+	after := hasItems
+	if q.ring != nil && next.Get(tx).used {
+		after |= isFull
+	}
+	if after != before {
+		q.state.Set(tx, after)
+	}
+	return true
 }
 
 // TryPop removes the item at the front, and reports false if the queue is empty.
 func (q *Queue[T]) TryPop(tx *tm.Tx) (item T, ok bool) {
-	front := q.pop(tx)
-	return front.item, front.full
+	before := q.state.Get(tx)
+	if before&hasItems == 0 {
+		return item, false
+	}
+	at, next := q.advance(tx, &q.head)
+	item = at.Get(tx).item
+	at.Set(tx, slot[T]{})
+	after := before &^ isFull
+	if !next.Get(tx).used {
+		after &^= hasItems
+	}
+	if after != before {
+		q.state.Set(tx, after)
+	}
+	return item, true
 }
 
 // Peek returns the item at the front, and reports false if the queue is empty.
 func (q *Queue[T]) Peek(tx *tm.Tx) (item T, ok bool) {
-	_, _, front := q.look(tx, &q.head)
-	return front.item, front.full
+	if q.state.Get(tx)&hasItems == 0 {
+		return item, false
+	}
+	position := q.head.position.Get(tx)
+	if q.ring != nil {
+		return q.ring[position].Get(tx).item, true
+	}
+	return q.head.chunk.Get(tx).slots[position%chunkLen].Get(tx).item, true
 }
 
 // All iterates over the items that the queue has when the loop begins, from the
@@ -156,21 +197,21 @@ func (q *Queue[T]) All(tx *tm.Tx) iter.Seq[T] {
 // Close ends pushing, and wakes those who wait. The items that are in the queue can
 // still be popped. Closing a closed queue does nothing.
 func (q *Queue[T]) Close(tx *tm.Tx) {
-	if _, at, back := q.back(tx); !back.last {
-		back.last = true
-		at.Set(tx, back)
-		q.closed.Set(tx, true)
+	if s := q.state.Get(tx); s&isClosed == 0 {
+		q.state.Set(tx, s|isClosed)
 	}
 }
 
 // Closed reports whether the queue is closed, even if it still has items.
-func (q *Queue[T]) Closed(tx *tm.Tx) bool { return q.closed.Get(tx) }
+func (q *Queue[T]) Closed(tx *tm.Tx) bool { return q.state.Get(tx)&isClosed != 0 }
 
 // Len returns the number of items. It conflicts with every push and pop.
 func (q *Queue[T]) Len(tx *tm.Tx) int {
-	head, _, front := q.look(tx, &q.head)
-	n := int(q.tail.position.Get(tx) - head)
-	if n < 0 || n == 0 && front.full {
+	if q.state.Get(tx)&hasItems == 0 {
+		return 0
+	}
+	n := int(q.tail.position.Get(tx) - q.head.position.Get(tx))
+	if n <= 0 {
 		n += len(q.ring)
 	}
 	return n
@@ -184,60 +225,30 @@ func (q *Queue[T]) Cap() int {
 	return len(q.ring)
 }
 
-func (q *Queue[T]) push(tx *tm.Tx, item T) (ok, closed bool) {
-	position, at, back := q.back(tx)
-	if back.full || back.last {
-		return false, back.last
+// advance moves e on by one, and returns the slot that it was at and the one that it is at.
+func (q *Queue[T]) advance(tx *tm.Tx, e *end[T]) (at, next *tm.Var[slot[T]]) {
+	from := e.position.Get(tx)
+	to := from + 1
+	if to == uint(len(q.ring)) {
+		to = 0
 	}
-	q.advance(tx, &q.tail, position)
-	at.Set(tx, slot[T]{item: item, full: true})
-	return true, false
-}
-
-func (q *Queue[T]) pop(tx *tm.Tx) slot[T] {
-	position, at, front := q.look(tx, &q.head)
-	if front.full {
-		q.advance(tx, &q.head, position)
-		at.Set(tx, slot[T]{last: front.last})
-	}
-	return front
-}
-
-// look returns the position of e, its slot or nil, and what is in that.
-func (q *Queue[T]) look(tx *tm.Tx, e *end[T]) (position uint, at *tm.Var[slot[T]], content slot[T]) {
-	position = e.position.Get(tx)
+	e.position.Set(tx, to)
 	if q.ring != nil {
-		at = &q.ring[position]
-	} else if c := e.chunk.Get(tx); c != nil {
-		at = &c.slots[position%chunkLen]
-	} else {
-		return position, nil, content
+		return &q.ring[from], &q.ring[to]
 	}
-	return position, at, at.Get(tx)
-}
-
-// back is look for the tail, and makes the first chunk if need be.
-func (q *Queue[T]) back(tx *tm.Tx) (position uint, at *tm.Var[slot[T]], content slot[T]) {
-	if position, at, content = q.look(tx, &q.tail); at == nil {
-		first := new(chunk[T])
-		q.head.chunk.Set(tx, first)
-		q.tail.chunk.Set(tx, first)
-		at = &first.slots[0]
+	c := e.chunk.Get(tx)
+	if c == nil {
+		c = new(chunk[T])
+		q.head.chunk.Set(tx, c)
+		q.tail.chunk.Set(tx, c)
 	}
-	return position, at, content
-}
-
-// advance moves e on from position.
-func (q *Queue[T]) advance(tx *tm.Tx, e *end[T], position uint) {
-	position++
-	if q.ring == nil && position%chunkLen == 0 {
-		link := &e.chunk.Get(tx).next
+	at = &c.slots[from%chunkLen]
+	if to%chunkLen == 0 {
 		if e == &q.tail {
-			link.Set(tx, new(chunk[T]))
+			c.next.Set(tx, new(chunk[T]))
 		}
-		e.chunk.Set(tx, link.Get(tx))
-	} else if position == uint(len(q.ring)) {
-		position = 0
+		c = c.next.Get(tx)
+		e.chunk.Set(tx, c)
 	}
-	e.position.Set(tx, position)
+	return at, &c.slots[to%chunkLen]
 }

@@ -125,8 +125,9 @@ func TestDrainedQueueHasItsCapacityBack(t *testing.T) {
 
 func TestEndsDoNotConflict(t *testing.T) {
 	Use(t, tm.MLWT)
-	for _, q := range []*queue.Queue[int]{queue.New[int](3), queue.NewUnbounded[int]()} {
+	for _, q := range []*queue.Queue[int]{queue.New[int](5), queue.NewUnbounded[int]()} {
 		push, pop := func(tx *tm.Tx) { q.Push(tx, 1) }, func(tx *tm.Tx) { q.Pop(tx) }
+		Do(push)
 		Do(push)
 		Equal(t, "a pop restarts a push", Conflict(push, pop), false)
 		Equal(t, "a push restarts a pop", Conflict(pop, push), false)
