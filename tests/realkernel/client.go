@@ -7,11 +7,13 @@ import (
 	"io"
 	"net"
 	"os"
+	"os/signal"
+	"syscall"
 
 	"golang.org/x/sys/unix"
 )
 
-// run runs a program in the machine with our standard streams, and returns its exit code.
+// run runs a program in the machine with our standard streams and interrupts, and returns its exit code.
 func run(socket string, argv []string) (code int, err error) {
 	turn, err := os.Create(socket + ".lock")
 	if err != nil {
@@ -32,8 +34,9 @@ func run(socket string, argv []string) (code int, err error) {
 		return 0, err
 	}
 	job, out := os.Getpid(), &sender{out: port}
+	user := &syscall.Credential{Uid: uint32(os.Getuid()), Gid: uint32(os.Getgid())}
 	// Stream 1 for both keeps their order, if they lead to the same place.
-	start := message{Job: job, Argv: argv, Dir: dir, Stream: 2}
+	start := message{Job: job, Argv: argv, Dir: dir, User: user, Stream: 2}
 	if sameFile(os.Stdout, os.Stderr) {
 		start.Stream = 1
 	}
@@ -43,6 +46,13 @@ func run(socket string, argv []string) (code int, err error) {
 	go func() { // if the port fails, receive says so
 		_, _ = io.Copy(stream{out, job, 0}, os.Stdin)
 		_ = out.send(message{Job: job, EOF: true})
+	}()
+	interrupts := make(chan os.Signal, 1)
+	signal.Notify(interrupts, syscall.SIGINT)
+	go func() {
+		for range interrupts {
+			_ = out.send(message{Job: job, Signal: syscall.SIGINT})
+		}
 	}()
 	err = receive(port, func(m message) bool {
 		switch {

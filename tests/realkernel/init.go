@@ -38,9 +38,11 @@ func serve() error {
 	return receive(patient{port}, func(m message) bool {
 		switch {
 		case m.Argv != nil:
-			current.kill()
+			current.signal(syscall.SIGKILL)
 			current = start(m, out)
 		case m.Job != current.id || current.input == nil:
+		case m.Signal != 0:
+			current.signal(m.Signal)
 		case m.EOF:
 			current.input.Close()
 		default:
@@ -113,7 +115,7 @@ func start(m message, out *sender) *job {
 	cmd := exec.Command(m.Argv[0], m.Argv[1:]...)
 	cmd.Dir, cmd.Env = m.Dir, []string{"HOME=/tmp", "PATH=/bin"}
 	cmd.Stdout, cmd.Stderr = stream{out, m.Job, 1}, stream{out, m.Job, m.Stream}
-	cmd.WaitDelay = time.Second
+	cmd.SysProcAttr, cmd.WaitDelay = &syscall.SysProcAttr{Credential: m.User}, time.Second
 	input, err := cmd.StdinPipe()
 	if err == nil {
 		err = cmd.Start()
@@ -132,8 +134,8 @@ func start(m message, out *sender) *job {
 	return &job{m.Job, cmd.Process, input}
 }
 
-func (j *job) kill() {
+func (j *job) signal(sig syscall.Signal) {
 	if j.process != nil {
-		_ = j.process.Kill() // it has usually ended
+		_ = j.process.Signal(sig) // it may have ended
 	}
 }

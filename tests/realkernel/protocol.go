@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"io"
 	"sync"
+	"syscall"
 )
 
 // A message is one line of JSON on the machine's serial port. The port outlasts
@@ -17,6 +18,9 @@ type message struct {
 	// To the machine, which ends any earlier job.
 	Argv []string
 	Dir  string
+	User *syscall.Credential // the host's user, who owns the shared files
+
+	Signal syscall.Signal // for the job
 
 	Stream int // 0, 1 or 2; with Argv, the one that standard error is to be
 	Data   []byte
