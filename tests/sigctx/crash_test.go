@@ -91,7 +91,6 @@ func TestCrashHandler(t *testing.T) {
 		stdout, stderr []string
 		status         int
 	}{
-		"plain":     {nil, []string{"^" + nilPanic}, goPanics},
 		"active":    {nil, []string{report, "called from main.fault " + at(t, source, "// begin"), nilPanic}, goPanics},
 		"suspended": {nil, []string{"^SIGSEGV in a suspended transaction\n  " + fault, nilPanic}, goPanics},
 		"wild":      {nil, []string{report, "address     0x12345678000", "unexpected fault address 0x12345678000"}, goPanics},
@@ -112,5 +111,14 @@ func TestCrashHandler(t *testing.T) {
 				t.Error(result)
 			}
 		})
+	}
+}
+
+// The handler stands before Go's, and must hand on a fault that is in no transaction.
+func TestPlainFaultOnAPowerKernel(t *testing.T) {
+	result := testenv.Run(t, testenv.PowerKernel(t, testenv.BuildGo(t, "ppc64le", "./testdata/faults"), "plain")...)
+	expectText(t, result.Stderr, `^panic: .*nil pointer dereference`, `main.store`)
+	if result.ExitCode != goPanics {
+		t.Error(result)
 	}
 }
