@@ -22,10 +22,19 @@ func outputOf(t testing.TB, r testenv.Result) string {
 }
 
 func TestLibmAgainstQEMU(t *testing.T) {
-	program := testenv.BuildC(t, "testdata/libm.c", "-O1", "-static", "-fno-builtin", "-lm")
+	// glibc picks its routines by the processor. The second long double is binary128.
+	for cpu, longDouble := range map[string]string{"power8": "-mabi=ibmlongdouble", "power9": "-mabi=ieeelongdouble"} {
+		t.Run(cpu, func(t *testing.T) {
+			t.Parallel()
+			compareLibm(t, cpu, testenv.BuildC(t, "testdata/libm.c", "-O1", "-static", "-fno-builtin", "-mcpu="+cpu, longDouble, "-Wno-psabi", "-lm"))
+		})
+	}
+}
+
+func compareLibm(t *testing.T, cpu, program string) {
 	count := strconv.Itoa(*libmCalls)
-	got := strings.Split(outputOf(t, testenv.Tmrun(t, "--engine", "emulate", program, count)), "\n")
-	want := strings.Split(outputOf(t, testenv.Run(t, append(testenv.QEMU(t), mendedForQEMU(t, program), count)...)), "\n")
+	got := strings.Split(outputOf(t, testenv.Tmrun(t, "--engine", "emulate", "--cpu", cpu, program, count)), "\n")
+	want := strings.Split(outputOf(t, testenv.Run(t, append(testenv.QEMU(t), "-cpu", cpu, mendedForQEMU(t, cpu, program), count)...)), "\n")
 	if len(got) != len(want) {
 		t.Fatalf("got %d lines, want %d", len(got), len(want))
 	}

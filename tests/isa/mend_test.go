@@ -16,7 +16,7 @@ import (
 // faults. Its POWER8 refuses the variants of mffs that the hardware runs as
 // mffs, so they become mffs. It negates a multiply-add before rounding it, so
 // each becomes a branch to a plain multiply-add and a negation.
-func mendedForQEMU(t *testing.T, program string) string {
+func mendedForQEMU(t *testing.T, cpu, program string) string {
 	image, err := os.ReadFile(program)
 	if err != nil {
 		t.Fatal(err)
@@ -42,11 +42,13 @@ func mendedForQEMU(t *testing.T, program string) string {
 		target := word >> 21 & 31
 		var plain, negate uint32
 		switch name := power.Mnemonic(word); {
-		case strings.HasPrefix(name, "mffs"):
+		case strings.HasPrefix(name, "mffs") && cpu == "power8":
 			binary.LittleEndian.PutUint32(text[at:], word&^(1<<21-1<<11))
 			continue
 		case strings.HasPrefix(name, "fnm"):
 			plain, negate = word&^(2<<1), 63<<26|40<<1 // fneg
+		case name == "xsnmaddqp" || name == "xsnmsubqp":
+			plain, negate = word&^(64<<1), 63<<26|16<<16|804<<1 // xsnegqp
 		case strings.HasPrefix(name, "xsnm"):
 			plain, negate = word&^(128<<3), 60<<26|377<<2|word&1*3 // xsnegdp
 		default:

@@ -3,11 +3,13 @@
 package disasm
 
 import (
+	"cmp"
 	"debug/elf"
 	"encoding/binary"
 	"fmt"
 	"io"
 	"iter"
+	"regexp"
 	"strings"
 
 	"golang.org/x/arch/ppc64/ppc64asm"
@@ -132,16 +134,46 @@ func (w Word) Target(addr uint64) uint64 {
 func (w Word) decode(addr uint64) Instruction {
 	in := Instruction{Addr: addr, Bytes: binary.LittleEndian.AppendUint32(nil, uint32(w)), Target: w.Target(addr)}
 	in.Call = w.IsBranch() && w&1 != 0 && in.Target != in.Next() // a call of the next address only reads the PC
-	text := w.transactional()
+	text := cmp.Or(w.transactional(), w.stream())
 	if text == "" {
 		if decoded, err := ppc64asm.Decode(in.Bytes, binary.LittleEndian); err == nil && decoded.Op != 0 {
-			text = ppc64asm.GNUSyntax(decoded, addr)
+			text = w.mend(ppc64asm.GNUSyntax(decoded, addr))
 		} else {
 			text = fmt.Sprintf(".long %#x", uint32(w))
 		}
 	}
 	in.Text = columns(text, 7)
 	return in
+}
+
+// zeroBase matches the instructions in which RA = 0 means zero, and for which
+// package ppc64asm still names r0.
+var zeroBase = regexp.MustCompile(`^((?:(?:l|st)(?:x\w+|[wd]at)|mtvsrdd) \w+),r0,`)
+
+// mend corrects what package ppc64asm makes of some of POWER9's instructions.
+func (w Word) mend(text string) string {
+	switch name, operands, _ := strings.Cut(text, " "); {
+	case (name == "cmprb" || name == "cmpeqb") && w.field(0)>>2 == 0:
+		return name + " cr0," + operands
+	case text == "wait 0,0":
+		return name
+	}
+	return zeroBase.ReplaceAllString(text, "$1,0,")
+}
+
+// stream returns the text of one of VMX's hints about data streams, which
+// package ppc64asm lacks, and otherwise "".
+func (w Word) stream() string {
+	flag, id := w.field(0)>>4, w.field(0)&3
+	switch m := w.minor(); {
+	case w.primary() != opExtended:
+	case m == 342 || m == 374:
+		name := [...]string{"dst", "dstt", "dstst", "dststt"}[m>>4&2|flag]
+		return fmt.Sprintf("%s r%d,r%d,%d", name, w.field(1), w.field(2), id)
+	case m == 822:
+		return [...]string{fmt.Sprintf("dss %d", id), "dssall"}[flag]
+	}
+	return ""
 }
 
 var transactionalSPRs = map[Word]string{128: "tfhar", 129: "tfiar", 130: "texasr", 131: "texasru"}

@@ -47,7 +47,7 @@ func (j *Job) KernelConfig(opts *EmulatorOptions) kernel.Config {
 		Files:  inheritedFiles(),
 		Report: incident.Reporter(func(message string) { fmt.Fprintln(os.Stderr, "tmrun:", message) }),
 
-		Model: opts.Model, CPUs: opts.CPUs, Inject: opts.Inject, Seed: rand.Uint64(),
+		Model: j.model(opts), CPUs: opts.CPUs, Inject: opts.Inject, Seed: rand.Uint64(),
 		Rough: opts.Rough, MaxWork: opts.MaxWork,
 	}
 	if opts.Seed != nil {
@@ -57,6 +57,14 @@ func (j *Job) KernelConfig(opts *EmulatorOptions) kernel.Config {
 		config.Strace = os.Stderr
 	}
 	return config
+}
+
+// model returns the processor that the user chose, or else the earliest that can run j.
+func (j *Job) model(opts *EmulatorOptions) power.Model {
+	if opts.Model.Name != "" {
+		return opts.Model
+	}
+	return power.ModelFor(j.Level(j.sysroot))
 }
 
 // emulate runs the program on the emulator. The statistics are nil only if it

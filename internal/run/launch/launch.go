@@ -83,7 +83,7 @@ func Prepare(argv []string, opts *Options) (*Job, error) {
 	if err != nil {
 		return nil, err
 	}
-	p, err := program.Resolve(argv, program.Options{Sysroot: sysroot, Native: opts.Engine == Native})
+	p, err := program.Resolve(argv, program.Options{Sysroot: sysroot, Native: opts.Engine == Native, Level: opts.Emulator.Model.ISA})
 	if err != nil {
 		return nil, err
 	}

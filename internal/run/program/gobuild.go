@@ -64,16 +64,16 @@ func isImportPath(name string) bool {
 //
 // Files are built in the current module wherever they are, as by "go run". If
 // there is none, or they do not build in it, they are built where they are.
-func (s *goSource) build(native bool) (string, error) {
+func (s *goSource) build(opts Options) (string, error) {
 	current, own := moduleOf("."), moduleOf(s.dir)
 	if current == "" || !filepath.IsAbs(s.targets[0]) {
-		return s.buildInDir(native)
+		return s.buildInDir(opts)
 	}
-	path, err := (&goSource{s.name, ".", s.targets}).buildInDir(native)
+	path, err := (&goSource{s.name, ".", s.targets}).buildInDir(opts)
 	if err == nil || own == current {
 		return path, err
 	}
-	if path, ownErr := s.buildInDir(native); ownErr == nil || own != "" {
+	if path, ownErr := s.buildInDir(opts); ownErr == nil || own != "" {
 		return path, ownErr
 	}
 	return "", err
@@ -96,7 +96,7 @@ func moduleOf(dir string) string {
 
 // buildInDir leaves the program in the user's cache, where go finds it up to date
 // the next time and does not even link. (The copy that "go run" caches has no symbols.)
-func (s *goSource) buildInDir(native bool) (string, error) {
+func (s *goSource) buildInDir(opts Options) (string, error) {
 	if s.targets[0] == "." && !hasGoFiles(s.dir) {
 		return "", cannotRun(s.name, "a directory without Go files; name a program in it, or a main package")
 	}
@@ -104,8 +104,8 @@ func (s *goSource) buildInDir(native bool) (string, error) {
 	if err != nil {
 		return "", notFound(s.name, "building it needs the go command, which is not on PATH; install Go from https://go.dev/dl")
 	}
-	env := []string{"GOOS=linux", "GOARCH=" + GuestArch, "GOPPC64=power8", "CGO_ENABLED=0"}
-	if native {
+	env := []string{"GOOS=linux", "GOARCH=" + GuestArch, "GOPPC64=" + opts.Level.String(), "CGO_ENABLED=0"}
+	if opts.Native {
 		env = []string{"GOOS=linux", "GOARCH=" + runtime.GOARCH}
 	}
 	output, unlock, err := s.lockOutput(env)

@@ -17,6 +17,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/powertm/powertm/internal/host/sysroots"
+	"github.com/powertm/powertm/internal/machine/power/isa"
 )
 
 // GuestArch is the architecture that the emulator runs, as Go names it.
@@ -37,8 +38,9 @@ type Program struct {
 
 // Options say where Resolve looks.
 type Options struct {
-	Sysroot string // searched for a script's interpreter after the host's root
-	Native  bool   // build Go packages for this machine rather than for GuestArch
+	Sysroot string    // searched for a script's interpreter after the host's root
+	Native  bool      // build Go packages for this machine rather than for GuestArch
+	Level   isa.Level // build them for this instruction set
 }
 
 // An Error says why a program cannot be run.
@@ -84,7 +86,7 @@ func Resolve(argv []string, opts Options) (*Program, error) {
 	name := argv[0]
 	path, err := locate(followInside(opts.Sysroot, name))
 	if source, rest := goSourceIn(argv, path, err); source != nil {
-		if path, err = source.build(opts.Native); err == nil {
+		if path, err = source.build(opts); err == nil {
 			argv = append([]string{path}, rest...)
 		}
 	}
