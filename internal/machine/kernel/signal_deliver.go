@@ -99,6 +99,7 @@ func (t *Task) runHandler(info *signal.Info, action signal.Action) {
 		t.badFrame()
 		return
 	}
+	t.noteHandler(sig)
 	if action.Flags&signal.NoDefer == 0 {
 		action.Mask |= sig.Set()
 	}

@@ -137,6 +137,7 @@ func (t *Task) popSignalFrame(addr uint64) error {
 		return err
 	}
 
+	t.noteReturn(addr, first.NIP)
 	cpu.Registers, cpu.PC = arch.Import(&running), running.NIP
 	t.math.MarkUsed(msr)
 	t.math.GiveUp(cpu)

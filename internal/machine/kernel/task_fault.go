@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"bytes"
+	"encoding/binary"
 
 	"golang.org/x/sys/unix"
 
@@ -9,13 +10,19 @@ import (
 	"github.com/powertm/powertm/internal/machine/power"
 )
 
-// A fault is something that the user should hear of if the process ends badly.
+// A fault is something that the user should hear of if it ends the process.
 // Until then it stays quiet: programs probe for instructions, and repair faults.
 type fault struct {
-	task *Task
+	task   *Task
+	signal signal.Number
 	// unknown is the trap of a word that is no instruction to the emulator.
 	unknown       *power.Trap
 	inTransaction *TransactionFault
+
+	handlerFrame uint64       // the stack pointer with which its handler began, or 0
+	handlerStack signal.Stack // the alternate stack, if the handler is on it
+	returned     bool         // the handler has
+	diverted     bool         // to somewhere other than the transaction's failure handler
 }
 
 // A stackCopy is the top of a stack.
@@ -40,13 +47,18 @@ func (t *Task) noteFault(trap power.Trap, sig signal.Number, addr uint64) {
 	if trap.Kind == power.Illegal || trap.Kind == power.Unavailable || trap.Kind == power.Privileged {
 		f.unknown = &trap
 	}
-	if f.unknown != nil || f.inTransaction != nil {
-		t.process.lastFault = f
+	switch p := t.process; {
+	case f.unknown != nil || f.inTransaction != nil:
+		p.lastFault = f
+	case !p.action(sig).Catches():
+		p.lastFault = nil
+	default:
+		t.forgetFault()
 	}
 }
 
 func (t *Task) newFault(sig signal.Number, addr uint64) *fault {
-	f := &fault{task: t}
+	f := &fault{task: t, signal: sig}
 	if checkpoint := t.cpu.Checkpoint(); checkpoint != nil {
 		c := t.context()
 		f.inTransaction = &TransactionFault{
@@ -59,22 +71,78 @@ func (t *Task) newFault(sig signal.Number, addr uint64) *fault {
 
 // noteAbort is called once a signal has failed the task's transaction.
 func (t *Task) noteAbort() {
-	if f := t.process.lastFault; f != nil && f.task == t && f.inTransaction != nil && f.inTransaction.TEXASR == 0 {
+	if f := t.ownFault(); f != nil && f.inTransaction != nil && f.inTransaction.TEXASR == 0 {
 		f.inTransaction.TEXASR = t.cpu.TEXASR
 	}
 }
 
-// forgetFault is called when the task commits, and so has got over any fault.
-func (t *Task) forgetFault() {
+func (t *Task) ownFault() *fault {
 	if f := t.process.lastFault; f != nil && f.task == t {
+		return f
+	}
+	return nil
+}
+
+// forgetFault is called when the task has got over any fault, as a commit shows.
+func (t *Task) forgetFault() {
+	if t.ownFault() != nil {
 		t.process.lastFault = nil
 	}
+}
+
+// noteHandler is called when the task is about to run a handler.
+func (t *Task) noteHandler(sig signal.Number) {
+	if f := t.ownFault(); f != nil && f.signal == sig && f.handlerFrame == 0 {
+		f.handlerFrame = t.cpu.GPR[1]
+		if stack := t.signals.stack.SeenFrom(f.handlerFrame); stack.Flags&signal.StackInUse != 0 {
+			f.handlerStack = t.signals.stack
+		}
+	}
+}
+
+// noteReturn is called when a handler returns to pc, by the context at addr.
+func (t *Task) noteReturn(addr, pc uint64) {
+	if f := t.ownFault(); f != nil && !f.returned && addr == f.handlerFrame+uint64(frameLayout.Frame.Gap) {
+		f.returned, f.diverted = true, f.inTransaction != nil && pc != f.inTransaction.Checkpoint.NIP
+	}
+}
+
+// caused reports whether the fault is why its process ends with status.
+func (f *fault) caused(status unix.WaitStatus) bool {
+	const goPanic = 2 // Go's handler diverts the thread to a panic, which exits so
+	switch {
+	case status == 0:
+		return false
+	case status.Signaled() && status.Signal() == unix.Signal(f.signal): // at once, or raised again
+		return true
+	case f.returned:
+		return f.diverted && (status.ExitStatus() == goPanic || status.Signaled() && status.Signal() == unix.SIGABRT)
+	}
+	return !f.task.exited && f.inHandler()
+}
+
+// inHandler reports whether the handler still runs, and has not left by longjmp.
+func (f *fault) inHandler() bool {
+	sp := f.task.cpu.GPR[1]
+	if f.handlerStack.Size != 0 {
+		return f.handlerStack.SeenFrom(sp).Flags&signal.StackInUse != 0
+	}
+	for sp < f.handlerFrame {
+		var link [8]byte
+		_, _ = f.task.mm.ReadAt(link[:], int64(sp)) // which leaves 0 if it fails
+		caller := binary.LittleEndian.Uint64(link[:])
+		if caller <= sp {
+			return true // this code keeps no back chain, and is deeper than the handler began
+		}
+		sp = caller
+	}
+	return sp == f.handlerFrame
 }
 
 // noteFatalSignal is called before a signal ends the process.
 func (t *Task) noteFatalSignal(sig signal.Number) {
 	p := t.process
-	if p.lastFault != nil || !signal.Crashing.Has(sig) {
+	if p.lastFault != nil && p.lastFault.caused(killedBy(sig)) || !signal.Crashing.Has(sig) {
 		return
 	}
 	if f := t.newFault(sig, 0); f.inTransaction != nil {
@@ -84,10 +152,10 @@ func (t *Task) noteFatalSignal(sig signal.Number) {
 	}
 }
 
-// reportEnd tells the user of the last fault of a process that has failed.
+// reportEnd tells the user of the fault that ends a process, if one does.
 func (t *Task) reportEnd(status unix.WaitStatus) {
 	k, f := t.kernel, t.process.lastFault
-	if f == nil || status == 0 {
+	if f == nil || !f.caused(status) {
 		return
 	}
 	if f.unknown != nil {
