@@ -49,7 +49,7 @@ The program must check its own results. --seed gives the first seed to try, and
 	}
 	addCount(cmd, "runs", &search.Runs, 1e9, "give up after `N` runs")
 	addCount(cmd, "jobs", &search.Jobs, 1024, "make `N` runs at once")
-	cli.AddRunFlags(cmd, &opts, "sysroot", "cpu", "cpus", "seed", "inject", "max-instructions", "method", "libitm")
+	cli.AddRunFlags(cmd, &opts, "sysroot", "cpu", "cpus", "seed", "clock-scale", "inject", "max-instructions", "method", "libitm")
 	return cmd
 }
 
@@ -88,6 +88,9 @@ func runSearch(search *explore.Search, flags, argv []string) error {
 	}
 	failed, err := search.Run(ctx)
 	progress.Erase()
+	if search.Hastened {
+		fmt.Fprintf(os.Stderr, "tmrun: the program runs for a fixed time, so its clock ran %.0f times as fast; --clock-scale 1 prevents that.\n", search.Options.ClockScale)
+	}
 	switch {
 	case ctx.Err() != nil:
 		fmt.Fprintln(os.Stderr, "tmrun: interrupted;", progress.Summary())

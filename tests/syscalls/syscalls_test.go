@@ -38,3 +38,9 @@ func TestAnOrphanCannotSignalTmrun(t *testing.T) {
 		t.Error(result)
 	}
 }
+
+func TestTheLargestMachine(t *testing.T) {
+	t.Parallel()
+	const source = "testdata/processors.c"
+	testenv.RunChecks(t, source, testenv.Command(t, "tmrun"), "--cpus", "192", testenv.BuildC(t, source, "-O0"))
+}

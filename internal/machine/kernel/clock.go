@@ -17,34 +17,60 @@ const (
 
 // A clock tells the time since boot. It follows the host's, or in a repeatable
 // run counts a nanosecond for each instruction that one processor executes.
+// Either is multiplied by its scale.
 type clock struct {
 	// epoch is the Unix time of boot. It is whole seconds, which keeps the vDSO small.
 	epoch  time.Duration
-	origin time.Time // the host's time of boot; zero in a repeatable run
+	origin time.Time // the host's time at the start; zero in a repeatable run
+	start  time.Duration
+	scale  float64
 
-	// counted is in 64ths of a nanosecond, because busy processors share each one.
+	// counted is in parts of an instruction, because busy processors share the time of each.
 	counted  uint64
-	skipped  time.Duration
+	skipped  time.Duration // by a repeatable run, while every task slept
 	chargeAt time.Duration // up to when CPU time has been handed out
 }
 
-func newClock(repeatable bool) clock {
+func newClock(repeatable bool, scale float64) clock {
 	if repeatable {
-		return clock{epoch: repeatableEpoch, skipped: repeatableUptime, chargeAt: repeatableUptime}
+		return clock{epoch: repeatableEpoch, start: repeatableUptime, scale: scale, chargeAt: repeatableUptime}
 	}
 	var uptime unix.Timespec
 	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &uptime) // this clock always exists
 	now := time.Now()
 	epoch := time.Duration(now.UnixNano() - uptime.Nano()).Truncate(time.Second)
 	sinceBoot := time.Duration(now.UnixNano()) - epoch
-	return clock{epoch: epoch, origin: now.Add(-sinceBoot), chargeAt: sinceBoot}
+	return clock{epoch: epoch, origin: now, start: sinceBoot, scale: scale, chargeAt: sinceBoot}
 }
 
 func (c *clock) repeatable() bool { return c.origin.IsZero() }
 
-func share(instructions uint64, busy int) uint64 { return instructions * 64 / uint64(max(busy, 1)) }
+// parts is how finely an instruction is divided.
+const parts = 64
+
+func share(instructions uint64, busy int) uint64 { return instructions * parts / uint64(max(busy, 1)) }
+
+// scaled returns how far the clock moves in a span of the host's time or of instructions.
+func (c *clock) scaled(d time.Duration) time.Duration { return multiply(d, c.scale) }
+
+// unscaled is the inverse of scaled.
+func (c *clock) unscaled(d time.Duration) time.Duration { return multiply(d, 1/c.scale) }
+
+func multiply(d time.Duration, factor float64) time.Duration {
+	if factor == 1 || d == abi.Forever {
+		return d
+	}
+	return time.Duration(min(float64(d)*factor, float64(abi.Forever/4))) // so that sums cannot overflow
+}
 
 func (c *clock) advance(instructions uint64, busy int) { c.counted += share(instructions, busy) }
+
+// roundUp moves a repeatable clock on to the next of some widely spaced times.
+func (c *clock) roundUp() {
+	const step = 1 << 24 // nanoseconds, whatever the scale
+	counted := c.scaled(time.Duration(c.counted / parts))
+	c.start, c.counted = c.start+counted+step-counted%step, 0
+}
 
 // now returns the time since boot, in whole ticks of the time base, so that a
 // system call and the vDSO never disagree about which came first.
@@ -56,9 +82,9 @@ func (k *Kernel) now() time.Duration {
 func (k *Kernel) exactNow() time.Duration {
 	c := &k.clock
 	if c.repeatable() {
-		return c.skipped + time.Duration((c.counted+share(k.sched.InProgress(), len(k.sched.busy)))/64)
+		return c.start + c.skipped + c.scaled(time.Duration((c.counted+share(k.sched.InProgress(), len(k.sched.busy)))/parts))
 	}
-	return time.Since(c.origin)
+	return c.start + c.scaled(time.Since(c.origin))
 }
 
 // clockResolution is the shortest time that is a whole number of ticks.

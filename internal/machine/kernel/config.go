@@ -40,6 +40,8 @@ type Config struct {
 	Seed uint64
 	// Repeatable makes clocks, process IDs and randomness follow from Seed too.
 	Repeatable bool
+	// ClockScale, if not 0, is how many times as fast the guests' clocks run.
+	ClockScale float64
 	// SkipIdle lets a repeatable run jump over time in which every task sleeps,
 	// and gives up at once on tasks that only a signal from outside could wake.
 	SkipIdle bool

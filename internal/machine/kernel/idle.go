@@ -34,8 +34,8 @@ func (k *Kernel) idle() error {
 	}
 	slept := timeout
 	if started := time.Now(); !alone {
-		if k.outside.poll(timeout) || timeout == abi.Forever {
-			slept = min(time.Since(started), timeout)
+		if k.outside.poll(k.clock.unscaled(timeout)) || timeout == abi.Forever {
+			slept = min(k.clock.scaled(time.Since(started)), timeout)
 		}
 	}
 	k.clock.skipped += slept
@@ -81,9 +81,9 @@ func (k *Kernel) watchSurvivors() {
 	switch {
 	case !k.first.ended:
 	case k.askedToEnd:
-		k.timers.Add(k.now()+timeToCleanUp, k.killGuests)
+		k.timers.Add(k.now()+k.clock.scaled(timeToCleanUp), k.killGuests)
 	default:
-		k.timers.Add(k.now()+patience, func() {
+		k.timers.Add(k.now()+k.clock.scaled(patience), func() {
 			if k.timers.Next() != abi.Forever || k.outside.awaited > 0 || len(k.sched.busy) > 0 {
 				k.report(Survivors{})
 			}

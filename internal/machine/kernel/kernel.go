@@ -66,7 +66,7 @@ func New(config Config) (*Kernel, error) {
 		config:    config,
 		pool:      memory.NewPool(config.Memory),
 		machine:   power.NewMachine(config.Model),
-		clock:     newClock(config.Repeatable),
+		clock:     newClock(config.Repeatable, cmp.Or(config.ClockScale, 1)),
 		random:    chance.NewBytes(config.Seed, config.Repeatable),
 		tasks:     map[int]*Task{},
 		processes: map[int]*Process{},

@@ -19,9 +19,6 @@ const (
 	kernelEntryCost = 200
 )
 
-// A processorSet has a bit for each emulated processor.
-type processorSet uint64
-
 // A scheduler shares the processors among the tasks that can run, and the
 // host's one thread among the processors.
 type scheduler struct {
@@ -37,8 +34,6 @@ type scheduler struct {
 	inUser      bool   // there is such a run
 	nextTick    uint64
 }
-
-func (s *scheduler) allProcessors() processorSet { return 1<<len(s.processors) - 1 }
 
 // Instructions counts all that the machine has executed.
 func (s *scheduler) Instructions() uint64 { return s.executed + s.InProgress() }
@@ -63,7 +58,7 @@ func (s *scheduler) makeRunnable(t *Task) {
 	s.waiting = append(s.waiting, t)
 }
 
-func (t *Task) mayRunOn(processor int) bool { return t.affinity&(1<<processor) != 0 }
+func (t *Task) mayRunOn(processor int) bool { return t.affinity.has(processor) }
 
 func (s *scheduler) seat(t *Task, processor int) {
 	s.processors[processor], t.cpu.Processor = t, processor
@@ -166,11 +161,10 @@ func (k *Kernel) account(t *Task, instructions uint64) {
 // It wipes out the traces of start-up, whose length depends on the environment,
 // so that a seed has a good chance of repeating a run in another.
 func (k *Kernel) synchronize() {
-	const step = 1 << 24 // nanoseconds
 	s := &k.sched
 	s.nextTick, s.current.sliceUsed = s.executed, 0
 	s.interleaver.Forget(s.executed)
-	k.clock.counted += 64*step - k.clock.counted%(64*step)
+	k.clock.roundUp()
 }
 
 // tick is the timer interrupt.

@@ -1,7 +1,8 @@
 package kernel
 
 import (
-	"encoding/binary"
+	"fmt"
+	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -18,10 +19,11 @@ func init() {
 		}),
 		row(222, "sched_setaffinity", "dlx", withTask(0, sysSetAffinity)),
 		row(223, "sched_getaffinity", "dlx", withTask(0, func(t, target *Task, a abi.Args) (uint64, error) {
-			if size := uint32(a[1]); size == 0 || size%8 != 0 {
+			needed := t.kernel.sched.maskSize()
+			if size := uint32(a[1]); size < needed || size%8 != 0 {
 				return 0, unix.EINVAL
 			}
-			return 8, abi.Put(t, a[2], target.affinity)
+			return uint64(needed), t.CopyOut(a[2], target.affinity[:needed])
 		})),
 		row(302, "getcpu", "xx", func(t *Task, a abi.Args) (uint64, error) {
 			if err := abi.PutOptional(t, a[0], uint32(t.cpu.Processor)); err != nil {
@@ -70,6 +72,30 @@ func init() {
 	)
 }
 
+// A processorSet has a bit for each emulated processor, as a cpu_set_t does.
+type processorSet [MaxCPUs / 8]byte
+
+func (set *processorSet) has(processor int) bool { return set[processor/8]&(1<<(processor%8)) != 0 }
+
+// Format writes the set as /proc does: in hex, with a comma after every 32 bits.
+func (set processorSet) Format(out fmt.State, _ rune) {
+	var words []string
+	for i := len(set) - 4; i >= 0; i -= 4 {
+		words = append(words, fmt.Sprintf("%x", []byte{set[i+3], set[i+2], set[i+1], set[i]}))
+	}
+	fmt.Fprint(out, strings.TrimLeft(strings.Join(words, ","), "0,"))
+}
+
+func (s *scheduler) allProcessors() (all processorSet) {
+	for n := range s.processors {
+		all[n/8] |= 1 << (n % 8)
+	}
+	return all
+}
+
+// maskSize is how many bytes of a set matter, in whole words.
+func (s *scheduler) maskSize() uint32 { return uint32(len(s.processors)+63) / 64 * 8 }
+
 // A priority is what a task has asked of the scheduler.
 type priority struct {
 	policy, nice int
@@ -89,12 +115,14 @@ func withTask(i int, call func(t, target *Task, a abi.Args) (uint64, error)) fun
 
 func sysSetAffinity(t, target *Task, a abi.Args) (uint64, error) {
 	s := &t.kernel.sched
-	var mask [8]byte
-	if err := t.CopyIn(a[2], mask[:min(uint32(a[1]), 8)]); err != nil {
+	var allowed processorSet
+	if err := t.CopyIn(a[2], allowed[:min(uint32(a[1]), s.maskSize())]); err != nil {
 		return 0, err
 	}
-	allowed := processorSet(binary.LittleEndian.Uint64(mask[:])) & s.allProcessors()
-	if allowed == 0 {
+	for i, present := range s.allProcessors() {
+		allowed[i] &= present
+	}
+	if allowed == (processorSet{}) {
 		return 0, unix.EINVAL
 	}
 	target.affinity = allowed

@@ -91,6 +91,10 @@ func runFlags(opts *launch.Options) []flag {
 		},
 		complete: cobra.NoFileCompletions, emulatorOnly: true,
 	}, {
+		name: "clock-scale", usage: "the program's clocks run `N` times as fast, such as 30 or 0.1",
+		set:      func(v string) (err error) { emulator.ClockScale, err = parseScale(v); return err },
+		complete: cobra.NoFileCompletions, emulatorOnly: true,
+	}, {
 		name: "inject", usage: "fail a share of transactions; `CAUSE=RATE` is like\nconflict=0.1, syscall=5% or any=0.5; may be repeated",
 		set: func(v string) error {
 			if emulator.Inject == nil {
@@ -159,6 +163,15 @@ func ParseCount(text string) (uint64, error) {
 		return 0, errors.New("give a whole number from 1 to 1e15")
 	}
 	return uint64(value), nil
+}
+
+// parseScale reads a factor, such as 30, 30x or 0.1.
+func parseScale(text string) (float64, error) {
+	value, err := strconv.ParseFloat(strings.TrimSuffix(strings.ToLower(strings.TrimSpace(text)), "x"), 64)
+	if err != nil || math.IsNaN(value) || value < 1e-3 || value > 1e6 {
+		return 0, errors.New("give a number from 0.001 to 1000000")
+	}
+	return value, nil
 }
 
 // parseSeed reads decimal, even with leading zeros, or hex after 0x.

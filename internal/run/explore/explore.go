@@ -34,6 +34,8 @@ type Search struct {
 	Input   string // the file that each run reads, or "" for none
 	// Passed, if not nil, hears of each run that passes, one call at a time.
 	Passed func(*Outcome)
+	// Hastened says that Run has set Options.ClockScale.
+	Hastened bool
 
 	files chan *symbols.Process // one for each job, so that runs need not read the program's symbols again
 }
@@ -57,7 +59,7 @@ func (s *Search) Run(ctx context.Context) (*Outcome, error) {
 	for range s.Jobs {
 		s.files <- symbols.NewProcess(nil)
 	}
-	first, err := s.try(ctx, 1, s.options(1, firstRunLimit))
+	first, err := s.firstRun(ctx)
 	if err != nil || first.Failure != "" {
 		return first, err
 	}

@@ -58,6 +58,9 @@ func (o *Outcome) flags() []string {
 	for _, reason := range slices.Sorted(maps.Keys(o.Options.Inject)) {
 		flags = append(flags, "--inject", reason.String()+"="+strconv.FormatFloat(o.Options.Inject[reason], 'g', -1, 64))
 	}
+	if scale := o.Options.ClockScale; scale != 0 {
+		flags = append(flags, "--clock-scale", strconv.FormatFloat(scale, 'f', -1, 64))
+	}
 	if o.Livelock {
 		limit := strconv.FormatFloat(float64(o.Options.MaxWork), 'e', -1, 64)
 		flags = append(flags, "--max-instructions", strings.NewReplacer("e+0", "e", "e+", "e").Replace(limit))

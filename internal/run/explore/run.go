@@ -93,9 +93,12 @@ func (o *Outcome) emulate(ctx context.Context, config kernel.Config, files *symb
 	}
 	defer k.Close()
 	var summary trace.Summary
-	recorder := record.AttachToSites(k, &summary, files)
+	detach := func() {}
+	if o.Run != probe {
+		detach = record.AttachToSites(k, &summary, files).Detach
+	}
 	status, err := k.Run()
-	recorder.Detach()
+	detach()
 	o.Stats, o.Work, o.Sites = k.Stats(), k.Work(), summary.Sites()
 
 	var stuck *kernel.Deadlock

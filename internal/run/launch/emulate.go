@@ -28,6 +28,8 @@ type EmulatorOptions struct {
 	Strace  bool
 	Rough   bool
 	MaxWork uint64
+
+	ClockScale float64 // 0 for 1
 }
 
 func (o *EmulatorOptions) sysroot() (string, error) {
@@ -48,7 +50,7 @@ func (j *Job) KernelConfig(opts *EmulatorOptions) kernel.Config {
 		Report: incident.Reporter(func(message string) { fmt.Fprintln(os.Stderr, "tmrun:", message) }),
 
 		Model: j.model(opts), CPUs: opts.CPUs, Inject: opts.Inject, Seed: rand.Uint64(),
-		Rough: opts.Rough, MaxWork: opts.MaxWork,
+		Rough: opts.Rough, MaxWork: opts.MaxWork, ClockScale: opts.ClockScale,
 	}
 	if opts.Seed != nil {
 		config.Seed, config.Repeatable = *opts.Seed, true

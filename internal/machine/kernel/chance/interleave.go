@@ -9,7 +9,7 @@ import (
 )
 
 // MaxCPUs is the most processors that an Interleaver can choose among.
-const MaxCPUs = 64
+const MaxCPUs = 192
 
 // The bounds, in instructions, on the mean length of a turn.
 const (
