@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/binary/symbols"
+	"github.com/powertm/powertm/internal/observe/callsite"
 	"github.com/powertm/powertm/internal/wire"
 )
 
@@ -83,4 +85,12 @@ func (c *Catchpoint) catches(r *Report) bool {
 		texasr := r.Transaction.TEXASR
 		return slices.Contains(cause.Hardware, texasr.Reason()) && (cause.Code == 0 || cause.Code.Code() == texasr.Cause().Code())
 	}
+}
+
+// inHardwareProbe reports whether an event belongs to the empty transaction of
+// htm.Probe, which would be mistaken for the first of the program's own.
+func (s *Session) inHardwareProbe(r *Report) bool {
+	const deepest = 5
+	frames, _ := s.Frames(r.Thread, Running, deepest)
+	return slices.ContainsFunc(frames, func(f symbols.Frame) bool { return f.Function == callsite.Probe })
 }

@@ -185,7 +185,7 @@ func (s *Session) hit(b *Breakpoint, r *Report, g goal) (Hit, bool) {
 	case b.Watch != nil:
 		return s.watchHit(b, r.Stop)
 	case b.Catch != nil:
-		return Hit{Breakpoint: b}, b.Catch.catches(r) && s.triggers(b)
+		return Hit{Breakpoint: b}, b.Catch.catches(r) && !s.inHardwareProbe(r) && s.triggers(b)
 	}
 	i := slices.IndexFunc(b.Sites, func(site symbols.Statement) bool { return r.AtBreakpoint && site.Addr == r.PC })
 	if i < 0 {

@@ -172,3 +172,24 @@ func TestPtraceOnAPowerKernel(t *testing.T) {
 			[Inferior 1 (process ...) exited normally]`)
 	})
 }
+
+// The empty transaction of htm.Probe comes first, and is not the program's.
+func TestCatchpointsIgnoreTheProbe(t *testing.T) {
+	program := testenv.BuildGo(t, "ppc64le", "./testdata/gohtm")
+	for name, argv := range map[string][]string{"emulator": debug(t, "--engine", "emulate", program), "ptrace": nativeDebugger(t)(program)} {
+		t.Run(name, func(t *testing.T) {
+			check(t, argv, `
+				> catch tbegin
+				> catch commit
+				> run
+				... hit Catchpoint 1 (tbegin), ...
+				> backtrace
+				! ...htm.Probe...
+				> delete 1
+				> continue
+				... hit Catchpoint 2 (commit), ...
+				> print main.savings.balance
+				$1 = 105`)
+		})
+	}
+}
