@@ -105,7 +105,11 @@ func needsPlainFloat(in *isa.Insn) bool {
 }
 
 func floatEmitters() map[string]emitter {
-	table := map[string]emitter{}
+	table := map[string]emitter{
+		"xscmpeqdp": scalarMask(x86.FloatEqual), "xscmpgtdp": scalarMask(x86.FloatGreater), "xscmpgedp": scalarMask(x86.FloatAtLeast),
+		"xsmaxcdp": chooseAsC(x86.MAXPD), "xsmincdp": chooseAsC(x86.MINPD),
+		"xsmaxjdp": chooseAsJava(x86.MAXPD, x86.PAND), "xsminjdp": chooseAsJava(x86.MINPD, x86.POR),
+	}
 	for _, name := range []string{"fcmpu", "fcmpo", "xscmpudp", "xscmpodp"} {
 		table[name] = emitFloatCompare
 	}
@@ -289,12 +293,44 @@ func truncate(low, high float64, toBothWords bool) emitter {
 
 // emitFloatCompare works in any rounding mode, but an exception that is already
 // pending would trap.
-func emitFloatCompare(t *translator, in *isa.Insn) {
+// loadOrdered puts A in x0, and compares it with B. It leaves NaNs to the interpreter.
+func (t *translator) loadOrdered(in *isa.Insn) {
 	t.TestImm(x86.Dword, field(&layout.FPSCR), int32(ieee.FEX))
 	t.interpretIf(x86.NotEqual)
 	t.repeatScalar(x0, in.A)
 	t.Compare(x86.UCOMISD, x0, scalar(in.B))
 	t.interpretIf(x86.Parity)
+}
+
+// onOrdered makes an emitter of a function of x0 and x1, whose result is in x0.
+func onOrdered(compute func(*translator)) emitter {
+	return func(t *translator, in *isa.Insn) {
+		t.loadOrdered(in)
+		t.repeatScalar(x1, in.B)
+		compute(t)
+		t.setFPR(in.T, x0)
+	}
+}
+
+func scalarMask(predicate uint8) emitter {
+	return onOrdered(func(t *translator) { t.VectorImm(x86.CMPPD, x0, x0, x1, predicate) })
+}
+
+func chooseAsC(op x86.VectorOp) emitter {
+	return onOrdered(func(t *translator) { t.Vector(op, x0, x0, x1) })
+}
+
+// chooseAsJava tries both orders, which differ only in the sign of a zero.
+func chooseAsJava(op, signs x86.VectorOp) emitter {
+	return onOrdered(func(t *translator) {
+		t.Vector(op, x2, x0, x1)
+		t.Vector(op, x0, x1, x0)
+		t.Vector(signs, x0, x0, x2)
+	})
+}
+
+func emitFloatCompare(t *translator, in *isa.Insn) {
+	t.loadOrdered(in)
 	t.recordFloat(in, translate.FloatComparison, operandA, operandB)
 	t.Constant(rax, uint64(isa.EQ))
 	t.Constant(rcx, uint64(isa.LT))

@@ -50,6 +50,7 @@ const (
 
 	ADDPS, SUBPS, MULPS, DIVPS = map0F | 0x58, map0F | 0x5c, map0F | 0x59, map0F | 0x5e
 	ADDPD, SUBPD, MULPD, DIVPD = p66 | ADDPS, p66 | SUBPS, p66 | MULPS, p66 | DIVPS
+	MINPD, MAXPD               = sse | 0x5d, sse | 0x5f
 	FMADD231PS, FMSUB231PS     = sse4 | 0xb8, sse4 | 0xba
 	FMADD231PD, FMSUB231PD     = FMADD231PS | wide, FMSUB231PS | wide
 	CVTSI2SD, CVTSI2SS         = pF2 | map0F | wide | 0x2a, pF3 | map0F | wide | 0x2a
@@ -87,6 +88,8 @@ const (
 const (
 	FloatEqual    = 0
 	FloatNotEqual = 4 // or unordered
+	FloatAtLeast  = 13
+	FloatGreater  = 14
 )
 
 // The directions of ROUNDPD.
