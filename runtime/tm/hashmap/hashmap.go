@@ -42,12 +42,13 @@ type Map[K comparable, V any] struct {
 
 // Get returns the value of key, and whether it is present.
 func (m *Map[K, V]) Get(tx *tm.Tx, key K) (value V, ok bool) {
-	if slot := m.guess(key); slot != nil {
+	slot, h := m.guess(key)
+	if slot != nil {
 		if e := slot.Get(tx); proves(e.key, key) {
 			return e.value, true
 		}
 	}
-	return m.get(tx, m.hash(key), key)
+	return m.get(tx, h, key)
 }
 
 func (m *Map[K, V]) get(tx *tm.Tx, h hash, key K) (value V, ok bool) {
@@ -61,11 +62,12 @@ func (m *Map[K, V]) get(tx *tm.Tx, h hash, key K) (value V, ok bool) {
 
 // Set gives key a value, adding it if it is absent.
 func (m *Map[K, V]) Set(tx *tm.Tx, key K, value V) {
-	if slot := m.guess(key); slot != nil && proves(slot.Get(tx).key, key) {
+	slot, h := m.guess(key)
+	if slot != nil && proves(slot.Get(tx).key, key) {
 		slot.Set(tx, entry[K, V]{value, key})
 		return
 	}
-	m.set(tx, m.hash(key), entry[K, V]{value, key})
+	m.set(tx, h, entry[K, V]{value, key})
 }
 
 func (m *Map[K, V]) set(tx *tm.Tx, h hash, e entry[K, V]) {
@@ -102,12 +104,13 @@ func (m *Map[K, V]) Delete(tx *tm.Tx, key K) bool {
 // Load is a transaction of one [Map.Get], and is quicker than [tm.Atomically].
 // Inside a body it joins the running transaction.
 func (m *Map[K, V]) Load(key K) (value V, ok bool) {
-	if slot := m.guess(key); slot != nil {
+	slot, h := m.guess(key)
+	if slot != nil {
 		if e := slot.Load(); proves(e.key, key) {
 			return e.value, true
 		}
 	}
-	return m.load(m.hash(key), key)
+	return m.load(h, key)
 }
 
 // load looks for a key that has spilled, or is absent, one Var at a time. It needs

@@ -1,6 +1,7 @@
 package hashmap
 
 import (
+	"hash/maphash"
 	"math/bits"
 	"sync/atomic"
 	"unsafe"
@@ -45,32 +46,33 @@ func (t *hintTable[K, V]) index(h hash) uint64 {
 	return i & (mask>>1 | uint64(int64(i-t.buckets.LoadRelaxed())>>63))
 }
 
-// guess returns the slot that probably has key, or nil. It is most of a lookup, so
-// it is written to make no call for an integer key in a small table.
-func (m *Map[K, V]) guess(key K) *tm.Var[entry[K, V]] {
-	var h hash
+// guess returns the slot that probably has key, or nil, and the key's hash. It is most
+// of a lookup, so it is written to make no call for an integer key in a small table.
+func (m *Map[K, V]) guess(key K) (_ *tm.Var[entry[K, V]], h hash) {
 	if s := seed(m.seed.LoadRelaxed()); s&integerKeys != 0 {
 		h = s.scatter(integerBits(key))
+	} else if s != 0 {
+		h = s.scatter(maphash.Comparable(processSeed, key))
 	} else {
 		h = m.hash(key)
 	}
 	t := m.hints.current.Load()
 	if t == nil {
-		return nil
+		return nil, h
 	}
 	i := t.index(h)
 	p := t.pages[i/pageBuckets].Load()
 	if p == nil {
-		return nil
+		return nil, h
 	}
 	b, hint := &p[i%pageBuckets], &t.tags[i]
 	if len(t.tags) > cachedBuckets {
-		return b.guessUncached(hint, h)
+		return b.guessUncached(hint, h), h
 	}
 	if found := tags(hint.LoadRelaxed()).match(h.tag()); found != 0 {
-		return &b.slots[bits.TrailingZeros64(found)/8]
+		return &b.slots[bits.TrailingZeros64(found)/8], h
 	}
-	return nil
+	return nil, h
 }
 
 // guessUncached lets the hint and the slot miss the cache at the same time.

@@ -68,7 +68,7 @@ func TestValuesOfCollidingKeysDoNotConflict(t *testing.T) {
 // guessed returns how many of the keys below n the hints lead to.
 func guessed(m *Map[int, int], n int) (found int) {
 	for key := range n {
-		if slot := m.guess(key); slot != nil && slot.Load().key == key {
+		if slot, _ := m.guess(key); slot != nil && slot.Load().key == key {
 			found++
 		}
 	}
