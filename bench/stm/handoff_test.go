@@ -1,6 +1,7 @@
 package stm
 
 import (
+	"context"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -9,29 +10,36 @@ import (
 	"github.com/powertm/powertm/runtime/tm/queue"
 )
 
-// BenchmarkHandoff has one producer send items to eight consumers, through 64 slots
-// or an unbounded queue. Either side sleeps when it must.
+// BenchmarkHandoff has one producer send items to eight consumers, through 64 slots.
+// Either side sleeps when it must.
 func BenchmarkHandoff(b *testing.B) {
-	throughQueue := func(b *testing.B, q *queue.Queue[int]) {
-		handOff(b, func(item int) {
-			_ = tm.Atomically(func(tx *tm.Tx) error { q.Push(tx, item); return nil })
-		}, func() (item int, ok bool) {
-			err := tm.Atomically(func(tx *tm.Tx) error { item = q.Pop(tx); return nil })
-			return item, err == nil
-		}, func() {
-			_ = tm.Atomically(func(tx *tm.Tx) error { q.Close(tx); return nil })
-		})
+	ctx := context.Background()
+	closer := func(q *queue.Queue[int]) func() {
+		return func() { _ = tm.Atomically(func(tx *tm.Tx) error { q.Close(tx); return nil }) }
 	}
-	b.Run("with=tm", func(b *testing.B) { throughQueue(b, queue.New[int](queueCapacity)) })
-	b.Run("with=tm.Unbounded", func(b *testing.B) { throughQueue(b, queue.NewUnbounded[int]()) })
-	b.Run("with=channel", func(b *testing.B) {
-		ch := make(chan int, queueCapacity)
-		handOff(b, func(item int) { ch <- item }, func() (int, bool) { item, ok := <-ch; return item, ok }, func() { close(ch) })
+	takeTurns(b, 20_000, []contender{
+		{"Atomically", func(n int) {
+			q := queue.New[int](queueCapacity)
+			handOff(n, func(item int) {
+				_ = tm.Atomically(func(tx *tm.Tx) error { q.Push(tx, item); return nil })
+			}, func() (item int, ok bool) {
+				err := tm.Atomically(func(tx *tm.Tx) error { item = q.Pop(tx); return nil })
+				return item, err == nil
+			}, closer(q))
+		}},
+		{"Send", func(n int) {
+			q := queue.New[int](queueCapacity)
+			handOff(n, func(item int) { _ = q.Send(ctx, item) },
+				func() (int, bool) { item, err := q.Receive(ctx); return item, err == nil }, closer(q))
+		}},
+		{"channel", func(n int) {
+			ch := make(chan int, queueCapacity)
+			handOff(n, func(item int) { ch <- item }, func() (int, bool) { item, ok := <-ch; return item, ok }, func() { close(ch) })
+		}},
 	})
 }
 
-func handOff(b *testing.B, push func(int), pop func() (int, bool), finish func()) {
-	b.ReportAllocs()
+func handOff(n int, push func(int), pop func() (int, bool), finish func()) {
 	var total atomic.Int64
 	var consumers sync.WaitGroup
 	for range 8 {
@@ -43,12 +51,10 @@ func handOff(b *testing.B, push func(int), pop func() (int, bool), finish func()
 			total.Add(int64(sum))
 		})
 	}
-	for item := range b.N {
+	for item := range n {
 		push(item)
 	}
 	finish()
 	consumers.Wait()
-	if n := int64(b.N); total.Load() != n*(n-1)/2 {
-		b.Fatal("items were lost or repeated")
-	}
+	must(total.Load() == int64(n*(n-1)/2), "items were lost or repeated")
 }

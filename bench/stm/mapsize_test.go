@@ -2,78 +2,141 @@ package stm
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"runtime"
 	"sync"
 	"testing"
 
+	"github.com/powertm/powertm/runtime/tm"
 	"github.com/powertm/powertm/runtime/tm/hashmap"
 	"github.com/puzpuzpuz/xsync/v4"
 )
 
-// The concurrent maps from int to int. "tm" makes each lookup a transaction with
-// tm.Atomically, and "tm.Load" uses the map's own Load.
-var concurrentMaps = []struct {
+type concurrentMap[K comparable] struct {
 	name string
-	make func() (get func(key int) int, set func(key, value int))
-}{
-	{"tm", func() (func(int) int, func(int, int)) { return tmMap(new(hashmap.Map[int, int])) }},
-	{"tm.Load", func() (func(int) int, func(int, int)) {
-		m := new(hashmap.Map[int, int])
-		return func(key int) int { value, _ := m.Load(key); return value }, m.Store
-	}},
-	{"xsync.Map", func() (func(int) int, func(int, int)) {
-		m := xsync.NewMap[int, int]()
-		return func(key int) int { value, _ := m.Load(key); return value }, m.Store
-	}},
-	{"sync.Map", func() (func(int) int, func(int, int)) {
-		m := new(sync.Map)
-		return func(key int) int { value, _ := m.Load(key); return value.(int) },
-			func(key, value int) { m.Store(key, value) }
-	}},
+	make func() (get func(key K) int, set func(key K, value int))
 }
 
-// BenchmarkMapSizes is BenchmarkMap from 1,000 to 1,000,000 keys, beside the maps
-// that are made for concurrent use. It also reports the bytes for each key.
-func BenchmarkMapSizes(b *testing.B) {
-	for _, keys := range []int{1_000, 10_000, 131_072, 1_000_000} {
-		for _, m := range concurrentMaps {
-			var bytes uint64
-			setUp := sync.OnceValues(func() (op, func(int) bool) {
-				before := liveBytes()
-				get, set := m.make()
-				do, ok := readMostlyOf(keys, get, set)
-				bytes = liveBytes() - before
-				return do, ok
-			})
-			for _, goroutines := range []int{1, 2} {
-				b.Run(fmt.Sprintf("keys=%d/with=%s/goroutines=%d", keys, m.name, goroutines), func(b *testing.B) {
-					measure(b, goroutines, peer{m.name, setUp})
-					b.ReportMetric(float64(bytes)/float64(keys), "B/key")
-				})
-			}
-		}
+// concurrentMaps returns the hash map twice, used through tm.Atomically and through its
+// own Load and Store, and the maps that a Go programmer would use instead.
+func concurrentMaps[K comparable]() []concurrentMap[K] {
+	return []concurrentMap[K]{
+		{"Atomically", func() (func(K) int, func(K, int)) {
+			m := new(hashmap.Map[K, int])
+			return func(key K) (value int) {
+				_ = tm.Atomically(func(tx *tm.Tx) error { value, _ = m.Get(tx, key); return nil })
+				return value
+			}, m.Store
+		}},
+		{"Load", func() (func(K) int, func(K, int)) {
+			m := new(hashmap.Map[K, int])
+			return func(key K) int { value, _ := m.Load(key); return value }, m.Store
+		}},
+		{"xsync.Map", func() (func(K) int, func(K, int)) {
+			m := xsync.NewMap[K, int]()
+			return func(key K) int { value, _ := m.Load(key); return value }, m.Store
+		}},
+		{"sync.Map", func() (func(K) int, func(K, int)) {
+			m := new(sync.Map)
+			return func(key K) int { value, _ := m.Load(key); return value.(int) },
+				func(key K, value int) { m.Store(key, value) }
+		}},
 	}
 }
 
-// BenchmarkMapGrowth adds keys to maps that start empty and grow to 131,072.
+var mapSizes = []int{1_000, 10_000, 131_072, 1_000_000}
+
+// BenchmarkMapSizes is BenchmarkMap from 1,000 to 1,000,000 keys, with a goroutine for
+// each processor, beside the maps that are made for concurrent use.
+func BenchmarkMapSizes(b *testing.B) {
+	for _, keys := range mapSizes {
+		b.Run(fmt.Sprint("keys=", keys), func(b *testing.B) {
+			var contenders []contender
+			for _, m := range concurrentMaps[int]() {
+				get, set := m.make()
+				do, _ := readMostlyOf(keys, get, set)
+				contenders = append(contenders, inParallel(m.name, do))
+			}
+			runtime.GC()
+			takeTurns(b, 50_000, contenders)
+		})
+	}
+}
+
+// BenchmarkMapStrings does the same with keys that are strings.
+func BenchmarkMapStrings(b *testing.B) {
+	names := make([]string, 10_000)
+	for i := range names {
+		names[i] = fmt.Sprint("user-session-", i)
+	}
+	var contenders []contender
+	for _, m := range concurrentMaps[string]() {
+		get, set := m.make()
+		do, _ := readMostlyOf(len(names), func(key int) int { return get(names[key]) }, func(key, value int) { set(names[key], value) })
+		contenders = append(contenders, inParallel(m.name, do))
+	}
+	takeTurns(b, 50_000, contenders)
+}
+
+// BenchmarkMapGrowth has one goroutine add 10,000 keys to an empty map.
 func BenchmarkMapGrowth(b *testing.B) {
-	for _, m := range concurrentMaps {
-		b.Run("with="+m.name, func(b *testing.B) {
-			var set func(key, value int)
-			for n := 0; b.Loop(); n++ {
-				if n%131_072 == 0 {
-					_, set = m.make()
+	var contenders []contender
+	for _, m := range concurrentMaps[int]() {
+		contenders = append(contenders, contender{m.name, func(n int) {
+			_, set := m.make()
+			for key := range n {
+				set(key, key)
+			}
+		}})
+	}
+	takeTurns(b, 10_000, contenders)
+}
+
+// BenchmarkMapBytes reports the heap that each key takes.
+func BenchmarkMapBytes(b *testing.B) {
+	for _, keys := range mapSizes {
+		b.Run(fmt.Sprint("keys=", keys), func(b *testing.B) {
+			b.ReportMetric(0, "ns/op")
+			for _, m := range concurrentMaps[int]()[1:] {
+				var total int64
+				for range b.N {
+					before := liveBytes()
+					get, set := m.make()
+					for key := range keys {
+						set(key, key)
+					}
+					total += liveBytes() - before
+					runtime.KeepAlive(get)
 				}
-				set(n, n)
+				b.ReportMetric(float64(total)/float64(b.N*keys), m.name+"-B/key")
 			}
 		})
 	}
 }
 
-func liveBytes() uint64 {
+func inParallel(name string, do op) contender {
+	return contender{name, func(n int) {
+		var wg sync.WaitGroup
+		goroutines := runtime.GOMAXPROCS(0)
+		for range goroutines {
+			wg.Go(func() {
+				random := rand.Uint64() | 1
+				for range n / goroutines {
+					random ^= random << 13
+					random ^= random >> 7
+					random ^= random << 17
+					do(random)
+				}
+			})
+		}
+		wg.Wait()
+	}}
+}
+
+func liveBytes() int64 {
 	var stats runtime.MemStats
 	runtime.GC()
 	runtime.GC()
 	runtime.ReadMemStats(&stats)
-	return stats.HeapAlloc
+	return int64(stats.HeapAlloc)
 }
