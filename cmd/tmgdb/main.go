@@ -16,9 +16,11 @@ import (
 
 	"github.com/powertm/powertm/internal/debug/console"
 	"github.com/powertm/powertm/internal/run/cli"
+	"github.com/powertm/powertm/internal/run/launch"
 )
 
 func main() {
+	launch.Main()
 	var f flags
 	code := 0
 	root := &cobra.Command{

@@ -44,12 +44,12 @@ The program must check its own results. --seed gives the first seed to try, and
 				return err
 			}
 			search.Options, search.Input = opts.Emulator, redirectedInput()
-			return runSearch(&search, opts.Flags("sysroot", "cpu", "cpus", "method", "libitm"), argv)
+			return runSearch(&search, opts.Flags("sysroot", "root", "cpu", "cpus", "method", "libitm"), argv)
 		},
 	}
 	addCount(cmd, "runs", &search.Runs, 1e9, "give up after `N` runs")
 	addCount(cmd, "jobs", &search.Jobs, 1024, "make `N` runs at once")
-	cli.AddRunFlags(cmd, &opts, "sysroot", "cpu", "cpus", "seed", "clock-scale", "inject", "max-instructions", "method", "libitm")
+	cli.AddRunFlags(cmd, &opts, "sysroot", "root", "cpu", "cpus", "seed", "clock-scale", "inject", "max-instructions", "method", "libitm")
 	return cmd
 }
 

@@ -16,8 +16,20 @@ import (
 )
 
 func main() {
+	launch.Main()
+	if err := run(); err != nil {
+		fmt.Fprintln(os.Stderr, "tmrun:", err)
+		os.Exit(launch.ExitCode(err))
+	}
+}
+
+func run() error {
+	if launch.StartedByBinfmt() && len(os.Args) > 2 {
+		return runForBinfmt(os.Args[1], os.Args[2:])
+	}
 	root := newRootCommand()
 	root.AddCommand(
+		newBinfmtCommand(),
 		newDissectorCommand(),
 		newExplainCommand(),
 		newExploreCommand(),
@@ -28,10 +40,7 @@ func main() {
 		newSysrootCommand(),
 		newTopCommand(),
 	)
-	if err := root.Execute(); err != nil {
-		fmt.Fprintln(os.Stderr, "tmrun:", err)
-		os.Exit(launch.ExitCode(err))
-	}
+	return root.Execute()
 }
 
 func newRootCommand() *cobra.Command {
@@ -42,7 +51,9 @@ func newRootCommand() *cobra.Command {
 		Long: `Run a POWER8 program on any Linux machine, with transactions that commit.
 
 PROGRAM is an ELF file, a script, a name on PATH, or a Go package or .go files,
-which are built for ppc64le. Everything after it belongs to the program.
+which are built for ppc64le. Everything after it belongs to the program. If it
+is this machine's own, as make is, the flags apply to each ppc64le program that
+it starts.
 
 tmrun ends as the program did. Its own failures exit with 125, 126 (the program
 cannot run) or 127 (something was not found).`,
@@ -51,6 +62,7 @@ cannot run) or 127 (something was not found).`,
   tmrun --report ./a.out                    see where and why they abort
   tmrun --seed 7 --inject any=0.2 ./a.out   test the fallback path, repeatably
   tmrun --cpu power10 ./a.out               run where no transaction commits
+  tmrun --require-commits 100 make check    run a project's own tests
   GOARCH=ppc64le go test -exec tmrun .      run Go tests`,
 		Version:               cli.Version(),
 		Args:                  cobra.ArbitraryArgs,

@@ -19,24 +19,27 @@ import (
 
 func newReportCommand() *cobra.Command {
 	var (
-		options report.Options
-		output  string
+		options  report.Options
+		output   string
+		required uint64
 	)
 	cmd := &cobra.Command{
-		Use:   "report [flags] FILE",
+		Use:   "report [flags] FILE|DIR...",
 		Short: "Turn a trace into a table, JSON, a web page or a profile",
 		Long: `Say where and why the transactions in a trace aborted. FILE comes from
-tmrun --trace, and - is standard input.`,
+tmrun --trace or --stats, and - is standard input. Several files, or those that
+runs have left in DIR, are summed.`,
 		Example: `  tmrun report trace.pcapng
   tmrun report --format json trace.pcapng
-  tmrun report -o report.html trace.pcapng`,
+  tmrun report -o report.html trace.pcapng
+  tmrun report --require-commits 1000 stats/`,
 		DisableFlagsInUseLine: true,
 		RunE: func(_ *cobra.Command, args []string) error {
-			if len(args) != 1 {
-				return errors.New("report takes one trace; make one with `tmrun --trace trace.pcapng PROGRAM`")
+			if len(args) == 0 {
+				return errors.New("report takes a trace; make one with `tmrun --trace trace.pcapng PROGRAM`")
 			}
 			options.Format = cmp.Or(options.Format, report.FormatOf(output))
-			return runReport(args[0], output, options)
+			return runReport(args, output, options, required)
 		},
 	}
 	flags := cmd.Flags()
@@ -53,54 +56,52 @@ tmrun --trace, and - is standard input.`,
 		}
 		return nil
 	})
+	flags.Func("require-commits", cli.RequireCommitsUsage, func(text string) (err error) {
+		required, err = cli.ParseCountOrZero(text)
+		return err
+	})
 	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("format", cli.OneOf(report.FormatNames())))
 	return cmd
 }
 
-func runReport(name, output string, options report.Options) error {
-	input := os.Stdin
-	if name != "-" {
-		var err error
-		if input, err = os.Open(name); err != nil {
-			return fmt.Errorf("cannot read %q: %w", name, errors.Unwrap(err))
-		}
-		defer input.Close()
+func runReport(names []string, output string, options report.Options, requiredCommits uint64) error {
+	if options.Format == report.Pprof && toStandardOutput(output) && term.IsTerminal(int(os.Stdout.Fd())) {
+		return errors.New("a profile is not text; give -o FILE")
 	}
-	if err := checkReportOutput(input, output, options.Format); err != nil {
+	inputs, err := reportInputs(names)
+	if err != nil {
 		return err
 	}
 	write, err := reserveOutput(output)
 	if err != nil {
 		return err
 	}
+	all := report.NewCollection(options)
+	var cut, damaged []error
+	for _, in := range inputs {
+		switch stopped, err := in.addTo(all, output, len(inputs) == 1); {
+		case err != nil:
+			return err
+		case errors.Is(stopped, trace.ErrTruncated): // as any run that was killed leaves it
+			cut = append(cut, stopped)
+		default:
+			damaged = append(damaged, stopped)
+		}
+	}
+	if all.Runs() == 0 {
+		return fmt.Errorf("%q has no traces or statistics; fill it with `tmrun --stats DIR/ PROGRAM`", names[0])
+	}
 	var result bytes.Buffer
-	stopped, err := report.Convert(&result, input, options)
-	if errors.Is(err, trace.ErrNotTrace) {
-		return fmt.Errorf("%q is %w; make one with `tmrun --trace trace.pcapng PROGRAM`", name, err)
-	}
-	if err != nil {
-		return fmt.Errorf("%q: %w", name, err)
-	}
-	if err := write(result.Bytes()); err != nil || stopped == nil {
+	if err := all.Write(&result); err != nil {
 		return err
 	}
-	if errors.Is(stopped, trace.ErrTruncated) { // as any run that was killed leaves it
-		fmt.Fprintf(os.Stderr, "tmrun: %q: %v\n", name, stopped)
-		return nil
+	if err := write(result.Bytes()); err != nil {
+		return err
 	}
-	return fmt.Errorf("%q: %w", name, stopped)
-}
-
-func checkReportOutput(input *os.File, output string, format report.Format) error {
-	if format == report.Pprof && toStandardOutput(output) && term.IsTerminal(int(os.Stdout.Fd())) {
-		return errors.New("a profile is not text; give -o FILE")
+	for _, why := range cut {
+		fmt.Fprintln(os.Stderr, "tmrun:", why)
 	}
-	in, inErr := input.Stat()
-	out, outErr := os.Stat(output)
-	if inErr == nil && outErr == nil && os.SameFile(in, out) {
-		return fmt.Errorf("refusing to overwrite the trace %q with its report", output)
-	}
-	return nil
+	return errors.Join(append(damaged, all.RequireCommits(requiredCommits))...)
 }
 
 func toStandardOutput(name string) bool { return name == "" || name == "-" }

@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/powertm/powertm/internal/host/hostexec"
 	"github.com/powertm/powertm/internal/testenv"
 )
 
@@ -29,7 +30,10 @@ func TestPassThrough(t *testing.T) {
 		t.Run(engine, func(t *testing.T) {
 			guest, dir := build(t), t.TempDir()
 			// With statistics to write, tmrun has to outlive the program.
-			for name, flags := range map[string][]string{"plain": {"--"}, "stats": {"--stats", "stats.json"}} {
+			for name, flags := range map[string][]string{"plain": {"--"}, "stats": {"--stats", "stats.json"}, "nested": {"env"}} {
+				if name == "nested" && !hostexec.Supported {
+					continue
+				}
 				command := func(args ...any) *exec.Cmd {
 					cmd := exec.Command(tmrun, append(flags, guest)...)
 					for _, arg := range args {

@@ -20,6 +20,10 @@ func TestScripts(t *testing.T) {
 	t.Parallel()
 	tmrun := testenv.Command(t, "tmrun")
 	goCache := strings.TrimSpace(testenv.Run(t, "go", "env", "GOCACHE").Stdout)
+	testdata, err := filepath.Abs("testdata")
+	if err != nil {
+		t.Fatal(err)
+	}
 	testscript.Run(t, testscript.Params{
 		Dir: "testdata",
 		Setup: func(env *testscript.Env) error {
@@ -27,6 +31,8 @@ func TestScripts(t *testing.T) {
 			env.Setenv("GOCACHE", goCache)
 			env.Setenv("GOPROXY", "off")
 			env.Setenv("XDG_CACHE_HOME", filepath.Join(env.WorkDir, ".cache"))
+			env.Setenv("CC", testenv.CrossPrefix+"gcc")
+			env.Setenv("TESTDATA", testdata)
 			env.Values["t"] = env.T()
 			return nil
 		},

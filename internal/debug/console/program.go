@@ -34,7 +34,7 @@ type program struct {
 // Load reads the symbols of the program that a command line names. It is
 // whatever tmrun would run.
 func (c *Console) Load(argv []string) error {
-	found, err := programs.Resolve(argv, programs.Options{Sysroot: c.sysroot(), Native: c.options.Engine == launch.Native})
+	found, err := programs.Resolve(argv, programs.Options{Sysroot: c.sysroot(), Root: c.options.Emulator.Root, Native: c.options.Engine == launch.Native})
 	if err != nil {
 		return err
 	}

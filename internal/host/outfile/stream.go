@@ -1,6 +1,9 @@
 package outfile
 
-import "os"
+import (
+	"os"
+	"strings"
+)
 
 // Open empties the file and opens it, for a result that is of use even if it is
 // never finished. The name must not be "-".
@@ -14,4 +17,10 @@ func (f *File) Open() (*os.File, error) {
 		return nil, f.failed(err)
 	}
 	return file, nil
+}
+
+// IsDirectory reports whether name is a directory, or is written as one.
+func IsDirectory(name string) bool {
+	info, err := os.Stat(name)
+	return err == nil && info.IsDir() || strings.HasSuffix(name, "/")
 }

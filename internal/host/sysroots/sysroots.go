@@ -68,3 +68,6 @@ func FirstName(path string) (first, rest string) {
 		}
 	}
 }
+
+// Holds reports whether a clean path of the host's lies inside root.
+func Holds(root, name string) bool { return root != "" && strings.HasPrefix(name, root+"/") }

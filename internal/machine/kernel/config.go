@@ -5,6 +5,7 @@ import (
 	"os"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/host/hostexec"
 	"github.com/powertm/powertm/internal/machine/kernel/chance"
 	"github.com/powertm/powertm/internal/machine/power"
 )
@@ -31,6 +32,13 @@ type Config struct {
 	Files map[int]int
 	// Sysroot, if not empty, holds the loader and libraries.
 	Sysroot string
+	// Root makes Sysroot a whole system, which comes first for programs too.
+	Root bool
+	// Watch, if not nil, lets the host programs that guests start run guests in turn.
+	Watch *hostexec.Watch
+	// Nested says that a host program has started this one, and keeps Rough from
+	// touching the descriptors that it has set up.
+	Nested bool
 
 	Model  power.Model // the zero Model is the default one
 	CPUs   int         // 0 for DefaultCPUs

@@ -1,16 +1,14 @@
 package kernel
 
 import (
-	"os"
 	"sync"
-	"syscall"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/powertm/powertm/internal/host/hostexec"
 	"github.com/powertm/powertm/internal/machine/kernel/abi"
 	"github.com/powertm/powertm/internal/machine/kernel/files"
 	"github.com/powertm/powertm/internal/machine/kernel/loader"
-	"github.com/powertm/powertm/internal/machine/kernel/signal"
 )
 
 // umaskMu guards the host's umask, which a new program can only inherit.
@@ -27,29 +25,24 @@ func (t *Task) execHost(file executable, start *loader.Start) error {
 	if err != nil {
 		return err
 	}
-	attributes := &syscall.ProcAttr{Dir: dir, Env: start.Env}
-	const closed = ^uintptr(0)
-	attributes.Files = []uintptr{closed, closed, closed}
-	for guest, host := range t.files.Export() {
-		for len(attributes.Files) <= guest {
-			attributes.Files = append(attributes.Files, closed)
-		}
-		attributes.Files[guest] = uintptr(host)
+	command := hostexec.Command{
+		Path: file.Name(), Args: start.Args, Env: start.Env, Dir: dir,
+		Files: hostexec.Numbered(t.files.Export()), Watch: k.config.Watch,
 	}
 	umaskMu.Lock()
 	ours := unix.Umask(int(t.fs.Umask()))
-	pid, err := syscall.ForkExec(file.Name(), start.Args, attributes)
+	program, err := hostexec.Start(command)
 	unix.Umask(ours)
 	umaskMu.Unlock()
 	if err != nil {
 		return err
 	}
-	program, _ := os.FindProcess(pid) // cannot fail on Linux
+	k.config.Watch.NoteExec(start.ExecName)
 
 	t.leaveProgram(k.newAddressSpace(k.pool.NewSpace()), start.ExecName)
 	if t.killed() { // while it waited for its other threads
-		_ = program.Kill() // it may just have ended
-		go program.Wait()  //nolint:errcheck // only to reap it
+		program.Signal(unix.SIGKILL)
+		go program.Wait()
 		return nil
 	}
 	t.mm.executable = file.Name()
@@ -59,10 +52,7 @@ func (t *Task) execHost(file executable, start *loader.Start) error {
 	p.host = program
 	k.outside.hostPrograms++
 	go func() {
-		status := killedBy(signal.Number(unix.SIGKILL))
-		if state, err := program.Wait(); err == nil {
-			status = unix.WaitStatus(state.Sys().(syscall.WaitStatus))
-		}
+		status := program.Wait()
 		k.outside.Post(func() {
 			p.host = nil
 			k.outside.hostPrograms--

@@ -96,7 +96,7 @@ func New(config Config) (*Kernel, error) {
 // boot makes the first process.
 func (k *Kernel) boot() error {
 	inherited := k.config.Files
-	if k.config.Rough {
+	if k.config.Rough && !k.config.Nested {
 		var err error
 		if inherited, err = k.streams.Substitute(inherited); err != nil {
 			return err
@@ -105,6 +105,9 @@ func (k *Kernel) boot() error {
 	fs, err := files.NewFS(k.config.Dir, k.config.Sysroot)
 	if err != nil {
 		return err
+	}
+	if k.config.Root {
+		fs.PreferSysroot()
 	}
 	table, err := files.NewTable(inherited)
 	if err != nil {

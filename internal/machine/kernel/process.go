@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/powertm/powertm/internal/host/hostexec"
 	"github.com/powertm/powertm/internal/machine/kernel/lists"
 	"github.com/powertm/powertm/internal/machine/kernel/signal"
 )
@@ -49,7 +50,7 @@ type Process struct {
 	nextTimer   int
 	cpuTimers   []*intervalTimer // the armed ones that count CPU time
 
-	host *os.Process // the host program that it has become, if it has
+	host *hostexec.Process // the host program that it has become, if it has
 
 	// lastFault is what to tell the user if the process ends badly.
 	lastFault *fault

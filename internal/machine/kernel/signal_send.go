@@ -120,7 +120,7 @@ func (p *Process) admits(sig signal.Number, target *Task) bool {
 	case p.exiting:
 		return false
 	case p.host != nil:
-		_ = p.host.Signal(unix.Signal(sig)) // it may just have ended
+		p.host.Signal(unix.Signal(sig))
 		return false
 	case sig == signal.Number(unix.SIGKILL):
 		p.kill()

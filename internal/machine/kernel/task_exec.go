@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/powertm/powertm/internal/host/sysroots"
 	"github.com/powertm/powertm/internal/machine/kernel/abi"
 	"github.com/powertm/powertm/internal/machine/kernel/arch"
 	"github.com/powertm/powertm/internal/machine/kernel/files"
@@ -18,7 +19,7 @@ import (
 )
 
 func init() {
-	const limits = "set-user-ID bits are ignored; a host program cannot start a ppc64le one, but for `sh -c` with a plain command"
+	const limits = "set-user-ID bits are ignored"
 	defineSyscalls(
 		row(11, "execve", "sxx", func(t *Task, a abi.Args) (uint64, error) {
 			cwd := unix.AT_FDCWD
@@ -117,6 +118,12 @@ func (e executable) interpreter() ([]string, error) {
 	return []string{line}, nil
 }
 
+// A scriptArgument names a script, which an interpreter of the host's knows by another path.
+type scriptArgument struct {
+	fromEnd  int // of argv
+	hostPath string
+}
+
 // exec replaces the task's program. If it fails, nothing has changed.
 func (t *Task) exec(dirfd int, name string, flags int, args, env []string) error {
 	start := &loader.Start{Args: args, Env: env, ExecName: name}
@@ -127,6 +134,7 @@ func (t *Task) exec(dirfd int, name string, flags int, args, env []string) error
 		start.ExecName = path.Join(fmt.Sprint("/dev/fd/", dirfd), name)
 	}
 	shown := start.ExecName
+	var inSysroot []scriptArgument
 	for range maxInterpreters + 1 {
 		file, err := t.openExecutable(dirfd, name, flags)
 		if err != nil {
@@ -138,7 +146,15 @@ func (t *Task) exec(dirfd int, name string, flags int, args, env []string) error
 			return err
 		}
 		if words == nil {
+			for _, script := range inSysroot {
+				if _, err := file.parse(); errors.Is(err, loader.ErrForeign) {
+					start.Args[len(start.Args)-script.fromEnd] = script.hostPath
+				}
+			}
 			return t.execBinary(file, start)
+		}
+		if sysroots.Holds(t.kernel.config.Sysroot, file.Name()) {
+			inSysroot = append(inSysroot, scriptArgument{len(start.Args), file.Name()})
 		}
 		start.Args = append(append(words, shown), start.Args[1:]...)
 		dirfd, name, flags, shown = unix.AT_FDCWD, words[0], 0, words[0]

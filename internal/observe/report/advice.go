@@ -32,6 +32,9 @@ func (r *Report) advise(sites []trace.Site, contentions []trace.Contention) []st
 		explained[c.Site] = explained[c.Site] || c.First.Sharing != trace.UnknownSharing
 	}
 	for _, s := range sites {
+		if r.programs[s.Frame] {
+			continue
+		}
 		all = append(all, adviseOnRetries(s)...)
 		for _, f := range s.Aborts {
 			n := f.Count - f.Injected

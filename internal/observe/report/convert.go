@@ -2,6 +2,7 @@ package report
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"path/filepath"
 	"slices"
@@ -55,38 +56,85 @@ type Options struct {
 	From   time.Duration // see Timeline
 }
 
-// Convert reads a trace and writes its report. If the trace is cut or damaged
-// after some events, the report covers those, and stopped says why.
-func Convert(w io.Writer, in io.Reader, options Options) (stopped, err error) {
+// A Collection sums the traces and statistics of any number of runs.
+type Collection struct {
+	options  Options
+	report   Report
+	timeline Timeline
+	profile  *Profile
+	sinks    sinks
+}
+
+// NewCollection returns an empty collection.
+func NewCollection(options Options) *Collection {
+	return &Collection{options: options, report: Report{programs: map[trace.Frame]bool{}}, timeline: Timeline{From: options.From}}
+}
+
+// begin starts on another run.
+func (c *Collection) begin(info trace.Info) {
+	if c.report.Runs++; c.report.Runs > 1 {
+		c.report.Include(info)
+		c.report.Info.Program = plural(c.report.Runs, "run")
+		return
+	}
+	c.report.Info, c.profile, c.sinks = info, NewProfile(info), sinks{&c.report}
+	if c.options.Format == Pprof {
+		c.sinks = append(c.sinks, c.profile)
+	}
+}
+
+// AddTrace adds a trace. If that is cut or damaged after some events, those count,
+// and stopped says why.
+func (c *Collection) AddTrace(in io.Reader) (stopped, err error) {
 	reader, err := trace.NewReader(in)
 	if err != nil {
 		return nil, err
 	}
-	r, timeline, profile := &Report{Info: reader.Info()}, &Timeline{From: options.From}, NewProfile(reader.Info())
-	all := sinks{r}
-	switch options.Format {
-	case HTML:
-		all = append(all, timeline)
-	case Pprof:
-		all = append(all, profile)
+	c.begin(reader.Info())
+	all, before := c.sinks, c.report.Events
+	if c.options.Format == HTML {
+		all = append(sinks{&c.timeline}, all...)
 	}
-	stopped = reader.Replay(all)
-	if r.Incomplete = stopped != nil; r.Incomplete && r.Events == 0 {
-		return nil, stopped
+	if stopped = reader.Replay(all); stopped != nil {
+		if c.report.Incomplete = true; c.report.Events == before {
+			return nil, stopped
+		}
 	}
-	switch {
-	case options.Format == JSON:
+	return stopped, nil
+}
+
+// Runs returns how many have been added.
+func (c *Collection) Runs() uint64 { return c.report.Runs }
+
+// Write writes the report of one or more runs.
+func (c *Collection) Write(w io.Writer) (err error) {
+	switch r := &c.report; {
+	case c.options.Format == JSON:
 		err = r.WriteJSON(w)
-	case options.Format == HTML:
-		err = r.WriteHTML(w, timeline)
-	case options.Format == Pprof:
-		err = profile.Write(w)
-	case options.All:
+	case c.options.Format == HTML:
+		err = r.WriteHTML(w, &c.timeline)
+	case c.options.Format == Pprof:
+		err = c.profile.Write(w)
+	case c.options.All:
 		_, err = io.WriteString(w, r.Table(Everything))
 	default:
 		_, err = io.WriteString(w, r.Table(OneScreen))
 	}
-	return stopped, err
+	return err
+}
+
+// RequireCommits is the function of that name, for the runs so far.
+func (c *Collection) RequireCommits(required uint64) error {
+	hardware := sum(c.report.Sites()).Hardware
+	return RequireCommits(hardware.Commits, hardware.Begins, required)
+}
+
+// RequireCommits returns the error of --require-commits, or nil if there are enough.
+func RequireCommits(commits, begins, required uint64) error {
+	if commits >= required {
+		return nil
+	}
+	return fmt.Errorf("--require-commits %d: the hardware committed only %s, of %s begun", required, plural(commits, "transaction"), number(begins))
 }
 
 // sinks passes each event to all of its members.

@@ -15,6 +15,7 @@ type jsonReport struct {
 	Version  int    `json:"version"`
 	Program  string `json:"program"`
 	Engine   string `json:"engine"`
+	Runs     uint64 `json:"runs,omitempty"` // if there are several
 	Complete bool   `json:"complete"`
 	Events   uint64 `json:"events"`
 	Dropped  uint64 `json:"dropped"`
@@ -80,6 +81,9 @@ func (r *Report) WriteJSON(w io.Writer) error {
 		Version: jsonVersion, Program: r.Info.Program, Engine: r.Info.Engine,
 		Complete: !r.Incomplete, Events: r.Events, Dropped: r.Dropped, totals: sum(sites),
 		Sites: []jsonSite{}, Conflicts: []jsonConflict{}, Advice: r.advise(sites, contentions),
+	}
+	if r.Runs > 1 {
+		out.Runs = r.Runs
 	}
 	for _, s := range sites {
 		site := jsonSite{

@@ -20,6 +20,17 @@ type Report struct {
 	Info trace.Info
 	// Incomplete says that the recording ends early.
 	Incomplete bool
+	// Runs counts those of a [Collection].
+	Runs uint64
+
+	programs map[trace.Frame]bool // the sites that stand for a file of statistics
+}
+
+// Include notes that the events of another recording are to follow.
+func (r *Report) Include(other trace.Info) {
+	if r.Info.Capacity = max(r.Info.Capacity, other.Capacity); other.Engine == "emulate" {
+		r.Info.Engine = other.Engine
+	}
 }
 
 // totals are the counts of all sites, in the form of tmrun's statistics.
@@ -79,7 +90,13 @@ func (r *Report) headline(t totals) string {
 	if text += ", " + plural(t.aborts, "abort"); t.injected > 0 {
 		text += " (" + number(t.injected) + " injected)"
 	}
-	if text += ", " + plural(t.Fallbacks, "fallback"); r.Info.Engine == "emulate" {
+	if len(r.programs) == 0 {
+		text += ", " + plural(t.Fallbacks, "fallback")
+	}
+	if r.Runs > 1 {
+		text += " in " + plural(r.Runs, "run")
+	}
+	if r.Info.Engine == "emulate" {
 		text += " (emulated)"
 	}
 	return text
@@ -92,6 +109,9 @@ func (r *Report) warnings(sites []trace.Site) (warnings []string) {
 	}
 	if r.Incomplete {
 		warnings = append(warnings, "The trace ends early, so these counts cover only the start of the run.")
+	}
+	if len(r.programs) > 0 {
+		warnings = append(warnings, "Statistics count by program. For sites, fallbacks and advice, use --trace.")
 	}
 	if len(sites) > 0 && sites[0].Frame.Line == 0 && sites[0].Frame.PC != 0 {
 		warnings = append(warnings, "Build with -g, and do not strip, to see source lines and variables.")

@@ -26,7 +26,8 @@ func convertSample(t *testing.T, options Options) string {
 	}
 	defer in.Close()
 	var out strings.Builder
-	if stopped, err := Convert(&out, in, options); stopped != nil || err != nil {
+	all := NewCollection(options)
+	if stopped, err := all.AddTrace(in); stopped != nil || err != nil || all.Write(&out) != nil {
 		t.Fatal(stopped, err)
 	}
 	return out.String()

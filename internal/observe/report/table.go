@@ -37,7 +37,7 @@ func (r *Report) Table(limits Limits) string {
 	for _, warning := range r.warnings(sites) {
 		out.WriteString(warning + "\n")
 	}
-	writeSites(&out, sites, limits)
+	r.writeSites(&out, sites, limits)
 	writeMeetings(&out, meetings(contentions), limits.Conflicts)
 
 	advice := r.advise(sites, contentions)
@@ -51,7 +51,7 @@ func (r *Report) Table(limits Limits) string {
 	return out.String()
 }
 
-func writeSites(out *strings.Builder, sites []trace.Site, limits Limits) {
+func (r *Report) writeSites(out *strings.Builder, sites []trace.Site, limits Limits) {
 	if len(sites) == 0 {
 		return
 	}
@@ -61,6 +61,9 @@ func writeSites(out *strings.Builder, sites []trace.Site, limits Limits) {
 		rows = append(rows, []string{
 			symbols.Printable(siteName(s.Frame)), number(s.Committed()), number(s.Aborted()), number(s.Fallbacks), footprint(s), wasted(s),
 		})
+		if r.programs[s.Frame] {
+			rows[len(rows)-1][3] = "-"
+		}
 	}
 	widths := make([]int, len(rows[0]))
 	for _, row := range rows {

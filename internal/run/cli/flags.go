@@ -61,8 +61,21 @@ func runFlags(opts *launch.Options) []flag {
 		complete: OneOf(launch.EngineNames()),
 	}, {
 		name: "sysroot", usage: "find ppc64le libraries under `DIR`\n(default " + program.DebianSysroot + ", if present)",
-		set:      setPath(&emulator.Sysroot),
+		set:      setSysroot(emulator, false),
 		complete: cobra.FixedCompletions(nil, cobra.ShellCompDirectiveFilterDirs),
+	}, {
+		name: "root", usage: "like --sysroot, but `DIR` comes first for programs\nand shells too; tmrun sysroot makes one",
+		set:      setSysroot(emulator, true),
+		complete: cobra.FixedCompletions(nil, cobra.ShellCompDirectiveFilterDirs),
+	}, {
+		name: "nest", usage: "let host programs start ppc64le ones (default true)",
+		set: func(v string) error {
+			var nest bool
+			err := setBool(&nest)(v)
+			emulator.NoNesting = !nest
+			return err
+		},
+		boolean: true,
 	}, {
 		name: "cpu", usage: "`MODEL` is power8, power9, power9-nosuspend, power10\nor nohtm (default power8, or power9 if PROGRAM needs it)",
 		set: func(v string) (err error) {
@@ -123,18 +136,35 @@ func runFlags(opts *launch.Options) []flag {
 		set:      func(v string) (err error) { opts.Libitm, err = launch.ParseLibitm(v); return err },
 		complete: OneOf(launch.LibitmNames()),
 	}, {
-		name: "stats", usage: "write commits and aborts to `FILE` (JSON; - is stderr)",
+		name: "stats", usage: "write commits and aborts to `FILE` (JSON; - is stderr),\nor to a new file in DIR/",
 		set: setPath(&opts.Stats),
+	}, {
+		name: "require-commits", usage: RequireCommitsUsage,
+		set:      func(v string) (err error) { opts.RequiredCommits, err = ParseCountOrZero(v); return err },
+		complete: cobra.NoFileCompletions,
 	}, {
 		name: "report", usage: "say where and why transactions abort, with advice",
 		set: setBool(&opts.Record.Report), boolean: true,
 	}, {
-		name: "trace", usage: "record every event in `FILE` (pcapng), for tmrun report",
+		name: "trace", usage: "record every event in `FILE` (pcapng), or in a new file\nin DIR/, for tmrun report",
 		set: setPath(&opts.Record.Trace),
 	}, {
 		name: "profile", usage: "write aborts and wasted work to `FILE`, for go tool pprof",
 		set: setPath(&opts.Record.Profile),
 	}}
+}
+
+// RequireCommitsUsage describes --require-commits.
+const RequireCommitsUsage = "fail unless the hardware committed `N` transactions"
+
+func setSysroot(emulator *launch.EmulatorOptions, root bool) func(string) error {
+	return func(value string) error {
+		if emulator.Sysroot != "" && emulator.Root != root {
+			return errors.New("give either --root or --sysroot")
+		}
+		emulator.Root = root
+		return setPath(&emulator.Sysroot)(value)
+	}
 }
 
 func setPath(path *string) func(string) error {
@@ -163,6 +193,14 @@ func ParseCount(text string) (uint64, error) {
 		return 0, errors.New("give a whole number from 1 to 1e15")
 	}
 	return uint64(value), nil
+}
+
+// ParseCountOrZero is [ParseCount] for a flag that 0 turns off.
+func ParseCountOrZero(text string) (uint64, error) {
+	if strings.TrimSpace(text) == "0" {
+		return 0, nil
+	}
+	return ParseCount(text)
 }
 
 // parseScale reads a factor, such as 30, 30x or 0.1.

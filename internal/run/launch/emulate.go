@@ -2,11 +2,9 @@ package launch
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"math/rand/v2"
 	"os"
-	"path/filepath"
 	"strconv"
 
 	"golang.org/x/sys/unix"
@@ -19,8 +17,10 @@ import (
 )
 
 // EmulatorOptions describe the emulated machine. The zero value is the default.
+// They reach nested guests as JSON.
 type EmulatorOptions struct {
 	Sysroot string
+	Root    bool // Sysroot comes first for everything
 	Model   power.Model
 	CPUs    int
 	Seed    *uint64 // nil for a different run each time, on the host's clocks
@@ -30,24 +30,16 @@ type EmulatorOptions struct {
 	MaxWork uint64
 
 	ClockScale float64 // 0 for 1
-}
-
-func (o *EmulatorOptions) sysroot() (string, error) {
-	if o.Sysroot == "" {
-		return program.DefaultSysroot(), nil
-	}
-	if info, err := os.Stat(o.Sysroot); err != nil || !info.IsDir() {
-		return "", fmt.Errorf("--sysroot %q: no such directory; give the root of a ppc64le system, which holds lib64/ld64.so.2", o.Sysroot)
-	}
-	return filepath.Abs(o.Sysroot)
+	NoNesting  bool    // host programs are not watched for the guests that they start
 }
 
 // KernelConfig describes the machine on which j is to run.
 func (j *Job) KernelConfig(opts *EmulatorOptions) kernel.Config {
 	config := kernel.Config{
-		Path: j.Path, Args: j.Args, Env: j.Env, Sysroot: j.sysroot,
+		Path: j.Path, Args: j.Args, Env: j.Env, Sysroot: j.sysroot, Root: opts.Root,
+		Watch: j.watch(opts), Nested: j.nested,
 		Files:  inheritedFiles(),
-		Report: incident.Reporter(func(message string) { fmt.Fprintln(os.Stderr, "tmrun:", message) }),
+		Report: incident.Reporter(warn),
 
 		Model: j.model(opts), CPUs: opts.CPUs, Inject: opts.Inject, Seed: rand.Uint64(),
 		Rough: opts.Rough, MaxWork: opts.MaxWork, ClockScale: opts.ClockScale,

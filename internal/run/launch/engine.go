@@ -47,6 +47,17 @@ func AutoEngine(support htm.Support) Engine {
 	return Emulate
 }
 
+// canNest reports whether the guests that a host PROGRAM starts can have its flags.
+func canNest(opts *Options, hostArch string) bool {
+	return opts.nests && opts.Engine == Auto && !opts.Emulator.NoNesting && hostArch == "amd64"
+}
+
+// needsEmulator refuses a flag for a host program. remark follows the program's description.
+func needsEmulator(p *program.Program, opts *Options, remark string) error {
+	problem := fmt.Sprintf("a program for %s%s, but %s needs the emulator; rebuild it for ppc64le, or drop the flag", p.Arch, remark, opts.NeedsEmulator)
+	return &program.Error{Name: p.Path, Problem: problem}
+}
+
 func chooseEngine(p *program.Program, opts *Options, hostArch string, probe func() htm.Support) (Engine, error) {
 	refuse := func(format string, args ...any) (Engine, error) {
 		return Auto, &program.Error{Name: p.Path, Problem: fmt.Sprintf(format, args...)}
@@ -54,8 +65,8 @@ func chooseEngine(p *program.Program, opts *Options, hostArch string, probe func
 	switch {
 	case p.Arch != program.GuestArch && opts.Engine == Emulate:
 		return refuse("a program for %s, but only ppc64le is emulated; drop --engine emulate", p.Arch)
-	case p.Arch != program.GuestArch && opts.NeedsEmulator != "":
-		return refuse("a program for %s, but %s needs the emulator; rebuild it for ppc64le, or drop the flag", p.Arch, opts.NeedsEmulator)
+	case p.Arch != program.GuestArch && opts.NeedsEmulator != "" && !canNest(opts, hostArch):
+		return Auto, needsEmulator(p, opts, "")
 	case p.Arch != program.GuestArch:
 		return Native, nil
 	case p.Arch != hostArch && opts.Engine == Native:

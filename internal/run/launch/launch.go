@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/host/sysroots"
 	"github.com/powertm/powertm/internal/run/program"
 )
 
@@ -19,15 +20,23 @@ type Options struct {
 	Engine   Engine
 	Method   Method
 	Libitm   Libitm
-	Stats    string // the file for statistics, or ""
+	Stats    string // the file or directory for statistics, or ""
 	Record   RecordOptions
 	Emulator EmulatorOptions
+
+	// RequiredCommits is how many hardware transactions a run must commit to succeed.
+	RequiredCommits uint64
+	// File, if not "", is the program, and argv[0] only what it is to call itself.
+	File string
 
 	// NeedsEmulator names a flag that was given and that only the emulator can
 	// honour, or is "".
 	NeedsEmulator string
 	// Typed holds the value of each flag that was given, as the user wrote it.
 	Typed map[string]string
+
+	nests     bool    // PROGRAM may be a host program that starts the guests
+	inherited *family // nil but for a nested guest
 }
 
 // Flags returns those of the named flags that were given, for another command line.
@@ -46,6 +55,14 @@ type Job struct {
 	Engine  Engine // Native or Emulate
 	Env     []string
 	sysroot string
+	method  Method
+	libitm  Libitm
+
+	family family
+	id     string // within the family
+	nested bool
+	// expectsGuests says that a host program has been given flags that are for guests.
+	expectsGuests bool
 
 	recording *recording // nil unless the user wants events
 }
@@ -53,9 +70,16 @@ type Job struct {
 // Run runs the command line argv to its end. If nothing is left to do after a
 // native program, that replaces this process and Run does not return.
 func Run(argv []string, opts *Options) (Status, error) {
+	opts.nests = true
 	j, err := Prepare(argv, opts)
 	if err != nil {
 		return Status{}, err
+	}
+	if j.nested && j.Engine == Native { // the interpreter of a script in the sysroot
+		return Status{}, j.exec()
+	}
+	if j.nested && j.family.Mark != "" {
+		_ = os.WriteFile(j.family.Mark, nil, 0o666) // that run may have ended
 	}
 	if opts.Record != (RecordOptions{}) {
 		return j.runRecorded(argv, opts)
@@ -65,11 +89,13 @@ func Run(argv []string, opts *Options) (Status, error) {
 
 func (j *Job) run(opts *Options) (Status, error) {
 	switch {
-	case opts.Stats != "" || j.recording != nil:
+	case opts.Stats != "" || opts.RequiredCommits > 0 || j.recording != nil || j.expectsGuests:
 		return j.runCounted(opts)
 	case j.Engine == Emulate:
 		status, _, err := j.emulate(&opts.Emulator)
 		return status, err
+	case canNest(opts, runtime.GOARCH):
+		return j.spawn(opts)
 	}
 	return Status{}, j.exec()
 }
@@ -83,14 +109,20 @@ func Prepare(argv []string, opts *Options) (*Job, error) {
 	if err != nil {
 		return nil, err
 	}
-	p, err := program.Resolve(argv, program.Options{Sysroot: sysroot, Native: opts.Engine == Native, Level: opts.Emulator.Model.ISA})
+	p, err := find(argv, sysroot, opts)
 	if err != nil {
 		return nil, err
 	}
-	j := &Job{Program: p, Env: os.Environ(), sysroot: sysroot}
+	j := &Job{Program: p, Env: os.Environ(), sysroot: sysroot, method: opts.Method, libitm: opts.Libitm, family: family{ID: newID()}, id: newID()}
+	if j.nested = opts.inherited != nil; j.nested {
+		j.family = *opts.inherited
+	} else if opts.Emulator.Root {
+		j.setenv("PATH", sysroots.SearchPath(sysroot, os.Getenv("PATH")))
+	}
 	if j.Engine, err = chooseEngine(p, opts, runtime.GOARCH, htm.Probe); err != nil {
 		return nil, err
 	}
+	j.expectsGuests = p.Arch != program.GuestArch && (opts.NeedsEmulator != "" || opts.Emulator.Root)
 	if opts.Emulator.Seed != nil {
 		j.unsetenv("_") // the shell's name for us, which differs between tmrun and tmgdb
 	}

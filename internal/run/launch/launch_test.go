@@ -24,6 +24,8 @@ func TestChooseEngine(t *testing.T) {
 		{"amd64", "amd64", htm.Absent, Options{}, Native},
 		{"amd64", "amd64", htm.Absent, Options{Engine: Emulate}, refused},
 		{"amd64", "amd64", htm.Absent, seeded, refused},
+		{"amd64", "amd64", htm.Absent, Options{NeedsEmulator: "--seed", nests: true}, Native},
+		{"arm64", "arm64", htm.Absent, Options{NeedsEmulator: "--seed", nests: true}, refused},
 		{"ppc64le", "amd64", htm.Absent, Options{}, Emulate},
 		{"ppc64le", "amd64", htm.Absent, Options{Engine: Native}, refused},
 		{"ppc64le", "ppc64le", htm.Usable, Options{}, Native},

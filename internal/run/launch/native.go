@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/powertm/powertm/internal/host/hostexec"
 	"github.com/powertm/powertm/internal/run/program"
 )
 
@@ -44,33 +45,32 @@ func catchRelayed() <-chan os.Signal {
 }
 
 // spawn runs the program as a child, and passes signals on to it.
-func (j *Job) spawn() (Status, error) {
+func (j *Job) spawn(opts *Options) (Status, error) {
 	signals := catchRelayed()
+	command := hostexec.Command{Path: j.Path, Args: j.Args, Env: j.Env, Files: hostexec.Numbered(inheritedFiles()), Tied: true}
+	if canNest(opts, runtime.GOARCH) {
+		command.Watch = j.watch(&opts.Emulator)
+	}
 
 	// Linux sends Pdeathsig when the parent thread ends, not its process.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	child, err := os.StartProcess(j.Path, j.Args, &os.ProcAttr{
-		Env:   j.Env,
-		Files: []*os.File{os.Stdin, os.Stdout, os.Stderr},
-		Sys:   &syscall.SysProcAttr{Pdeathsig: unix.SIGKILL},
-	})
+	child, err := hostexec.Start(command)
 	if err != nil {
 		return Status{}, j.refused(err)
+	}
+	if child.Unwatched != "" && j.expectsGuests {
+		warn(program.Quote(j.Name) + " cannot start ppc64le programs, because " + child.Unwatched)
 	}
 	// This outlives the child, so that a late signal cannot cut the statistics short.
 	go func() {
 		for sig := range signals {
 			if !sentByTerminal(sig) {
-				_ = child.Signal(sig) // it may have ended
+				child.Signal(sig)
 			}
 		}
 	}()
-	state, err := child.Wait()
-	if err != nil {
-		return Status{}, err
-	}
-	return statusOf(unix.WaitStatus(state.Sys().(syscall.WaitStatus))), nil
+	return statusOf(child.Wait()), nil
 }
 
 // sentByTerminal reports whether sig probably went to the whole foreground job,

@@ -31,6 +31,7 @@ type recording struct {
 
 	file   *os.File // with the next, nil without a trace
 	writer *trace.Writer
+	shared string // the directory of the trace, if many runs share that
 
 	profileFile *outfile.File // with the next, nil without a profile
 	profile     *report.Profile
@@ -40,8 +41,12 @@ type recording struct {
 func (r *recording) Record(e *trace.Event) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	r.add(e, true)
+}
+
+func (r *recording) add(e *trace.Event, write bool) {
 	r.report.Record(e)
-	if r.writer != nil {
+	if r.writer != nil && write {
 		r.writer.Record(e)
 	}
 	if r.profile != nil {
@@ -57,7 +62,7 @@ func (j *Job) runRecorded(argv []string, opts *Options) (Status, error) {
 	if j.Engine == Emulate {
 		r.report.Info.Capacity = uint32(cmp.Or(opts.Emulator.Model.FootprintLines, power.Models()[0].FootprintLines))
 	}
-	if err := r.open(opts); err != nil {
+	if err := r.open(j, opts); err != nil {
 		return Status{}, err
 	}
 	j.recording = r
@@ -67,7 +72,7 @@ func (j *Job) runRecorded(argv []string, opts *Options) (Status, error) {
 	return status, errors.Join(err, r.close(opts.Record.Report && !errors.As(err, &unrunnable)))
 }
 
-func (r *recording) open(opts *Options) (err error) {
+func (r *recording) open(j *Job, opts *Options) (err error) {
 	if err := distinctFiles(opts); err != nil {
 		return err
 	}
@@ -78,7 +83,7 @@ func (r *recording) open(opts *Options) (err error) {
 		r.profile = report.NewProfile(r.report.Info)
 	}
 	if name := opts.Record.Trace; name != "" {
-		if err := r.openTrace(name); err != nil {
+		if err := r.openTrace(j, name); err != nil {
 			return fmt.Errorf("--trace: %w", err)
 		}
 	}
@@ -89,7 +94,7 @@ func distinctFiles(opts *Options) error {
 	seen := map[string]bool{}
 	for _, name := range []string{opts.Stats, opts.Record.Trace, opts.Record.Profile} {
 		path, _ := filepath.Abs(name) // if that fails, so will reserving it
-		if name != "" && name != os.DevNull && seen[path] {
+		if name != "" && name != os.DevNull && !outfile.IsDirectory(name) && seen[path] {
 			return fmt.Errorf("%q is named twice; give --stats, --trace and --profile a file each", name)
 		}
 		seen[path] = name != ""
@@ -97,18 +102,24 @@ func distinctFiles(opts *Options) error {
 	return nil
 }
 
+var errNotText = errors.New("this is not text; give a file name or a pipe")
+
 func reserveBinary(name string) (*outfile.File, error) {
 	if name == "-" {
-		return nil, errors.New("this is not text; give a file name or a pipe")
+		return nil, errNotText
 	}
 	return outfile.Reserve(name)
 }
 
-func (r *recording) openTrace(name string) error {
-	reserved, err := reserveBinary(name)
+func (r *recording) openTrace(j *Job, name string) error {
+	if name == "-" {
+		return errNotText
+	}
+	reserved, shared, err := j.reserve(name, TraceExt)
 	if err != nil {
 		return err
 	}
+	r.shared = shared
 	if r.file, err = reserved.Open(); err != nil {
 		return err
 	}
@@ -117,6 +128,46 @@ func (r *recording) openTrace(name string) error {
 	}
 	return nil
 }
+
+// addNested takes in the traces of j's nested guests. In a shared directory they
+// stay as they are, and only feed the report and the profile.
+func (r *recording) addNested(j *Job) {
+	for _, name := range j.nestedFiles(j.family.Traces, TraceExt) {
+		if err := r.replay(name); err != nil {
+			warn(fmt.Sprintf("some events of %s are missing: %v", program.Quote(filepath.Base(name)), err))
+		}
+	}
+}
+
+func (r *recording) replay(name string) error {
+	file, err := os.Open(name)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	reader, err := trace.NewReader(file)
+	if err != nil {
+		return err
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	before := r.report.Info
+	if r.report.Include(reader.Info()); r.writer != nil && r.shared == "" && r.report.Events == 0 && r.report.Info != before {
+		// The trace must say that it is emulated. So far it has only a header, and
+		// pcapng allows another.
+		writer, err := trace.NewWriter(r.file, r.report.Info)
+		if err != nil {
+			return err
+		}
+		r.writer = writer
+	}
+	return reader.Replay(nestedSink{r})
+}
+
+// A nestedSink is a recording that is locked.
+type nestedSink struct{ *recording }
+
+func (s nestedSink) Record(e *trace.Event) { s.add(e, s.shared == "") }
 
 func (r *recording) close(printReport bool) error {
 	r.mu.Lock()

@@ -25,10 +25,11 @@ const GuestArch = "ppc64le"
 
 // A Program is an executable ELF file for this machine or for the emulator.
 type Program struct {
-	Name string   // as the user typed it
-	Path string   // of the ELF file; for a script, of its interpreter
-	Args []string // all of argv
-	Arch string   // GuestArch or runtime.GOARCH
+	Name   string   // as the user typed it
+	Path   string   // of the ELF file; for a script, of its interpreter
+	Script string   // the path of that script, or ""
+	Args   []string // all of argv
+	Arch   string   // GuestArch or runtime.GOARCH
 
 	Loader string   // the dynamic loader, or "" if the program is static
 	Needed []string // the shared libraries that it names, such as "libitm.so.1"
@@ -39,6 +40,7 @@ type Program struct {
 // Options say where Resolve looks.
 type Options struct {
 	Sysroot string    // searched for a script's interpreter after the host's root
+	Root    bool      // Sysroot comes first, for the program and its interpreters
 	Native  bool      // build Go packages for this machine rather than for GuestArch
 	Level   isa.Level // build them for this instruction set
 }
@@ -84,7 +86,7 @@ func Quote(name string) string {
 // error is an [*Error] unless the fault is ours.
 func Resolve(argv []string, opts Options) (*Program, error) {
 	name := argv[0]
-	path, err := locate(followInside(opts.Sysroot, name))
+	path, err := opts.locate(name)
 	if source, rest := goSourceIn(argv, path, err); source != nil {
 		if path, err = source.build(opts); err == nil {
 			argv = append([]string{path}, rest...)
@@ -136,7 +138,9 @@ func load(path string, argv []string, opts Options, depth int) (*Program, error)
 			p.Args = argv
 		}
 	case isScript(head):
-		p, err = loadScript(path, head, argv, opts, depth)
+		if p, err = loadScript(path, head, argv, opts, depth); err == nil {
+			p.Script = path
+		}
 	default:
 		err = cannotRun(path, "%s", describeForeign(path, head))
 	}

@@ -34,7 +34,7 @@ func loadScript(path string, head []byte, argv []string, opts Options, depth int
 	if words[0] == "" {
 		return nil, cannotRun(path, "the #! line names no interpreter; try #!/bin/sh")
 	}
-	for _, interpreter := range slices.Backward(inRoots(opts.Sysroot, words[0])) {
+	for _, interpreter := range slices.Backward(inRoots(opts.Sysroot, opts.translate(words[0]))) {
 		if exists(interpreter) {
 			return load(interpreter, slices.Concat(words, []string{path}, argv[1:]), opts, depth+1)
 		}

@@ -45,12 +45,13 @@ type description struct {
 	// enclosure is nil if the object was not made by guests for guests.
 	enclosure *enclosure
 
-	device  *device
-	watched map[watch]struct{} // by an epoll
-	listing *listing           // of a directory in /proc
-	store   func([]byte)       // takes the writes to a virtual file
-	closed  func()             // if not nil, follows the last close
-	owner   int                // as set by F_SETOWN
+	device     *device
+	watched    map[watch]struct{} // by an epoll
+	listing    *listing           // of a directory in /proc
+	sysrootDir string             // see location
+	store      func([]byte)       // takes the writes to a virtual file
+	closed     func()             // if not nil, follows the last close
+	owner      int                // as set by F_SETOWN
 }
 
 // An enclosure is shared by the ends of a pipe or socket pair.

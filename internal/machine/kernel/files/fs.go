@@ -17,6 +17,7 @@ type FS struct {
 	cwd     *file
 	umask   uint32
 	sysroot string // absolute, or empty for none
+	whole   bool   // see PreferSysroot
 }
 
 // NewFS returns a view from the directory dir, with the host's umask. The files
@@ -51,7 +52,7 @@ func (fs *FS) Share() *FS {
 
 // Fork returns a copy.
 func (fs *FS) Fork() *FS {
-	return &FS{refs: 1, cwd: fs.cwd.hold(), umask: fs.umask, sysroot: fs.sysroot}
+	return &FS{refs: 1, cwd: fs.cwd.hold(), umask: fs.umask, sysroot: fs.sysroot, whole: fs.whole}
 }
 
 // Release drops a reference.
@@ -125,7 +126,7 @@ func sysChdir(t Task, a abi.Args) (uint64, error) {
 }
 
 func sysFchdir(t Task, f *file, _ abi.Args) (uint64, error) {
-	return 0, t.FS().changeDir(location{dir: f.host, path: ".", name: f.name})
+	return 0, t.FS().changeDir(location{dir: f.host, path: ".", name: f.name, sysrootDir: f.sysrootDir})
 }
 
 func sysGetcwd(t Task, a abi.Args) (uint64, error) {

@@ -10,24 +10,24 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// A listing is an open directory of /proc whose names are the guest's numbers.
-// Offset 0 is ".", 1 is "..", and the numbers follow.
+// A listing is an open directory whose entries are not the host's, such as one of
+// /proc with the guest's numbers. Offset 0 is ".", 1 is "..", and the names follow.
 type listing struct {
-	numbers  iter.Seq[int] // in order
+	names    iter.Seq2[int, string] // with their places, in order
 	fileType byte
 	offset   int
 }
 
 func listDescriptors(p Task) *listing {
 	table := p.Files()
-	return &listing{fileType: unix.DT_LNK, numbers: func(yield func(int) bool) {
-		table.all(func(fd int, _ *file) bool { return yield(fd) })
+	return &listing{fileType: unix.DT_LNK, names: func(yield func(int, string) bool) {
+		table.all(func(fd int, _ *file) bool { return yield(fd, strconv.Itoa(fd)) })
 	}}
 }
 
 func listThreads(p Task) *listing {
-	return &listing{fileType: unix.DT_DIR, numbers: func(yield func(int) bool) {
-		slices.Values(p.Threads())(yield)
+	return &listing{fileType: unix.DT_DIR, names: func(yield func(int, string) bool) {
+		slices.Values(p.Threads())(func(tid int) bool { return yield(tid, strconv.Itoa(tid)) })
 	}}
 }
 
@@ -36,7 +36,7 @@ const dotEntries = 2
 // entries iterates over the offsets and names.
 func (l *listing) entries(yield func(int, string) bool) {
 	if yield(0, ".") && yield(1, "..") {
-		l.numbers(func(n int) bool { return yield(dotEntries+n, strconv.Itoa(n)) })
+		l.names(func(n int, name string) bool { return yield(dotEntries+n, name) })
 	}
 }
 

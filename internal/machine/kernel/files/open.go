@@ -123,7 +123,9 @@ func open(t Task, l location, flags int, mode uint32) (*file, error) {
 	if f.mode == unix.S_IFCHR && f.kind == kindStream {
 		f.openedTerminal(t, flags)
 	}
-	f.listing = l.listing
+	if f.listing = l.listing; f.sysrootDir != "" && flags&unix.O_PATH == 0 {
+		f.listing = listWithTwin(f.name, f.sysrootDir)
+	}
 	if l.via != nil {
 		f.enclosure = l.via.enclosure
 	}

@@ -37,12 +37,13 @@ type location struct {
 	dir  int // a borrowed host descriptor, or AT_FDCWD
 	path string
 
-	name    string       // the guest's path, if look-ups from there need translating
-	link    string       // the guest's target for a link, if it is not the host's
-	data    []byte       // the contents of a virtual file, if not nil
-	store   func([]byte) // what takes a write to that file, if anything does
-	listing *listing     // the directory's entries, if they are not the host's
-	via     *file        // the descriptor that the path leads to
+	name       string       // the guest's path, if look-ups from there need translating
+	link       string       // the guest's target for a link, if it is not the host's
+	data       []byte       // the contents of a virtual file, if not nil
+	store      func([]byte) // what takes a write to that file, if anything does
+	listing    *listing     // the directory's entries, if they are not the host's
+	sysrootDir string       // the sysroot's directory of the same name, if that adds to this one
+	via        *file        // the descriptor that the path leads to
 }
 
 func hostPath(path string) location { return location{dir: unix.AT_FDCWD, path: path} }
@@ -139,7 +140,7 @@ func resolve(t Task, dirfd int, name string, how lookup) (location, error) {
 		return resolveSpecial(t, special, how)
 	}
 	if how&modify == 0 && path.IsAbs(l.path) {
-		l.path = t.FS().overlay(l.path, how&follow != 0)
+		l = t.FS().overlay(l.path, how&follow != 0)
 	}
 	return l, nil
 }

@@ -29,7 +29,10 @@ func specialName(name string) string {
 // nameDirectory gives the directory just opened at l a name, if look-ups from it
 // need translating.
 func (f *file) nameDirectory(l location) {
-	if l.name == "" {
+	if f.sysrootDir = l.sysrootDir; l.sysrootDir != "" {
+		f.name = f.path()
+		return
+	} else if l.name == "" {
 		return
 	}
 	// The host's path is free of links, but calls every process by one ID.

@@ -6,9 +6,10 @@ import (
 	"strings"
 )
 
-// system and popen hand their command to /bin/sh, and the host's shell cannot start
-// a ppc64le program. So the kernel takes its place for a command that is only a
-// program's path and its arguments, which the shell would do no more than exec.
+// system and popen hand their command to /bin/sh, and a ppc64le program that the
+// host's shell starts runs on another machine, out of reach of a seed or a debugger.
+// So the kernel takes the shell's place for a command that is only a program's
+// path and its arguments, which the shell would do no more than exec.
 
 // literalWord matches a word, and the blanks after it, in which no shell expands anything.
 var literalWord = regexp.MustCompile(`^((?:[\w./,:=+@%-]|'[^']*'|"[^"$\\` + "`" + `]*")+)(?:[ \t]+|$)`)
