@@ -82,7 +82,7 @@ static inline void open_outermost(struct itm_tx *tx, uint32_t properties, uint32
 }
 
 /* Returns the place for the registers, or null if the attempt needs no checkpoint. */
-static inline struct itm_registers *begin_attempt(struct itm_tx *tx, enum itm_method method, uintptr_t stack)
+INLINE struct itm_registers *begin_attempt(struct itm_tx *tx, enum itm_method method, uintptr_t stack)
 {
 	tx->method = tx->counted_as = method;
 	if (method == HTM)
