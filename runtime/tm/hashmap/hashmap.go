@@ -14,6 +14,7 @@ package hashmap
 import (
 	"iter"
 	"math/bits"
+	"sync/atomic"
 
 	"github.com/powertm/powertm/runtime/tm"
 	"github.com/powertm/powertm/runtime/tm/counter"
@@ -33,8 +34,8 @@ import (
 type Map[K comparable, V any] struct {
 	seed  order.Word
 	hints hints[K, V]
+	made  atomic.Pointer[table[K, V]] // see table
 	_     order.Line
-	table table[K, V]
 	size  counter.Counter
 	// Keys such as NaN are unequal to themselves, so only All can find them.
 	unequal tm.Var[*node[K, V]]

@@ -42,6 +42,15 @@ const (
 	keysPerBucket = 4
 )
 
+// table returns the table, and makes it on first use. An empty table says the same as
+// none, so that need not be part of a transaction.
+func (m *Map[K, V]) table() *table[K, V] {
+	if m.made.Load() == nil {
+		m.made.CompareAndSwap(nil, new(table[K, V]))
+	}
+	return m.made.Load()
+}
+
 // parent returns the bucket that bucket i was split from.
 func parent(i uint64) uint64 { return i &^ (1 << (bits.Len64(i) - 1)) }
 
@@ -79,7 +88,7 @@ func (m *Map[K, V]) open(tx *tm.Tx, h hash) (b openBucket[K, V]) {
 		}
 	}
 	for {
-		b, inUse := m.table.bucket(tx, i)
+		b, inUse := m.table().bucket(tx, i)
 		if !inUse {
 			i = parent(i)
 		} else if i = uint64(h) % (1 << b.depth()); i == b.index {
@@ -99,12 +108,12 @@ func (m *Map[K, V]) count(tx *tm.Tx, h hash, delta int64) {
 	if !h.sampled() {
 		return
 	}
-	s := m.table.shape.Get(tx)
+	s := m.table().shape.Get(tx)
 	s.sampled += uint64(delta)
 	have, need := pageBuckets+s.added, s.sampled*sampleOneIn/keysPerBucket
 	want := max(min(have, 2*need), need, pageBuckets)
 	s.added = want - pageBuckets
-	m.table.shape.Set(tx, s)
+	m.table().shape.Set(tx, s)
 	if want == have {
 		return
 	}
@@ -122,12 +131,12 @@ func (m *Map[K, V]) count(tx *tm.Tx, h hash, delta int64) {
 func (m *Map[K, V]) split(tx *tm.Tx, i uint64) {
 	if p := i / pageBuckets; i%pageBuckets == 0 {
 		if parent(p) == 0 {
-			m.table.levels[bits.Len64(p)-1].Set(tx, make([]tm.Var[*page[K, V]], p))
+			m.table().levels[bits.Len64(p)-1].Set(tx, make([]tm.Var[*page[K, V]], p))
 		}
-		m.table.link(tx, p).Set(tx, new(page[K, V]))
+		m.table().link(tx, p).Set(tx, new(page[K, V]))
 	}
-	from, _ := m.table.bucket(tx, parent(i))
-	to, _ := m.table.bucket(tx, i)
+	from, _ := m.table().bucket(tx, parent(i))
+	to, _ := m.table().bucket(tx, i)
 	depth := bits.Len64(i)
 	from.setDepth(depth)
 	to.setDepth(depth)
@@ -136,15 +145,15 @@ func (m *Map[K, V]) split(tx *tm.Tx, i uint64) {
 
 // merge removes bucket i from the end of the table.
 func (m *Map[K, V]) merge(tx *tm.Tx, i uint64) {
-	from, _ := m.table.bucket(tx, i)
-	to, _ := m.table.bucket(tx, parent(i))
+	from, _ := m.table().bucket(tx, i)
+	to, _ := m.table().bucket(tx, parent(i))
 	from.setDepth(pageBits) // too shallow for its index, so not in use
 	to.setDepth(bits.Len64(i) - 1)
 	m.move(tx, &from, &to)
 	if p := i / pageBuckets; i%pageBuckets == 0 {
-		m.table.link(tx, p).Set(tx, nil)
+		m.table().link(tx, p).Set(tx, nil)
 		if parent(p) == 0 {
-			m.table.levels[bits.Len64(p)-1].Set(tx, nil)
+			m.table().levels[bits.Len64(p)-1].Set(tx, nil)
 		}
 	}
 }

@@ -15,7 +15,7 @@ import (
 )
 
 func buckets[K comparable, V any](m *Map[K, V]) int {
-	return pageBuckets + int(m.table.shape.Load().added)
+	return pageBuckets + int(m.table().shape.Load().added)
 }
 
 // neighbours returns n keys that share a bucket of a small map, and only two tags.
@@ -47,7 +47,7 @@ func TestCollisions(t *testing.T) {
 				}
 			})
 		}
-		Equal(t, "header of the emptied bucket", m.table.first[0].head.Load(), header[int, int]{})
+		Equal(t, "header of the emptied bucket", m.table().first[0].head.Load(), header[int, int]{})
 	}
 }
 
@@ -166,8 +166,8 @@ func TestCopyDoesNotPileUp(t *testing.T) {
 				break
 			}
 		}
-		for i := range to.table.first {
-			b, _ := to.table.bucket(tx, uint64(i))
+		for i := range to.table().first {
+			b, _ := to.table().bucket(tx, uint64(i))
 			Equal(t, "a bucket has a third of the keys", len(slices.Collect(b.all(tx))) > 33, false)
 		}
 	})
