@@ -5,11 +5,13 @@ package main
 import (
 	"bufio"
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -37,6 +39,9 @@ func boot(packageDir, initProgram string, command []string) (int, error) {
 	if len(kernels) != 1 {
 		return 0, fmt.Errorf("%s/boot should hold one kernel; unpack a linux-image package there with dpkg-deb -x", packageDir)
 	}
+	// An interrupt ends the command, and leaves us to clear up.
+	ctx, release := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM)
+	defer release()
 	scratch, err := os.MkdirTemp("", "realkernel")
 	if err != nil {
 		return 0, err
@@ -67,7 +72,7 @@ func boot(packageDir, initProgram string, command []string) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	cmd := exec.Command(command[0], command[1:]...)
+	cmd := exec.CommandContext(ctx, command[0], command[1:]...)
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = os.Stdin, os.Stdout, os.Stderr
 	cmd.Env = append(os.Environ(), socketVariable+"="+socket, testenv.RealKernelVariable+"="+self, "TMPDIR="+shared, "GOTMPDIR="+shared)
 	err = cmd.Run()
