@@ -23,6 +23,19 @@ func Translate(root, name string, followLast bool) (string, bool) {
 	return Walk(root, name, followLast)
 }
 
+// Named is [Translate] for a program. It keeps the last name, by which a script may
+// tell what to do, unless the host would follow that link to another file.
+func Named(root, name string) (string, bool) {
+	target, found := Translate(root, name, true)
+	link, _ := Translate(root, name, false)
+	first, firstErr := os.Stat(target)
+	second, secondErr := os.Stat(link)
+	if firstErr == nil && secondErr == nil && os.SameFile(first, second) {
+		return link, true
+	}
+	return target, found
+}
+
 // SearchPath returns a value for PATH that has root's directories before the
 // host's. They have the host's names, so that the host's shells find them too.
 func SearchPath(root, hostPath string) string {

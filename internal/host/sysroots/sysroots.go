@@ -16,7 +16,7 @@ const MaxLinks = 40
 // What `tmrun sysroot` keeps in a tree that it makes.
 const (
 	StateDir = ".tmrun"
-	// IncompleteMark is there while some package may be half unpacked.
+	// IncompleteMark is there while the tree cannot be used.
 	IncompleteMark = StateDir + "/incomplete"
 )
 

@@ -21,12 +21,8 @@ func (t *Task) execHost(file executable, start *loader.Start) error {
 	if t.ptrace.Traced() {
 		return unix.EPERM // a guest cannot trace what the host runs
 	}
-	dir, err := t.fs.Dir()
-	if err != nil {
-		return err
-	}
 	command := hostexec.Command{
-		Path: file.Name(), Args: start.Args, Env: start.Env, Dir: dir,
+		Path: file.Name(), Args: start.Args, Env: start.Env, Dir: t.fs.DirLink(),
 		Files: hostexec.Numbered(t.files.Export()), Watch: k.config.Watch,
 	}
 	umaskMu.Lock()

@@ -31,6 +31,9 @@ type Task struct {
 	cpu     *power.CPU
 	math    arch.Math
 
+	credentials *host.Credentials
+	assumed     bool // the host's thread has them, in place of its own
+
 	// These are nil once the task has exited.
 	mm    *addressSpace
 	files *files.Table
@@ -90,8 +93,7 @@ func (k *Kernel) allocateID() int {
 func (k *Kernel) newTask(p *Process, tid int, mm *addressSpace, table *files.Table, fs *files.FS) *Task {
 	t := &Task{kernel: k, process: p, tid: tid, mm: mm, files: table, fs: fs, cpu: k.machine.NewCPU(mm.Space)}
 	t.cpu.ID, t.ptrace = tid, ptrace.NewThread(traceable{t})
-	t.signals.stack.Flags = signal.StackDisabled
-	t.resume, t.stop = iter.Pull(t.kernelLoop)
+	t.signals.stack.Flags, t.credentials = signal.StackDisabled, host.Own()
 	k.tasks[tid] = t
 	p.tasks = append(p.tasks, t)
 	return t
@@ -123,6 +125,8 @@ func (t *Task) kernelLoop(yield func(struct{}) bool) {
 		}
 	}()
 	t.yield = yield
+	t.assumeCredentials()
+	defer t.resignCredentials()
 	for {
 		t.inKernel = true
 		t.enterKernel()
@@ -137,13 +141,21 @@ func (t *Task) kernelLoop(yield func(struct{}) bool) {
 }
 
 // runKernel runs the task's coroutine until it blocks or is back in user mode.
-func (t *Task) runKernel() { t.resume() }
+func (t *Task) runKernel() {
+	// Only now, since a coroutine stays bound to the thread of a parent that has assumed credentials.
+	if t.resume == nil {
+		t.resume, t.stop = iter.Pull(t.kernelLoop)
+	}
+	t.resume()
+}
 
 // leaveTurn returns to the scheduler.
 func (t *Task) leaveTurn() {
+	t.resignCredentials()
 	if !t.yield(struct{}{}) {
 		panic(unwindTask{})
 	}
+	t.assumeCredentials()
 }
 
 // enterKernel marks the interrupt that takes a task out of user code.
@@ -164,7 +176,9 @@ func (t *Task) hasWork() bool {
 func (t *Task) abandon() {
 	t.kernel.sched.current = t
 	t.kernel.machine.Switch(t.cpu)
-	t.stop()
+	if t.stop != nil {
+		t.stop()
+	}
 	t.kernel.sched.remove(t)
 	t.releaseResources()
 	delete(t.kernel.tasks, t.tid)

@@ -162,7 +162,7 @@ func (t *Task) forkProcess(pid int, args cloneArgs) *Process {
 // inherit sets a new task up to return from its parent's clone.
 func (t *Task) inherit(parent *Task, args cloneArgs) {
 	t.name, t.math, t.entry = parent.name, parent.math, parent.entry
-	t.affinity, t.priority = parent.affinity, parent.priority
+	t.affinity, t.priority, t.credentials = parent.affinity, parent.priority, parent.credentials
 	t.signals.blocked, t.creator = parent.signals.blocked, parent.tid
 	if !args.has(unix.CLONE_VM) || args.has(unix.CLONE_VFORK) {
 		t.signals.stack = parent.signals.stack

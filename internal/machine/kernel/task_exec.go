@@ -1,6 +1,7 @@
 package kernel
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -153,8 +154,9 @@ func (t *Task) exec(dirfd int, name string, flags int, args, env []string) error
 			}
 			return t.execBinary(file, start)
 		}
-		if sysroots.Holds(t.kernel.config.Sysroot, file.Name()) {
-			inSysroot = append(inSysroot, scriptArgument{len(start.Args), file.Name()})
+		if root := t.kernel.config.Sysroot; sysroots.Holds(root, file.Name()) {
+			hostPath, _ := sysroots.Named(root, shown)
+			inSysroot = append(inSysroot, scriptArgument{len(start.Args), cmp.Or(hostPath, file.Name())})
 		}
 		start.Args = append(append(words, shown), start.Args[1:]...)
 		dirfd, name, flags, shown = unix.AT_FDCWD, words[0], 0, words[0]
@@ -235,6 +237,7 @@ func (t *Task) leaveProgram(mm *addressSpace, name string) {
 		}
 	}
 	p.deletePOSIXTimers()
+	t.forgetSavedIDs()
 	p.settings.dumpable, p.settings.keepCapabilities = true, false
 	p.hasExeced, p.lastFault, p.exitSignal = true, nil, signal.Number(unix.SIGCHLD)
 }

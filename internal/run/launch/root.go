@@ -22,7 +22,7 @@ func (o *EmulatorOptions) sysroot() (string, error) {
 		return "", fmt.Errorf("%s %q: no such directory; give the root of a ppc64le system, which holds lib64/ld64.so.2, or make one with `tmrun sysroot`", flag, o.Sysroot)
 	}
 	if _, err := os.Stat(filepath.Join(o.Sysroot, sysroots.IncompleteMark)); err == nil {
-		return "", fmt.Errorf("%s %q is half unpacked; complete it with `tmrun sysroot -o DIR`", flag, o.Sysroot)
+		return "", fmt.Errorf("%s %q is incomplete; run its `tmrun sysroot` command again", flag, o.Sysroot)
 	}
 	dir, err := filepath.Abs(o.Sysroot)
 	if err != nil || !o.Root {

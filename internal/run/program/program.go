@@ -189,8 +189,8 @@ func inRoots(sysroot, path string) []string {
 // would. On the host, an absolute one leads to the host's own program.
 func followInside(sysroot, name string) string {
 	abs, _ := filepath.Abs(name)
-	if rest, ok := strings.CutPrefix(abs, sysroot+"/"); ok && sysroot != "" && strings.Contains(name, "/") {
-		if inside, ok := sysroots.Find(sysroot, "/"+rest); ok {
+	if sysroots.Holds(sysroot, abs) && strings.Contains(name, "/") {
+		if inside, ok := sysroots.Named(sysroot, abs); ok {
 			return inside
 		}
 	}

@@ -22,7 +22,7 @@ func Load(path string, argv []string, opts Options) (*Program, error) {
 // translate returns the host's path for the file that name means.
 func (o Options) translate(name string) string {
 	name = followInside(o.Sysroot, name)
-	if inside, found := sysroots.Translate(o.Sysroot, name, true); found && o.Root && isExecutable(inside) {
+	if inside, found := sysroots.Named(o.Sysroot, name); found && o.Root && isExecutable(inside) {
 		return inside
 	}
 	return name
@@ -48,7 +48,7 @@ func inRoot(root, name string) string {
 		}
 	}
 	for _, candidate := range candidates {
-		if inside, found := sysroots.Translate(root, candidate, true); found && isExecutable(inside) {
+		if inside, found := sysroots.Named(root, candidate); found && isExecutable(inside) {
 			return inside
 		}
 	}

@@ -77,6 +77,10 @@ func (fs *FS) Dir() (string, error) {
 	return dir, nil
 }
 
+// DirLink returns a path by which the host and its new child reach the working
+// directory, even if that has been removed or its parents may not be searched.
+func (fs *FS) DirLink() string { return hostLink(fs.cwd.host) }
+
 // Umask returns the mode bits that new files do not get.
 func (fs *FS) Umask() uint32 { return fs.umask }
 
