@@ -44,7 +44,7 @@ again to add packages, or to complete a run that was cut short.`,
 	}
 	cmd.Flags().SortFlags = false
 	cmd.Flags().StringVarP(&request.Dir, "output", "o", "", "make or extend the sysroot in `DIR`")
-	cmd.Flags().StringVar(&request.Sources, "sources", "", "use the apt sources in `FILE`, not this machine's")
+	cmd.Flags().StringVar(&request.Sources, "sources", "", "use the apt sources in `FILE`, not this machine's, from now on")
 	cobra.CheckErr(cmd.MarkFlagDirname("output"))
 	return cmd
 }

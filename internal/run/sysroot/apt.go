@@ -60,6 +60,9 @@ func findTools() error {
 type apt struct {
 	options  []string
 	progress io.Writer
+	// unreachable is what it has said of sources that failed, which may well be
+	// ones that have nothing for POWER. It uses none that it could not verify.
+	unreachable string
 }
 
 // A deb is one version of a package.
@@ -83,6 +86,7 @@ func (t *tree) newApt(ctx context.Context, sourcesFile string, progress io.Write
 	} {
 		a.options = append(a.options, "-o", option[0]+"="+t.state("apt", option[1]))
 	}
+	a.unreachable, _ = a.run(ctx, "", progress, "update")
 	return a, nil
 }
 
@@ -122,9 +126,7 @@ var uriLine = regexp.MustCompile(`(?m)^'.*' (([^_/ ]+)_([^_/ ]+)_[^_/ ]+\.deb) \
 
 // resolve returns the wanted packages and all that they depend on.
 func (a *apt) resolve(ctx context.Context, wanted []string) ([]deb, error) {
-	// A source that fails may well be one that has nothing for POWER. Apt uses
-	// none that it could not verify.
-	unreachable, _ := a.run(ctx, "", a.progress, "update")
+	unreachable := a.unreachable
 	var plan strings.Builder
 	if complaints, err := a.run(ctx, "", &plan, append([]string{"install", "--yes", "--print-uris"}, wanted...)...); err != nil {
 		if _, unmet, found := strings.Cut(plan.String(), "unmet dependencies:"); found {
@@ -136,6 +138,7 @@ func (a *apt) resolve(ctx context.Context, wanted []string) ([]deb, error) {
 		return nil, fmt.Errorf("apt cannot provide these packages for %s; look for the right names with `apt-cache search`, or give other --sources:%s", architecture, complaints)
 	}
 	if unreachable != "" {
+		a.unreachable = ""
 		fmt.Fprintf(a.progress, "tmrun: going on, although apt says of some sources:%s\n", unreachable)
 	}
 	var debs []deb

@@ -43,6 +43,22 @@ func copySources(ctx context.Context, file, dir string, progress io.Writer) erro
 	return nil
 }
 
+// keepSources saves the copy that copySources has made of file, for later runs.
+func (t *tree) keepSources(file string) error {
+	copies, err := os.ReadDir(t.state("apt/sources"))
+	if err != nil || file == "" {
+		return err
+	}
+	data, err := os.ReadFile(t.state("apt/sources", copies[0].Name())) // file itself may have been a pipe
+	if err == nil {
+		err = os.WriteFile(t.state("sources.new"), data, 0o600)
+	}
+	if err != nil {
+		return err
+	}
+	return os.Rename(t.state("sources.new"), t.state("sources"))
+}
+
 // hostSources lists the files that the host's apt would read.
 func hostSources(ctx context.Context) ([]string, error) {
 	out, err := command(ctx, "apt-config", "shell", "LIST", "Dir::Etc::sourcelist/f", "PARTS", "Dir::Etc::sourceparts/d").CombinedOutput()

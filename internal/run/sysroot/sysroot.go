@@ -2,11 +2,13 @@
 //
 // The host's apt chooses, fetches and verifies the packages (apt.go), from the
 // host's sources (sources.go). This package unpacks them (unpack.go), and runs
-// none of their scripts. All state is in the tree's own [sysroots.StateDir]:
+// none of their installation scripts. It adds a shell if they need one (shell.go).
+// All state is in the tree's own [sysroots.StateDir]:
 //
 //	wanted       the packages that were asked for, in all runs
 //	unpacked/    for each package that is whole, the list of its files
-//	incomplete   present while some package may be half unpacked
+//	incomplete   present until the first run is done, and while a package may be half unpacked
+//	sources      those that were last given, if any, in place of the host's
 //	debs/, apt/  downloads that are yet to be unpacked, and apt's own files
 //
 // Each step is recorded only when it is done, so a run that was cut short at any
@@ -27,6 +29,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/host/outfile"
 	"github.com/powertm/powertm/internal/host/sysroots"
 )
@@ -98,7 +101,7 @@ func openTree(name string) (*tree, error) {
 	if _, err := os.Stat(t.state()); err != nil && len(entries) > 0 {
 		return nil, fmt.Errorf("%q has files that tmrun sysroot did not put there; give a new or empty directory", name)
 	}
-	for _, sub := range []string{"unpacked", "debs", "apt/lists/partial", "apt/archives/partial"} {
+	for _, sub := range []string{"unpacked", "apt/lists/partial", "apt/archives/partial"} {
 		if err := os.MkdirAll(t.state(sub), 0o777); err != nil {
 			return nil, fmt.Errorf("cannot make %q: %w", name, errors.Unwrap(err))
 		}
@@ -134,30 +137,50 @@ func (t *tree) build(ctx context.Context, packages []string, r Request) error {
 	if wanted = append(wanted, packages...); len(wanted) == 0 {
 		return errors.New("no packages to fetch; name some, such as libc6")
 	}
+	if unpacked, _ := os.ReadDir(t.state("unpacked")); len(unpacked) == 0 {
+		if err := writeList(filepath.Join(t.dir, sysroots.IncompleteMark), nil); err != nil {
+			return err
+		}
+	}
+	// Other sources would have other versions of everything.
+	if _, err := os.Stat(t.state("sources")); err == nil && r.Sources == "" {
+		r.Sources = t.state("sources")
+	}
 	apt, err := t.newApt(ctx, r.Sources, r.Progress)
 	if err != nil {
 		return err
 	}
+	total, added, err := t.provide(ctx, apt, wanted, r)
+	if script := t.shellScript(); err == nil && script != "" && !t.hasShell() {
+		fmt.Fprintf(r.Progress, "tmrun: adding a shell and its tools, for scripts such as %s\n", symbols.Printable(script))
+		var more int
+		total, more, err = t.provide(ctx, apt, append(wanted, shellPackages...), r)
+		added += more
+	}
+	if err == nil {
+		fmt.Fprintf(r.Progress, "tmrun: %q has %d packages, %d of them new; use it with --root\n", r.Dir, total, added)
+	}
+	return err
+}
+
+// provide makes the tree hold the wanted packages, and counts them with their dependencies.
+func (t *tree) provide(ctx context.Context, apt *apt, wanted []string, r Request) (total, added int, err error) {
 	needed, err := apt.resolve(ctx, wanted)
 	if err != nil {
-		return err
+		return 0, 0, err
 	}
 	// Only now, or one misspelt name would spoil every later run.
-	if err := writeList(t.state("wanted"), wanted); err != nil {
-		return err
+	if err := errors.Join(writeList(t.state("wanted"), wanted), t.keepSources(r.Sources), os.MkdirAll(t.state("debs"), 0o777)); err != nil {
+		return 0, 0, err
 	}
 	missing := slices.DeleteFunc(slices.Clone(needed), func(d deb) bool {
 		_, err := os.Stat(t.state("unpacked", d.file))
 		return err == nil
 	})
 	if err := apt.download(ctx, missing, t.state("debs")); err != nil {
-		return err
+		return 0, 0, err
 	}
-	if err := t.install(ctx, missing, needed, r.Progress); err != nil {
-		return err
-	}
-	fmt.Fprintf(r.Progress, "tmrun: %q has %d packages, %d of them new; use it with --root\n", r.Dir, len(needed), len(missing))
-	return nil
+	return len(needed), len(missing), t.install(ctx, missing, needed, r.Progress)
 }
 
 // install unpacks the missing packages, and removes all but the needed ones.

@@ -1,0 +1,3 @@
+// Package projects tests what a maintainer does to run an existing project's tests:
+// tmrun sysroot, and the commands of docs/existing-projects.md.
+package projects
