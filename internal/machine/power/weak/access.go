@@ -1,0 +1,250 @@
+package weak
+
+// An Access is a load or store of bytes that are next to each other in the host.
+type Access struct {
+	Host   uintptr // identifies the memory, whatever maps it
+	Memory []byte  // which is there
+	Addr   uint64
+	Site
+	// Strict takes no liberty: a load reads the newest store, and a store stays
+	// after all before it.
+	Strict bool
+}
+
+// split returns the part of an access that is in its first cell, and leaves the rest.
+func (a *Access) split() (first Access) {
+	n := min(len(a.Memory), int(CellSize-a.Host%CellSize))
+	first = *a
+	first.Memory = a.Memory[:n]
+	a.Host, a.Memory, a.Addr = a.Host+uintptr(n), a.Memory[n:], a.Addr+uint64(n)
+	return first
+}
+
+func (a *Access) bytes() byteSet { return bytesAt(a.Host, len(a.Memory)) }
+
+func (t *Thread) event(a *Access) Event {
+	return Event{Thread: t.id, Site: a.Site, Addr: a.Addr, Size: len(a.Memory)}
+}
+
+// knows reports whether the thread, with a view, has seen a store.
+func (t *Thread) knows(v view, r *record) bool {
+	return r.knownTo&t.bit() != 0 || t.memory.covers(v, r)
+}
+
+func (m *Memory) dares() bool { return !m.exhausted && m.random.IntN(16) < m.Daring }
+
+// Load reads memory as the thread may see it.
+func (t *Thread) Load(a Access, into []byte) {
+	t.wake()
+	copy(into, a.Memory)
+	for len(a.Memory) > 0 {
+		part := a.split()
+		t.load(&part, into[:len(part.Memory)])
+		into = into[len(part.Memory):]
+	}
+}
+
+func (t *Thread) load(a *Access, value []byte) {
+	m := t.memory
+	c := m.place(a.Host)
+	if !c.holds(a.Host) && c.depth == 0 {
+		c = m.claim(a.Host)
+	}
+	if t.address != 0 {
+		word, bit := t.addressedBit(a.Host)
+		*word, t.addressed = *word|bit, m.join(t.addressed, t.address)
+		t.value = m.join(t.value, t.address)
+	}
+	if !c.holds(a.Host) {
+		t.learn(c.evicted)
+		t.reached = max(t.reached, c.floor)
+		return
+	}
+	c.users |= t.bit()
+	visible := c.depth
+	if c.users != t.bit() && c.depth > 0 {
+		m.Meetings++
+		if n := t.missable(c, a.bytes()); n < c.depth && !a.Strict && m.dares() {
+			visible = t.undo(c, a, n, value)
+		}
+	}
+	if t.observe(c, a, visible); m.sequence != nil && string(value) == string(a.Memory) {
+		m.sequence.load(t.slot, a.Host)
+	}
+}
+
+// missable returns the position from which on a load of some bytes need not see the cell's stores.
+func (t *Thread) missable(c *cell, bytes byteSet) int32 {
+	m := t.memory
+	bound, oldest := m.join(t.loads, t.address), c.depth
+	var known byteSet // a store that has been seen brings with it those that it overlaps
+	for i := c.depth - 1; i >= 0 && known&bytes == 0; i-- {
+		if r := m.record(c, i); r.bytes&known != 0 || t.knows(bound, r) {
+			known |= r.bytes
+		} else if r.bytes&bytes != 0 {
+			oldest = i
+		}
+	}
+	return oldest
+}
+
+// undo takes the newest stores out of a loaded value, going no further back than
+// oldest, and returns how many of the cell's remain.
+func (t *Thread) undo(c *cell, a *Access, oldest int32, value []byte) (visible int32) {
+	m := t.memory
+	if visible = oldest; m.random.IntN(2) == 0 {
+		visible += m.random.Int32N(c.depth - oldest)
+	}
+	var missed *record
+	for i := c.depth - 1; i >= visible; i-- {
+		if r := m.record(c, i); r.restore(a, value) {
+			missed = r
+		}
+	}
+	if string(value) != string(a.Memory) && !t.surprise(StaleLoad, a, value, missed) {
+		copy(value, a.Memory)
+		return c.depth
+	}
+	return visible
+}
+
+// restore puts what the store overwrote into a value, and reports whether that changed it.
+func (r *record) restore(a *Access, value []byte) (changed bool) {
+	for i := range value {
+		if offset := (a.Host + uintptr(i)) % CellSize; r.bytes>>offset&1 != 0 && value[i] != r.old[offset] {
+			value[i], changed = r.old[offset], true
+		}
+	}
+	return changed
+}
+
+// observe notes that a load has read from the first so many stores of a cell.
+func (t *Thread) observe(c *cell, a *Access, visible int32) {
+	m, bytes := t.memory, a.bytes()
+	wanted, foreign := bytes, false
+	for i := visible - 1; i >= 0 && (wanted != 0 || foreign); i-- {
+		r := m.record(c, i)
+		switch {
+		case r.bytes&bytes == 0:
+			continue
+		case r.bytes&wanted == 0:
+			if r.knownTo&t.bit() != 0 {
+				t.learn(r.view) // the load is ordered after the thread's own access to that store
+			}
+			continue
+		case r.writer == t.slot:
+			t.learn(r.local)
+			t.stores = m.join(t.stores, r.view)
+		default:
+			foreign = true
+			t.read(r, a)
+		}
+		if wanted &^= r.bytes; r.bytes != bytes {
+			c.floor = max(c.floor, r.at) // what sizes have mixed stays in its order
+		}
+	}
+	if wanted != 0 || foreign {
+		t.learn(m.inherited(c, bytes))
+		t.reached = max(t.reached, c.floor)
+	}
+	if word, bit := t.addressedBit(a.Host); *word&bit != 0 && (foreign || wanted&c.settledBytes != 0) {
+		t.learn(t.addressed)
+	}
+}
+
+// read notes a load from another thread's store.
+func (t *Thread) read(r *record, a *Access) {
+	if r.knownTo&t.bit() == 0 {
+		r.knownTo |= t.bit()
+		r.marks[t.slot] = t.epoch | lastOfEpoch
+	}
+	t.learn(r.view)
+	t.reached = max(t.reached, r.at)
+	if heard := &t.heard[r.writer]; r.serial > heard.serial {
+		*heard = message{r.serial, r.event, t.event(a)}
+	}
+}
+
+// Store writes memory, and reports whether another thread has lately used it.
+func (t *Thread) Store(a Access, value []byte) (shared bool) {
+	t.wake()
+	for len(a.Memory) > 0 {
+		part := a.split()
+		var old [CellSize]byte
+		copy(old[part.Host%CellSize:], part.Memory)
+		c := t.memory.claim(part.Host)
+		if t.store(c, &part, part.bytes(), &old, value[:len(part.Memory)]) {
+			copy(part.Memory, value)
+		}
+		value, shared = value[len(part.Memory):], shared || c.users != t.bit()
+	}
+	if shared {
+		t.memory.Meetings++
+	}
+	return shared
+}
+
+// store records a store of some bytes that held old, and reports whether it is the newest.
+func (t *Thread) store(c *cell, a *Access, bytes byteSet, old *[CellSize]byte, value []byte) (newest bool) {
+	m := t.memory
+	if c.users |= t.bit(); c.depth == cellDepth {
+		m.settle(c, 1)
+	}
+	local := m.join(t.address, t.value)
+	v := m.join(m.join(t.stores, local), m.inherited(c, bytes))
+	for _, i := range c.records[:c.depth] {
+		if r := &m.records[i]; r.bytes&bytes != 0 && r.knownTo&t.bit() != 0 {
+			v = m.join(v, r.view)
+		}
+	}
+
+	m.now += tick
+	at, position := m.now, c.depth
+	if a.Strict {
+		// Whether a store-conditional succeeds depends on all that. Lock elision also
+		// needs one that takes a lock to come after the transactions that found it free.
+		v = m.join(v, m.committed)
+		c.floor, t.value = at, v
+	} else if m.dares() {
+		at, position = t.backdate(c, bytes, v)
+	}
+	if position < c.depth && !t.surprise(EarlyStore, a, value, m.record(c, position)) {
+		at, position = m.now, c.depth
+	}
+	if newest = position == c.depth; !newest {
+		next := &m.record(c, position).old
+		*old = *next
+		copy(next[a.Host%CellSize:], value)
+	}
+
+	m.serial++
+	m.sequence.store(t.slot, a.Host, m.serial)
+	r := m.insert(c, position)
+	r.bytes, r.knownTo, r.writer, r.marks[t.slot] = bytes, t.bit(), t.slot, t.epoch
+	r.view, r.local, r.at, r.serial, r.old, r.event = v, local, at, m.serial, *old, t.event(a)
+	t.written, t.wrote = m.join(t.written, v), max(t.wrote, at)
+	return newest
+}
+
+// backdate draws an earlier instant for a store with a view, and returns its position in the cell.
+func (t *Thread) backdate(c *cell, bytes byteSet, v view) (at instant, position int32) {
+	m := t.memory
+	first := c.depth // of the stores that it may go before
+	for ; first > 0; first-- {
+		if r := m.record(c, first-1); r.bytes != bytes || t.knows(v, r) {
+			break
+		}
+	}
+	after := max(c.floor, m.clocks[v].latest)
+	for _, i := range c.records[:first] {
+		if r := &m.records[i]; r.bytes&bytes != 0 {
+			after = max(after, r.at)
+		}
+	}
+	// Mostly early, which leaves the most room for the stores that must follow it.
+	at = after + 1 + instant(m.random.Uint64N(uint64(m.now-after)))>>(4*m.random.IntN(3))
+	for position = first; position < c.depth && m.record(c, position).at <= at; {
+		position++
+	}
+	return at, position
+}

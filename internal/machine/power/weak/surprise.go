@@ -1,0 +1,135 @@
+package weak
+
+// A Site is an instruction, and the link register there, which in a leaf function gives the caller.
+type Site struct{ PC, LR uint64 }
+
+// An Event is an access that a thread made.
+type Event struct {
+	Thread int
+	Site
+	Addr uint64
+	Size int
+}
+
+// A message is the latest store of one thread that another has read.
+type message struct {
+	serial      uint64
+	store, load Event
+}
+
+// A Liberty is a way to depart from sequential consistency.
+type Liberty uint8
+
+// The liberties.
+const (
+	StaleLoad  Liberty = iota // a load misses a store that has already run
+	EarlyStore                // a store is overwritten by one that has already run
+)
+
+// A Barrier is the kind of ordering that would have prevented a surprise.
+type Barrier uint8
+
+// The kinds of barrier.
+const (
+	Acquire Barrier = iota // in the surprised thread, after Received
+	Release                // in the other thread, between Missed and Sent
+	Full                   // in both, since no message passed between them
+)
+
+// A Surprise is an access whose outcome no sequentially consistent memory would give.
+type Surprise struct {
+	Liberty Liberty
+	Access  Event
+	Missed  Event // the other thread's store
+	// Value is what was loaded or stored, and Newest what memory held. Both have Access.Size bytes.
+	Value, Newest [CellSize]byte
+
+	Lacks Barrier
+	// Unless a full barrier is lacking: the later store by which the surprised
+	// thread heard from the other, and its load of it.
+	Sent, Received Event
+}
+
+// Limit allows only so many surprises, and no liberties once one more is tried.
+// surprised hears of the last that is allowed, in the middle of its instruction.
+func (m *Memory) Limit(allowed uint64, surprised func(*Surprise)) {
+	m.sequence, m.allowed, m.surprised = &sequence{}, allowed, surprised
+	m.Reset()
+}
+
+// surprise reports whether an access may go before a store that has already run.
+func (t *Thread) surprise(liberty Liberty, a *Access, value []byte, missed *record) bool {
+	m := t.memory
+	if liberty == StaleLoad && m.sequence.miss(t.slot, missed) {
+		return true
+	}
+	if m.exhausted = m.sequence != nil && m.Surprises == m.allowed; m.exhausted {
+		return false
+	}
+	if m.Surprises++; m.Surprises == m.allowed {
+		m.surprised(t.explain(liberty, a, value, missed))
+	}
+	return true
+}
+
+func (t *Thread) explain(liberty Liberty, a *Access, value []byte, missed *record) *Surprise {
+	m := t.memory
+	s := &Surprise{Liberty: liberty, Access: t.event(a), Missed: missed.event, Lacks: Full}
+	copy(s.Value[:], value)
+	copy(s.Newest[:], a.Memory)
+
+	heard := t.heard[missed.writer]
+	if m.covers(m.join(t.seen, t.stores), missed) {
+		s.Lacks = Acquire
+	} else if heard.serial > missed.serial {
+		s.Lacks = Release
+	}
+	if heard.serial <= missed.serial {
+		// The news came through a third thread, if at all.
+		for _, other := range t.heard {
+			if other.serial > max(heard.serial, missed.serial) {
+				heard = other
+			}
+		}
+		if s.Lacks == Full && heard.serial > missed.serial && missed.knownTo&m.slotOf(heard.store.Thread) != 0 {
+			s.Lacks = Release
+		}
+	}
+	if s.Lacks != Full {
+		s.Sent, s.Received = heard.store, heard.load
+	}
+	return s
+}
+
+func (m *Memory) slotOf(id int) slotSet {
+	for i := range m.threads {
+		if t := &m.threads[i]; t.id == id {
+			return t.bit()
+		}
+	}
+	return 0
+}
+
+// Visible returns the values, newest first, that a load by a processor could
+// give if its address depended on nothing. It changes nothing.
+func (m *Memory) Visible(processor, id int, a Access) (values [][]byte) {
+	value := append([]byte(nil), a.Memory...)
+	values = append(values, append([]byte(nil), value...))
+	if m.Holder(processor, id) == nil {
+		return values
+	}
+	t := m.threads[processor%Slots]
+	t.address = 0
+	for offset := 0; len(a.Memory) > 0; {
+		part := a.split()
+		if c := m.place(part.Host); c.holds(part.Host) {
+			for i, oldest := c.depth-1, t.missable(c, part.bytes()); i >= oldest; i-- {
+				if m.record(c, i).restore(&part, value[offset:offset+len(part.Memory)]) {
+					values = append(values, append([]byte(nil), value...))
+				}
+			}
+		}
+		offset += len(part.Memory)
+	}
+	return values
+}
