@@ -56,6 +56,11 @@ type Config struct {
 	// Rough switches tasks at the worst moments: see [chance.Interleaver]. The program
 	// then inherits only plain standard streams: see [host.Streams].
 	Rough bool
+	// WeakMemory orders memory as POWER does: see [chance.Reorderer].
+	WeakMemory bool
+	// Reorderings, if not nil, is how many accesses may then give what sequential
+	// consistency would not. The last is reported.
+	Reorderings *uint64
 	// MaxWork, if not 0, is the work after which Run gives up with a livelock.
 	// See [Kernel.Work].
 	MaxWork uint64

@@ -28,6 +28,7 @@ type StuckTask struct {
 	Address  uint64 // of the futex or the page
 	Syscall  string
 	Failures FailureStreak
+	State    htm.State
 }
 
 // An Activity is what a stuck task is doing.
@@ -54,7 +55,7 @@ func (s *FailureStreak) add(cpu *power.CPU) { s.Count, s.Last = s.Count+1, cpu.T
 
 func (k *Kernel) stuckTasks() (all []StuckTask) {
 	for _, t := range k.allTasks() {
-		stuck := StuckTask{Snapshot: t.snapshot, Failures: t.failures}
+		stuck := StuckTask{Snapshot: t.snapshot, Failures: t.failures, State: t.cpu.MSR.TS()}
 		switch w := &t.waiting; {
 		case !t.blocked:
 		case w.stopped:

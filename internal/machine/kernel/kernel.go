@@ -83,6 +83,9 @@ func New(config Config) (*Kernel, error) {
 	k.machine.Random = k.random.Uint64
 	k.machine.Observe = k.observe
 	k.machine.Inject = chance.Injector(config.Inject, config.Seed)
+	if config.WeakMemory {
+		k.weaken()
+	}
 	if err := k.outside.Open(); err != nil {
 		return nil, err
 	}

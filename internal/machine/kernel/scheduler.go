@@ -13,6 +13,8 @@ import (
 const (
 	// timeSlice is how long a task keeps its processor while others want it.
 	timeSlice = 2_000_000
+	// longestTransaction is how long one can last before a thread of the kernel's wants its processor.
+	longestTransaction = 50_000_000
 	// tickInterval is the time between looks at timers and descriptors.
 	tickInterval = 50_000
 	// kernelEntryCost is what a trap or system call counts for.
@@ -29,9 +31,10 @@ type scheduler struct {
 	current    *Task        // whose turn it is
 
 	interleaver chance.Interleaver
-	executed    uint64 // instructions, before the current run of user code
-	runStart    uint64 // the current CPU's count when that run began
-	inUser      bool   // there is such a run
+	reorderer   *chance.Reorderer // nil if memory is sequentially consistent
+	executed    uint64            // instructions, before the current run of user code
+	runStart    uint64            // the current CPU's count when that run began
+	inUser      bool              // there is such a run
 	nextTick    uint64
 }
 
@@ -103,7 +106,8 @@ func (s *scheduler) preempt(t *Task) {
 	if s.processors[processor] != t {
 		return
 	}
-	if !t.mayRunOn(processor) || t.sliceUsed >= timeSlice && s.successor(processor) >= 0 {
+	endless := t.cpu.MSR.TS().Active() && !t.cpu.Doomed() && t.cpu.Age() > longestTransaction
+	if endless || !t.mayRunOn(processor) || t.sliceUsed >= timeSlice && s.successor(processor) >= 0 {
 		s.unseat(t)
 		t.usage.preemptions++
 		s.makeRunnable(t)
@@ -117,6 +121,9 @@ func (k *Kernel) step() error {
 		return k.idle()
 	}
 	i, budget := s.interleaver.Next(s.busyCPUs, s.executed)
+	if s.reorderer != nil {
+		budget = s.reorderer.Turn(s.executed, len(s.busy), budget)
+	}
 	t := s.busy[i]
 	s.current = t
 	k.machine.Switch(t.cpu)
@@ -142,6 +149,10 @@ func (k *Kernel) runUser(t *Task, budget int) power.Trap {
 	if !t.inUser {
 		t.inUser = true
 		t.math.Restore(t.cpu)
+		if s.reorderer != nil {
+			t.cpu.Sync()
+			budget = s.reorderer.Resuming(&s.interleaver, t.cpu, budget)
+		}
 	}
 	s.runStart, s.inUser = t.cpu.Retired(), true
 	trap := t.cpu.Run(t.ptrace.StepBudget(budget))

@@ -320,8 +320,7 @@ func checkMapped(t *Task, a abi.Args) (uint64, error) {
 	return 0, err
 }
 
-// sysMembarrier has nothing to do, because memory is sequentially consistent.
-func sysMembarrier(_ *Task, a abi.Args) (uint64, error) {
+func sysMembarrier(t *Task, a abi.Args) (uint64, error) {
 	const query, supported = 0, 0x7f
 	switch command := a.Int(0); {
 	case a.Int(1) != 0 || command&^supported != 0 || command&(command-1) != 0:
@@ -329,6 +328,7 @@ func sysMembarrier(_ *Task, a abi.Args) (uint64, error) {
 	case command == query:
 		return supported, nil
 	}
+	t.kernel.machine.Drain()
 	return 0, nil
 }
 

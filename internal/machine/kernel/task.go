@@ -163,6 +163,7 @@ func (t *Task) enterKernel() {
 	if t.inUser {
 		t.inUser = false
 		t.cpu.Settle()
+		t.cpu.Sync()
 		t.entry = arch.Entry{Vector: arch.Decrementer}
 	}
 }

@@ -49,6 +49,20 @@ func (s *Space) Translate(addr uint64, access Access) (*Frame, error) {
 	return frame, nil
 }
 
+// WouldFault reports whether an access that is allowed needs a page to be brought in or copied first.
+func (s *Space) WouldFault(addr uint64, access Access) bool {
+	addr = PageStart(addr)
+	if entry := s.recentEntry(addr); entry.addr == addr && entry.access&access != 0 {
+		return false
+	}
+	r, ok := s.RegionAt(addr)
+	if !ok || r.Access == 0 || (r.Access|Read)&access == 0 {
+		return false
+	}
+	frame := s.pages[addr]
+	return frame == nil || access == Write && needsCopy(&r, frame)
+}
+
 func needsCopy(r *Region, frame *Frame) bool { return frame.refs > 1 && r.Shared() == nil }
 
 // fault returns the frame of a page of r, whatever the region's rights.

@@ -1,23 +1,37 @@
 package power
 
-import "github.com/powertm/powertm/internal/machine/memory"
+import (
+	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/machine/memory"
+)
 
-// read is the slow path of a load that spans two lines.
+// read is the slow path of a load of at most a line: one that spans two, or that is weakly ordered.
 func (c *CPU) read(addr uint64, buf []byte) {
 	first, second := c.reach(addr, uint64(len(buf)), memory.Read)
-	copy(buf[copy(buf, first):], second)
+	if c.weak == nil {
+		copy(buf[copy(buf, first):], second)
+	} else if c.readWeakly(addr, first, buf); second != nil {
+		c.readWeakly(addr+uint64(len(first)), second, buf[len(first):])
+	}
 }
 
-// write is the slow path of a store that spans two lines.
+// write is the same for a store.
 func (c *CPU) write(addr uint64, buf []byte) {
 	first, second := c.reach(addr, uint64(len(buf)), memory.Write)
-	copy(second, buf[copy(first, buf):])
+	if c.weak == nil {
+		copy(second, buf[copy(first, buf):])
+	} else if c.writeWeakly(addr, first, buf); second != nil {
+		c.writeWeakly(addr+uint64(len(first)), second, buf[len(first):])
+	}
 }
 
-// reach returns the host memory for both parts of such an access. Nothing can
-// fault once it has returned.
+// reach returns the host memory for the part of an access in each line. Nothing
+// can fault once it has returned.
 func (c *CPU) reach(addr, size uint64, access memory.Access) (first, second []byte) {
 	n := LineSize - addr%LineSize
+	if size <= n {
+		return c.reachCached(addr, size, access), nil
+	}
 	first = c.reachLine(addr, n, access)
 	return first, c.reachLine(addr+n, size-n, access)
 }
@@ -47,6 +61,9 @@ func (c *CPU) reachLine(addr, size uint64, access memory.Access) []byte {
 
 // translate returns the frame for an access, or raises a trap.
 func (c *CPU) translate(addr uint64, access memory.Access) *memory.Frame {
+	if c.MSR.TS() == htm.Transactional {
+		c.mayFault(addr, access)
+	}
 	frame, err := c.Space.Translate(addr, access)
 	if err != nil {
 		c.raise(Trap{Kind: Fault, Addr: addr, Access: access, Err: err})

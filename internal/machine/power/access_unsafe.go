@@ -16,11 +16,13 @@ type datum interface {
 // load reads guest memory, or raises a trap. An access that spans two units misses.
 func load[T datum](c *CPU, addr uint64) (value T) {
 	size, i := uint64(unsafe.Sizeof(value)), c.TLB.Index(addr)
-	if offset := addr - c.TLB.Read[i]; offset <= c.TLB.Size-size {
-		return *(*T)(unsafe.Add(nil, c.TLB.Host[i]+uintptr(offset)))
-	}
-	if addr%LineSize <= LineSize-size {
-		return *(*T)(unsafe.Pointer(&c.reachLine(addr, size, memory.Read)[0]))
+	if c.weak == nil {
+		if offset := addr - c.TLB.Read[i]; offset <= c.TLB.Size-size {
+			return *(*T)(unsafe.Add(nil, c.TLB.Host[i]+uintptr(offset)))
+		}
+		if addr%LineSize <= LineSize-size {
+			return *(*T)(unsafe.Pointer(&c.reachLine(addr, size, memory.Read)[0]))
+		}
 	}
 	var slow T
 	c.read(addr, unsafe.Slice((*byte)(unsafe.Pointer(&slow)), size))
@@ -30,14 +32,32 @@ func load[T datum](c *CPU, addr uint64) (value T) {
 // store writes all of value to guest memory, or none of it and raises a trap.
 func store[T datum](c *CPU, addr uint64, value T) {
 	size, i := uint64(unsafe.Sizeof(value)), c.TLB.Index(addr)
-	if offset := addr - c.TLB.Write[i]; offset <= c.TLB.Size-size {
-		*(*T)(unsafe.Add(nil, c.TLB.Host[i]+uintptr(offset))) = value
-		return
-	}
-	if addr%LineSize <= LineSize-size {
-		*(*T)(unsafe.Pointer(&c.reachLine(addr, size, memory.Write)[0])) = value
-		return
+	if c.weak == nil {
+		if offset := addr - c.TLB.Write[i]; offset <= c.TLB.Size-size {
+			*(*T)(unsafe.Add(nil, c.TLB.Host[i]+uintptr(offset))) = value
+			return
+		}
+		if addr%LineSize <= LineSize-size {
+			*(*T)(unsafe.Pointer(&c.reachLine(addr, size, memory.Write)[0])) = value
+			return
+		}
 	}
 	slow := value
 	c.write(addr, unsafe.Slice((*byte)(unsafe.Pointer(&slow)), size))
 }
+
+// reachCached is like reachLine, but tries the TLB first.
+func (c *CPU) reachCached(addr, size uint64, access memory.Access) []byte {
+	i := c.TLB.Index(addr)
+	unit := c.TLB.Read[i]
+	if access == memory.Write {
+		unit = c.TLB.Write[i]
+	}
+	if offset := addr - unit; offset <= c.TLB.Size-size {
+		return unsafe.Slice((*byte)(unsafe.Add(nil, c.TLB.Host[i]+uintptr(offset))), size)
+	}
+	return c.reachLine(addr, size, access)
+}
+
+// hostAddress names guest memory, however it is mapped. Frames never move.
+func hostAddress(bytes []byte) uintptr { return uintptr(unsafe.Pointer(unsafe.SliceData(bytes))) }

@@ -22,6 +22,7 @@ type block struct {
 	insns []insn
 	needs htm.MSR
 	page  *pageCode
+	flows []flow // of each instruction; nil until it runs weakly ordered
 
 	translations translate.Translations
 }

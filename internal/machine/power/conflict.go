@@ -5,6 +5,18 @@ import (
 	"github.com/powertm/powertm/internal/machine/memory"
 )
 
+// Whims are the choices for which the hardware's rule is not known. Without
+// them, the later access wins, and nothing else gets in a transaction's way.
+type Whims interface {
+	// RequesterLoses is asked when a transaction touches a line that another holds.
+	RequesterLoses() bool
+	// SiblingLines is asked at each outermost tbegin. It says how many of the
+	// core's lines are taken by the other threads of that core.
+	SiblingLines(all int) int
+	// PageFaultFails is asked when a transaction is the first to touch a page.
+	PageFaultFails() bool
+}
+
 // arbitrate prepares c's own access to a line while some transaction is live.
 // If it returns, the access may go ahead, and so may more of its kind.
 func (c *CPU) arbitrate(p physicalLine, access *Access) {
@@ -24,7 +36,7 @@ func (c *CPU) track(p physicalLine, access *Access) {
 		if tx.injected && len(tx.lines) >= tx.injection.AfterLines {
 			c.inject()
 		}
-		if len(tx.lines) >= m.Model.FootprintLines {
+		if len(tx.lines) >= tx.capacity {
 			c.failNow(htm.ReasonFootprintOverflow.TEXASR())
 		}
 	}
@@ -38,7 +50,7 @@ func (c *CPU) track(p physicalLine, access *Access) {
 
 // tracks reports false for a load in a rollback-only transaction.
 func (c *CPU) tracks(access *Access) bool {
-	return access.Kind != memory.Read || c.TEXASR&htm.TEXASRRollbackOnly == 0
+	return access.Kind != memory.Read || !c.rollbackOnly()
 }
 
 // resolveConflicts fails every transaction that an access collides with.
@@ -58,7 +70,7 @@ func (m *Machine) resolveConflicts(p physicalLine, access *Access) {
 			continue
 		case holder == access.CPU:
 			reason = htm.ReasonSelfInducedConflict
-		case access.Transactional && m.Model.RequesterLoses:
+		case access.Transactional && m.Whims != nil && m.Whims.RequesterLoses():
 			access.CPU.failNow(htm.TEXASRTransactionConflict)
 		case access.Transactional:
 			reason = htm.ReasonTransactionConflict
@@ -73,6 +85,19 @@ func (m *Machine) resolveConflicts(p physicalLine, access *Access) {
 func (c *CPU) fetching(frame *memory.Frame, addr uint64) {
 	c.machine.resolveConflicts(lineAt(frame, addr), &Access{CPU: c, PC: addr, Addr: addr, Size: 4, Kind: memory.Execute})
 	c.stopIfFailed()
+}
+
+// flushing is called when a cache instruction names a line, which it takes from
+// a suspended transaction of the same thread. One that only cleans the line
+// takes it only if it has been written.
+func (c *CPU) flushing(frame *memory.Frame, addr uint64, onlyCleans bool) {
+	if c.MSR.TS() != htm.Suspended {
+		return
+	}
+	if line := c.tx.find(lineAt(frame, addr)); line != nil && (line.Written() || !onlyCleans) {
+		winner := Access{CPU: c, PC: c.instructionAddr(), Addr: addr, Size: 1, Kind: memory.Write}
+		c.fail(failure{bits: htm.ReasonSelfInducedConflict.TEXASR(), exact: true, winner: &winner, line: line})
+	}
 }
 
 // failUsersOf fails the transactions that have reached frame through space.

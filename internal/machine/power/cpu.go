@@ -4,6 +4,7 @@ import (
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power/translate"
+	"github.com/powertm/powertm/internal/machine/power/weak"
 )
 
 // A CPU is one hardware thread. Its exported fields may be changed between
@@ -23,6 +24,8 @@ type CPU struct {
 
 	machine *Machine
 	tx      *transaction // allocated at first use
+	weak    *weak.Thread // nil unless the instruction in progress is weakly ordered
+	strict  bool         // and its access takes no liberties
 
 	// While a block runs, PC is already the address after it.
 	running   []insn // the part of the block being run; nil outside Run
@@ -90,6 +93,10 @@ func (c *CPU) Run(budget int) Trap {
 
 func (c *CPU) execute() {
 	defer c.settle()
+	if c.machine.weak != nil {
+		c.executeWeakly()
+		return
+	}
 	if c.machine.debugger != nil {
 		c.executeDebugged()
 		return
@@ -155,7 +162,7 @@ func (c *CPU) settle() {
 		}
 		c.trap.PC = c.PC
 	}
-	c.running = nil
+	c.running, c.weak = nil, nil
 	switch cause.(type) {
 	case nil, unwind:
 	case HostFault:

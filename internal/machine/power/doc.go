@@ -2,8 +2,9 @@
 // with a transactional-memory facility in which transactions commit.
 //
 // A [Machine] has any number of hardware threads, each a [CPU], and runs one at
-// a time, so memory is sequentially consistent. [CPU.Run] executes until its
-// budget is spent or something needs the kernel, which is a [Trap].
+// a time. [CPU.Run] executes until its budget is spent or something needs the
+// kernel, which is a [Trap]. Memory is sequentially consistent until
+// [Machine.Weaken] hands each access to package weak (ordering.go, flow.go).
 //
 // # Execution
 //
@@ -22,9 +23,9 @@
 //
 // A transaction stores in place and keeps the old contents of each line that it
 // writes (footprint.go). Conflicts are found as they happen, by physical line,
-// and the access that finds one wins: the other transaction is doomed and its
-// stores are undone before the access proceeds. Its registers roll back when it
-// next runs in transactional state (transaction.go).
+// and the access that finds one wins, unless [Whims] say otherwise: the other
+// transaction is doomed and its stores are undone before the access proceeds. Its
+// registers roll back when it next runs in transactional state (transaction.go).
 //
 // Loads and stores go through a TLB for each address space (package tlb). While no
 // transaction is live it maps pages, and transactions cost nothing. Otherwise

@@ -148,8 +148,7 @@ func (c *CPU) setPriority(ppr uint64) {
 }
 
 func (c *CPU) writeTMSPR(n isa.SPR, value uint64) {
-	c.disallowed()
-	if c.MSR.TS() == htm.Suspended && n != isa.SPRTFHAR {
+	if state := c.MSR.TS(); state == htm.Transactional || state == htm.Suspended && n != isa.SPRTFHAR {
 		c.raise(Trap{Kind: BadThing})
 	}
 	switch n {

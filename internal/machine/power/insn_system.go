@@ -9,7 +9,7 @@ func init() {
 	const fieldSyncKind, fieldFlushKind, fieldLevel = 1 << 21, 1 << 21, 0x7f << 5
 	call := form{fixed: fieldPrimary | 3, operands: fieldLevel}.endingBlock()
 	line, reservedNop := formX(fieldA|fieldB), formX(fieldT|fieldA|fieldB|isa.FieldRc)
-	// Memory is sequentially consistent, so barriers and prefetch hints have nothing to do.
+	// Prefetch hints have nothing to do, and what a barrier does is in its flow.
 	nothing := func(*CPU, *insn) {}
 	define(fixedPoint, []opcode{
 		{"sc", primary(17) | 2, call, func(c *CPU, in *insn) {
@@ -26,7 +26,8 @@ func init() {
 		{"dcbtst", extended(31, 246), formIndexed, nothing},
 
 		{"dcbz", extended(31, 1014), line, func(c *CPU, in *insn) {
-			clear(c.reachLine(c.indexed(in)&^(LineSize-1), LineSize, memory.Write))
+			var zeros [LineSize]byte
+			c.write(c.indexed(in)&^(LineSize-1), zeros[:])
 		}},
 		{"dcbst", extended(31, 54), line, flushLine},
 		{"dcbf", extended(31, 86), formX(fieldFlushKind | fieldA | fieldB), flushLine},
@@ -64,10 +65,11 @@ func (c *CPU) callSystem(in *insn) {
 	c.Limit(0)
 }
 
-// flushLine only checks the address: every cache here is always coherent.
+// flushLine moves no data: every cache here is always coherent.
 func flushLine(c *CPU, in *insn) {
 	c.disallowed()
-	c.translate(c.indexed(in), memory.Read)
+	addr := c.indexed(in)
+	c.flushing(c.translate(addr, memory.Read), addr, in.op.name == "dcbst")
 }
 
 func privileged(c *CPU, _ *insn) { c.raise(Trap{Kind: Privileged}) }

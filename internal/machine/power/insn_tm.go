@@ -99,6 +99,7 @@ func tsr(c *CPU, in *insn) {
 	case c.machine.Model.TM == NoSuspendTM:
 		c.failHere(htm.ReasonImplementationSpecific.TEXASR())
 	default:
+		c.orderSuspension()
 		c.setState(htm.Suspended)
 		c.announce(Suspended)
 	}

@@ -7,6 +7,7 @@ import (
 	"github.com/powertm/powertm/internal/machine/power/tlb"
 	"github.com/powertm/powertm/internal/machine/power/translate"
 	"github.com/powertm/powertm/internal/machine/power/translate/amd64"
+	"github.com/powertm/powertm/internal/machine/power/weak"
 )
 
 // A Machine is what the CPUs share: caches, and the live transactions. It is
@@ -32,6 +33,11 @@ type Machine struct {
 	// Touch, if not nil, hears of each access that a transaction or a followed
 	// CPU is about to make. Set it before anything runs.
 	Touch func(Access)
+	// Sharing, if not nil, is called after each weakly ordered store to memory
+	// that another thread has lately used.
+	Sharing func(*CPU)
+	// Whims, if not nil, decides what real processors do not always do the same way.
+	Whims Whims
 
 	current *CPU
 	views   tlb.Views // the first is the current CPU's
@@ -42,6 +48,9 @@ type Machine struct {
 	live  []*CPU // those in a transaction that has not failed
 	event Event
 	races races
+
+	weak      *weak.Memory // nil while memory is sequentially consistent
+	weakLines []weak.Line  // scratch
 
 	debugger Debugger
 }
@@ -85,6 +94,9 @@ func (m *Machine) retarget() {
 
 // Copying treats a copy by the kernel as a plain access by the current CPU.
 func (m *Machine) Copying(frame *memory.Frame, addr, n uint64, access memory.Access) {
+	if m.weak != nil {
+		m.weak.Copy(hostAddress(frame.Data[memory.PageOffset(addr):]), n)
+	}
 	for end := addr + n; addr < end && len(m.live) > 0; {
 		size := min(end-addr, LineSize-addr%LineSize)
 		m.resolveConflicts(lineAt(frame, addr), &Access{CPU: m.current, PC: m.current.instructionAddr(), Addr: addr, Size: size, Kind: access})
@@ -101,4 +113,5 @@ func (m *Machine) Invalidating(space *memory.Space, addr uint64, frame *memory.F
 		m.blocks.flush()
 	}
 	m.failUsersOf(space, frame)
+	m.Drain() // Linux waits for every processor to drop a translation
 }

@@ -23,9 +23,6 @@ type Model struct {
 
 	FootprintLines int // cache lines that one transaction may touch
 	MaxNesting     int
-	// RequesterLoses makes a transaction fail when it touches a line that
-	// another transaction holds. By default the holder fails.
-	RequesterLoses bool
 }
 
 // Support says how much of the TM facility a model has.

@@ -199,6 +199,16 @@ func Mnemonic(word uint32) string {
 	return in.op.name
 }
 
+// Encoding returns the word for the instruction with a name, with every operand 0.
+func Encoding(name string) (word uint32, ok bool) {
+	for _, d := range definitions {
+		if d.name == name {
+			return d.bits, true
+		}
+	}
+	return 0, false
+}
+
 // LevelOf returns the first level at which a word is a valid instruction, if any.
 func LevelOf(word uint32) (level isa.Level, valid bool) {
 	var in insn

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power/translate"
 )
 
@@ -13,6 +14,10 @@ type transaction struct {
 	checkpoint Registers
 	doomed     bool // it has failed, and its stores are undone
 
+	began    uint64 // the CPU's count of instructions
+	capacity int    // in lines
+	fences   uint64 // the weak memory model's count at the start
+
 	injection Injection
 	injected  bool
 }
@@ -20,6 +25,9 @@ type transaction struct {
 const (
 	// failedCR0 is what the failure handler finds in CR0.
 	failedCR0 = LT | EQ
+	// reclaimedCR0 is what a debugger finds in the checkpoint's. Linux saves it just
+	// after treclaim., which reports there that the transaction was suspended.
+	reclaimedCR0 = CRField(htm.Suspended) << 1
 	// kernelTFIAR stands for the kernel's tabort. or treclaim., whose address
 	// the hardware records. No kernel is really there.
 	kernelTFIAR = 0xc000000000050000
@@ -46,6 +54,13 @@ func (c *CPU) setState(state htm.State) {
 func (c *CPU) begin(rollbackOnly bool) {
 	m, tx := c.machine, c.transaction()
 	tx.checkpoint, tx.doomed, tx.injected = c.Registers, false, false
+	tx.checkpoint.CR[0], tx.began, tx.capacity = reclaimedCR0, c.Retired(), m.Model.FootprintLines
+	if m.Whims != nil {
+		tx.capacity -= m.Whims.SiblingLines(tx.capacity)
+	}
+	if tx.fences = 0; c.weak != nil {
+		tx.fences = c.weak.Fences()
+	}
 	c.TFHAR = c.PC
 	c.TEXASR = htm.TEXASR(0).WithLevel(1)
 	if rollbackOnly {
@@ -69,6 +84,7 @@ func (c *CPU) commit() {
 	}
 	c.machine.Stats.Commits++
 	c.announce(Committed)
+	c.orderCommit()
 	c.retire()
 	c.TEXASR = c.TEXASR.WithLevel(0)
 	c.setState(htm.NonTransactional)
@@ -114,6 +130,7 @@ func (c *CPU) fail(f failure) {
 	}
 	m.Stats.Aborts[c.TEXASR.Reason()]++
 	c.announceConflict(Failed, f.winner, f.line)
+	c.orderFailure()
 	c.tx.undo()
 	c.retire()
 	m.retarget()
@@ -168,6 +185,19 @@ func (c *CPU) disallowed() {
 	}
 }
 
+// mayFault is called before a running transaction's access is translated.
+// Without suspension, a page fault fails the transaction and is then forgotten,
+// so that it comes again. With it, whether Linux comes back in time is chance.
+func (c *CPU) mayFault(addr uint64, access memory.Access) {
+	switch m := c.machine; {
+	case m.Model.TM != NoSuspendTM && m.Whims == nil || c.tx.doomed || !c.Space.WouldFault(addr, access):
+	case m.Model.TM == NoSuspendTM:
+		c.failNow(htm.ReasonImplementationSpecific.TEXASR())
+	case m.Whims.PageFaultFails():
+		c.fail(failureFor(htm.ReasonReschedule))
+	}
+}
+
 func (c *CPU) mustRollBack() bool { return c.MSR.TS() == htm.Transactional && c.tx.doomed }
 
 func (c *CPU) stopIfFailed() {
@@ -191,6 +221,9 @@ func (c *CPU) Settle() {
 		c.rollBack()
 	}
 }
+
+// Age returns the instructions since the latest outermost tbegin.
+func (c *CPU) Age() uint64 { return c.Retired() - c.transaction().began }
 
 // Doomed reports whether the CPU is in a transaction that can no longer commit.
 func (c *CPU) Doomed() bool { return c.MSR.TS().Active() && c.tx.doomed }

@@ -75,7 +75,7 @@ func (c *CPU) enter(cache *translate.Cache, at translate.Label) (site uint32) {
 // journalRoom returns how many lines the transaction is sure to be able to add.
 func (c *CPU) journalRoom() int {
 	if m := c.machine; len(m.live) == 1 && c.MSR.TS() == htm.Transactional && !c.tx.injected && m.Touch == nil {
-		return m.Model.FootprintLines - len(c.tx.lines)
+		return c.tx.capacity - len(c.tx.lines)
 	}
 	return 0
 }

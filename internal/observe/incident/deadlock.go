@@ -46,6 +46,9 @@ func activity(resolver *symbols.Process, t kernel.StuckTask) string {
 	if t.Failures.Count >= remarkable {
 		return fmt.Sprintf("has had %d transactions fail in a row, the last with %v", t.Failures.Count, t.Failures.Last)
 	}
+	if t.State.Active() {
+		return "is running in a transaction"
+	}
 	return "is running"
 }
 

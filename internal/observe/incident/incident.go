@@ -46,6 +46,8 @@ func Describe(incident kernel.Incident) string {
 	case kernel.KernelBug:
 		return fmt.Sprintf("Linux would have crashed here, at a BUG in tm.S: %s is in a transaction, and a tracer has resumed it with TEXASR %#x, "+
 			"which lacks the failure summary (bit %#x). Keep that bit set. Every process is killed.", who(i.Who), uint64(i.TEXASR), uint64(htm.TEXASRSummary))
+	case kernel.Reordering:
+		return reordering(&i)
 	case kernel.Survivors:
 		return "the program has ended; waiting for the processes that it left running (Ctrl-C ends them)"
 	case kernel.Asleep:

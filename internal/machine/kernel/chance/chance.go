@@ -1,5 +1,6 @@
 // Package chance makes the choices that a seed decides: which processor runs
-// next, which transactions are made to fail, and what random bytes guests get.
+// next, which transactions are made to fail, when memory is weakly ordered, and
+// what random bytes guests get.
 package chance
 
 import (
@@ -18,6 +19,7 @@ const (
 	streamInterleaving = iota + 1
 	streamInjection
 	streamBytes
+	streamReordering
 )
 
 // seeded spreads the seed first, since users count theirs up from 1.

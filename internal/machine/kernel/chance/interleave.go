@@ -26,14 +26,13 @@ const (
 // A rough interleaver also stalls processors just after they begin or end a
 // transaction or take a lock, as a cache miss or an interrupt might. That holds
 // open the windows in which a faulty fallback path goes wrong. In some runs it
-// holds them for much longer (hold.go).
+// holds them for much longer (hold.go). It gives the processor whims, too (whims.go).
 type Interleaver struct {
 	random *rand.Rand
 	// typical is the running mean length of the transactions that commit.
 	typical uint64
 	// lastEvent is the machine's count of instructions when turns were last wanted short.
 	lastEvent uint64
-	began     [MaxCPUs]uint64
 	alone     bool // only one processor is busy
 	last      int
 	longest   int // the turn of a processor that is alone
@@ -65,7 +64,8 @@ func (il *Interleaver) Init(m *power.Machine, s Counter, longest int, seed uint6
 	// Some bugs need two stalls close together, and others a quiet spell.
 	il.stallOdds = 2 << (2 * il.random.IntN(3))
 	il.holder, il.machine = newHolder(il.random), m
-	m.Locked = func(cpu *power.CPU) { il.disturb(cpu, s.Instructions()) }
+	m.Whims = NewWhims(il.random)
+	m.Locked = func(cpu *power.CPU) { il.Disturb(cpu, s.Instructions()) }
 	if il.watching = il.holder.raceOdds != 0; il.watching {
 		m.WatchRaces(func(cpu *power.CPU, access memory.Access) bool {
 			// A run's first instruction goes ahead, so that a single step always makes one.
@@ -123,20 +123,19 @@ func (il *Interleaver) Observe(event *power.Event, now uint64) {
 	cpu := event.CPU
 	switch event.Kind {
 	case power.Began:
-		il.began[cpu.Processor] = cpu.Retired()
 		il.holder.firstUse = cmp.Or(il.holder.firstUse, now)
 	case power.Committed:
-		length := min(cpu.Retired()-il.began[cpu.Processor], longestTurn)
+		length := min(cpu.Age(), longestTurn)
 		il.typical = (7*il.typical + length + 4) / 8
 		il.holder.happened(cpu, commitWeight)
 	}
 	if event.Kind == power.Began || il.stallOdds != 0 && event.Winner == nil {
-		il.disturb(cpu, now)
+		il.Disturb(cpu, now)
 	}
 }
 
-// disturb shortens the turns, starting with that of the CPU.
-func (il *Interleaver) disturb(cpu *power.CPU, now uint64) {
+// Disturb shortens the turns, starting with that of the CPU.
+func (il *Interleaver) Disturb(cpu *power.CPU, now uint64) {
 	il.lastEvent = now
 	il.holder.happened(cpu, 1)
 	switch {

@@ -1,0 +1,97 @@
+package chance
+
+import (
+	"math/rand/v2"
+
+	"github.com/powertm/powertm/internal/machine/power"
+	"github.com/powertm/powertm/internal/machine/power/weak"
+)
+
+// The lengths of things, in instructions.
+const (
+	// fullCredit is how much may be weakly ordered at a stretch. After that, one
+	// instruction is for every restShare that are not.
+	fullCredit, restShare = 4 << 20, 7
+	// shortestSpell is the credit that it takes to start.
+	shortestSpell = 1 << 15
+	// lingering is how long a processor that is left alone may still read stale data.
+	lingering = 1 << 12
+	// staleness bounds the age of stale data, as time does on the hardware.
+	staleness = 1 << 17
+)
+
+// A Reorderer decides when memory is weakly ordered. Such code runs tens of
+// times more slowly, so it is kept for spells in which several processors are
+// busy and, once credit runs low, in which they share data. Between spells memory
+// is sequentially consistent, which POWER always allows.
+type Reorderer struct {
+	History *weak.Memory
+	machine *power.Machine
+	random  *rand.Rand
+
+	on        bool
+	credit    int64  // in 1/restShare of an instruction
+	now       uint64 // the machine's count of instructions at the last turn
+	company   uint64 // when several processors were last busy
+	drained   uint64
+	meetings  uint64 // the history's count then
+	restUntil uint64
+	resumes   int
+}
+
+// NewReorderer prepares weak ordering for a run.
+func NewReorderer(m *power.Machine, seed uint64) *Reorderer {
+	source := seeded(seed, streamReordering)
+	random := rand.New(rand.NewPCG(source.Uint64(), source.Uint64()))
+	r := &Reorderer{History: weak.New(random), machine: m, random: random, credit: fullCredit * restShare}
+	// Some bugs need several stale loads together, and others a fresh one among them.
+	r.History.Daring = [...]int{4, 8, 12, 14}[random.IntN(4)]
+	return r
+}
+
+// Turn is called before each turn, and returns its budget.
+func (r *Reorderer) Turn(now uint64, busy, budget int) int {
+	passed := int64(now - r.now)
+	if r.now = now; busy > 1 {
+		r.company = now
+	}
+	if !r.on {
+		r.credit = min(r.credit+passed, fullCredit*restShare)
+		if busy > 1 && r.credit >= shortestSpell*restShare && now >= r.restUntil {
+			r.on, r.drained, r.meetings = true, now, r.History.Meetings
+			r.machine.Weaken(r.History)
+		}
+		return budget
+	}
+	r.credit -= passed * restShare
+	idle := false
+	if now-r.drained >= staleness {
+		idle = r.meetings == r.History.Meetings && r.credit < fullCredit*restShare/2
+		r.drained, r.meetings = now, r.History.Meetings
+		r.machine.Drain()
+	}
+	if idle || r.credit <= 0 || now-r.company >= lingering {
+		r.on = false
+		r.machine.Weaken(nil)
+		if busy > 1 {
+			r.restUntil = now + r.random.Uint64N(2*staleness*restShare)
+		}
+	} else if busy == 1 {
+		return min(budget, lingering)
+	}
+	return budget
+}
+
+// Resuming is called when a processor leaves the kernel, and returns the budget of
+// its turn. Each visit to the kernel is a full barrier, so two threads can disagree
+// only if both are out of it at once. Short-lived ones seldom are, unless one waits.
+func (r *Reorderer) Resuming(il *Interleaver, cpu *power.CPU, budget int) int {
+	if il.stallOdds == 0 || il.alone {
+		return budget
+	}
+	if r.resumes++; r.random.IntN(2+r.resumes/64) != 0 {
+		return budget
+	}
+	il.stalledUntil[cpu.Processor] = r.now + 256<<r.random.IntN(8)
+	return 1 + r.random.IntN(min(budget, 4<<r.random.IntN(6)))
+}
