@@ -10,7 +10,6 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/powertm/powertm/internal/run/cli"
 	"github.com/powertm/powertm/internal/run/explore"
@@ -22,13 +21,14 @@ func newExploreCommand() *cobra.Command {
 	search := explore.Search{Runs: 300, Jobs: runtime.GOMAXPROCS(0)}
 	cmd := &cobra.Command{
 		Use:   "explore [flags] PROGRAM [ARG...]",
-		Short: "Hunt for bugs with many interleavings and forced aborts",
-		Long: `Run a program many times on the emulator, with different interleavings and
-forced aborts, until it crashes, exits with an error, deadlocks or livelocks.
-Then print the commands that repeat that run, and exit with 1.
+		Short: "Hunt for races, missing barriers and faulty fallback paths",
+		Long: `Run a program many times on the emulator, with different interleavings, forced
+aborts and stale loads, until it crashes, exits with an error, deadlocks or
+livelocks. Then name any missing barrier, print the commands that repeat that
+run, and exit with 1.
 
-The program must check its own results. --seed gives the first seed to try, and
---inject replaces explore's own choice of aborts.`,
+The program must check its own results. --seed gives the first seed to try.
+--inject and --memory replace explore's own choices.`,
 		Example: `  tmrun explore ./a.out
   tmrun explore --runs 5000 --cpus 8 ./examples/bank`,
 		DisableFlagsInUseLine: true,
@@ -49,7 +49,7 @@ The program must check its own results. --seed gives the first seed to try, and
 	}
 	addCount(cmd, "runs", &search.Runs, 1e9, "give up after `N` runs")
 	addCount(cmd, "jobs", &search.Jobs, 1024, "make `N` runs at once")
-	cli.AddRunFlags(cmd, &opts, "sysroot", "root", "cpu", "cpus", "seed", "clock-scale", "inject", "max-instructions", "method", "libitm")
+	cli.AddRunFlags(cmd, &opts, "sysroot", "root", "cpu", "cpus", "memory", "seed", "clock-scale", "inject", "max-instructions", "method", "libitm")
 	return cmd
 }
 
@@ -76,18 +76,15 @@ func redirectedInput() string {
 func runSearch(search *explore.Search, flags, argv []string) error {
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGINT)
 	defer stop()
-	progress := explore.Progress{Runs: search.Runs}
-	if term.IsTerminal(int(os.Stderr.Fd())) {
-		progress.Terminal = os.Stderr
-	}
-	progress.Draw()
-	coverage := explore.Coverage{}
+	progress, coverage, bar := explore.Progress{}, explore.Coverage{}, cli.NewBar(search.Runs, "runs")
+	bar.Draw(0)
 	search.Passed = func(o *explore.Outcome) {
 		progress.Add(o)
 		coverage.Add(o)
+		bar.Draw(progress.Passed)
 	}
 	failed, err := search.Run(ctx)
-	progress.Erase()
+	bar.Erase()
 	if search.Hastened {
 		fmt.Fprintf(os.Stderr, "tmrun: the program runs for a fixed time, so its clock ran %.0f times as fast; --clock-scale 1 prevents that.\n", search.Options.ClockScale)
 	}

@@ -35,6 +35,7 @@ func run() error {
 		newExploreCommand(),
 		newInfoCommand(),
 		newLibitmCommand(),
+		newLitmusCommand(),
 		newReportCommand(),
 		newSelftestCommand(),
 		newSysrootCommand(),

@@ -96,6 +96,18 @@ func runFlags(opts *launch.Options) []flag {
 		},
 		complete: cobra.NoFileCompletions, emulatorOnly: true,
 	}, {
+		name: "memory", usage: "`ORDER` is sequential, or power, under which threads may\nsee each other's stores late and out of order",
+		set:      func(v string) (err error) { emulator.Memory, err = launch.ParseMemory(v); return err },
+		complete: OneOf(launch.MemoryNames()), emulatorOnly: true,
+	}, {
+		name: "reorderings", usage: "as --memory power, but reorder only `N` accesses, and\nexplain the last; explore finds the N that matters",
+		set: func(v string) error {
+			n, err := parseSeed(v)
+			emulator.Memory, emulator.Reorderings = launch.PowerMemory, &n
+			return err
+		},
+		complete: cobra.NoFileCompletions, emulatorOnly: true,
+	}, {
 		name: "seed", usage: "the same `N` gives the same run, clocks included",
 		set: func(v string) error {
 			seed, err := parseSeed(v)

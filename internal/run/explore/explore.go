@@ -1,5 +1,5 @@
 // Package explore runs a program many times on the emulator, each time with
-// another interleaving and other forced aborts, until it fails.
+// another interleaving, other forced aborts and other stale loads, until it fails.
 //
 // A run is decided by its flags alone, so what explore finds, tmrun and tmgdb
 // repeat. The runs are numbered, and the first to fail is the one reported,
@@ -50,11 +50,20 @@ func (s *Search) options(run int, limit uint64) launch.EmulatorOptions {
 	if options.Inject == nil && run > 1 {
 		options.Inject = injections(seed)
 	}
+	options.Memory = cmp.Or(options.Memory, memoryOrder(seed))
 	return options
 }
 
 // Run returns the first run that fails, or nil if none does.
 func (s *Search) Run(ctx context.Context) (*Outcome, error) {
+	failed, err := s.find(ctx)
+	if failed == nil || err != nil || failed.Options.Memory != launch.PowerMemory || failed.Unrepeatable {
+		return failed, err
+	}
+	return s.blame(ctx, failed)
+}
+
+func (s *Search) find(ctx context.Context) (*Outcome, error) {
 	s.files = make(chan *symbols.Process, s.Jobs)
 	for range s.Jobs {
 		s.files <- symbols.NewProcess(nil)

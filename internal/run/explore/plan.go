@@ -38,3 +38,12 @@ func injections(seed uint64) launch.Injections {
 		return launch.Injections{pick(transient): rate(0.2, 0.5), pick(persistent): rate(0.05, 0.2, 0.4)}
 	}
 }
+
+// memoryOrder chooses the memory model of the run with a seed. Sequential runs
+// are quicker, and what they find is simpler.
+func memoryOrder(seed uint64) launch.Memory {
+	if seed%3 == 1 {
+		return launch.SequentialMemory
+	}
+	return launch.PowerMemory
+}

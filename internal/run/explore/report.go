@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/powertm/powertm/internal/binary/symbols"
+	"github.com/powertm/powertm/internal/run/launch"
 )
 
 // maxOutputLines is how much of a failed run's output a report shows.
@@ -32,6 +33,7 @@ func (s *Search) Report(w io.Writer, o *Outcome, flags, argv []string) {
 	for _, note := range o.Notes {
 		fmt.Fprintf(w, "\n%s\n", note)
 	}
+	fmt.Fprintf(w, "\n%s\n", o.verdict())
 	if o.Unrepeatable {
 		fmt.Fprintln(w, "\nIt ended differently when it ran again alone, so it depends on something outside,\n"+
 			"such as a file that the runs share. Try --jobs 1.")
@@ -55,6 +57,12 @@ func (s *Search) Report(w io.Writer, o *Outcome, flags, argv []string) {
 // flags returns those that explore chose for the run.
 func (o *Outcome) flags() []string {
 	flags := []string{"--seed", fmt.Sprint(*o.Options.Seed), "--rough"}
+	if o.Options.Memory == launch.PowerMemory {
+		flags = append(flags, "--memory", string(launch.PowerMemory))
+		if limit := o.Options.Reorderings; limit != nil {
+			flags = append(flags, "--reorderings", fmt.Sprint(*limit))
+		}
+	}
 	for _, reason := range slices.Sorted(maps.Keys(o.Options.Inject)) {
 		flags = append(flags, "--inject", reason.String()+"="+strconv.FormatFloat(o.Options.Inject[reason], 'g', -1, 64))
 	}

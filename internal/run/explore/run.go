@@ -26,6 +26,10 @@ type Outcome struct {
 	Stats   power.Stats
 	Work    uint64
 	Sites   []trace.Site
+	// Reorderings counts those of a run under POWER's memory order, and Reordering
+	// describes the last, if the run reached a limit on them.
+	Reorderings uint64
+	Reordering  string
 
 	Failure  string // such as "exited with status 1"; empty if the run passed
 	Livelock bool
@@ -71,7 +75,13 @@ func (s *Search) try(ctx context.Context, run int, options launch.EmulatorOption
 	config := s.Job.KernelConfig(&options)
 	config.Files = map[int]int{0: int(input.Fd()), 1: int(writer.Fd()), 2: int(writer.Fd())}
 	config.SkipIdle = true
-	config.Report = incident.Reporter(func(message string) { outcome.Notes = append(outcome.Notes, message) })
+	config.Report = func(i kernel.Incident) {
+		if _, ok := i.(kernel.Reordering); ok {
+			outcome.Reordering = incident.Describe(i)
+		} else {
+			outcome.Notes = append(outcome.Notes, incident.Describe(i))
+		}
+	}
 	files := <-s.files
 	err = outcome.emulate(ctx, config, files)
 	s.files <- files
@@ -99,7 +109,7 @@ func (o *Outcome) emulate(ctx context.Context, config kernel.Config, files *symb
 	}
 	status, err := k.Run()
 	detach()
-	o.Stats, o.Work, o.Sites = k.Stats(), k.Work(), summary.Sites()
+	o.Stats, o.Work, o.Sites, o.Reorderings = k.Stats(), k.Work(), summary.Sites(), k.Reorderings()
 
 	var stuck *kernel.Deadlock
 	switch {

@@ -2,6 +2,7 @@ package launch
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"math/rand/v2"
 	"os"
@@ -31,6 +32,10 @@ type EmulatorOptions struct {
 
 	ClockScale float64 // 0 for 1
 	NoNesting  bool    // host programs are not watched for the guests that they start
+
+	Memory Memory
+	// Reorderings, if not nil, limits those of PowerMemory.
+	Reorderings *uint64
 }
 
 // KernelConfig describes the machine on which j is to run.
@@ -43,6 +48,7 @@ func (j *Job) KernelConfig(opts *EmulatorOptions) kernel.Config {
 
 		Model: j.model(opts), CPUs: opts.CPUs, Inject: opts.Inject, Seed: rand.Uint64(),
 		Rough: opts.Rough, MaxWork: opts.MaxWork, ClockScale: opts.ClockScale,
+		WeakMemory: opts.Memory == PowerMemory, Reorderings: opts.Reorderings,
 	}
 	if opts.Seed != nil {
 		config.Seed, config.Repeatable = *opts.Seed, true
@@ -77,6 +83,9 @@ func (j *Job) emulate(opts *EmulatorOptions) (Status, *HardwareStats, error) {
 		defer record.Attach(k, j.recording).Detach()
 	}
 	status, err := k.Run()
+	if n := k.Reorderings(); n > 0 && opts.Reorderings == nil && (status != 0 || err != nil) {
+		fmt.Fprintf(os.Stderr, "tmrun: this run reordered memory accesses (%d in all). `tmrun explore --memory power` says whether one is to blame, and which.\n", n)
+	}
 	stats := HardwareStats(k.Stats())
 	return statusOf(status), &stats, incident.InWords(err)
 }
