@@ -75,8 +75,22 @@ func printValue(c *Console, args string) error {
 		if theirs := expr.Format(v, letter, c.session.EnvWith(other)); theirs != shown {
 			c.printf("[%s %s.]\n", whose, theirs)
 		}
+		c.printStale(v, letter)
 	}
 	return nil
+}
+
+// printStale says which threads may still load older values of a variable.
+func (c *Console) printStale(v expr.Value, letter byte) {
+	for _, thread := range c.session.Threads() {
+		var older []string
+		for _, bytes := range c.session.Stale(thread.ID, v.Addr, v.Type.Size) {
+			older = append(older, expr.Format(expr.Value{Type: v.Type, Bytes: bytes}, letter, c.session.Env()))
+		}
+		if len(older) > 0 {
+			c.printf("[Thread %d may still see %s.]\n", thread.Number, strings.Join(older, " or "))
+		}
+	}
 }
 
 func assigns(expression string) bool {

@@ -55,6 +55,18 @@ func (t *Target) SetRegisters(id debug.ThreadID, state debug.State, regs *debug.
 	return nil
 }
 
+// Stale implements debug.WeakTarget.
+func (t *Target) Stale(id debug.ThreadID, addr, size uint64) [][]byte {
+	task, err := t.task(id)
+	if err != nil {
+		return nil
+	}
+	if values := task.Visible(addr, size); len(values) > 1 {
+		return values[1:]
+	}
+	return nil
+}
+
 // Transaction implements debug.Target.
 func (t *Target) Transaction(id debug.ThreadID) *debug.Transaction {
 	task, err := t.task(id)
@@ -75,7 +87,7 @@ func (t *Target) Transaction(id debug.ThreadID) *debug.Transaction {
 
 func (t *Target) describe(c *power.CPU, outcome debug.Outcome) *debug.Transaction {
 	described := &debug.Transaction{
-		State: c.MSR.TS(), Outcome: outcome, Begin: c.TFHAR - 4, TEXASR: c.TEXASR, Capacity: t.kernel.Model().FootprintLines,
+		State: c.MSR.TS(), Outcome: outcome, Begin: c.TFHAR - 4, TEXASR: c.TEXASR, Capacity: c.Capacity(),
 	}
 	lines := c.Footprint()
 	for i := range lines {

@@ -43,3 +43,11 @@ func (k *Kernel) Reorderings() uint64 {
 	}
 	return k.sched.reorderer.History.Surprises
 }
+
+// Visible is like [power.CPU.Visible]. A task in the kernel has a barrier to pass first, and gives nil.
+func (t *Task) Visible(addr, size uint64) [][]byte {
+	if !t.inUser {
+		return nil
+	}
+	return t.cpu.Visible(addr, size)
+}

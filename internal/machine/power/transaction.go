@@ -1,6 +1,7 @@
 package power
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/powertm/powertm/htm"
@@ -224,6 +225,9 @@ func (c *CPU) Settle() {
 
 // Age returns the instructions since the latest outermost tbegin.
 func (c *CPU) Age() uint64 { return c.Retired() - c.transaction().began }
+
+// Capacity returns how many lines the latest transaction has had room for.
+func (c *CPU) Capacity() int { return cmp.Or(c.transaction().capacity, c.machine.Model.FootprintLines) }
 
 // Doomed reports whether the CPU is in a transaction that can no longer commit.
 func (c *CPU) Doomed() bool { return c.MSR.TS().Active() && c.tx.doomed }

@@ -23,7 +23,7 @@ const (
 	contested = 0
 	started   = 1 * power.LineSize // the last round in which the transaction got there
 	answered  = 2 * power.LineSize // the last in which the rival has made its move
-	results   = 4 * power.LineSize
+	texasrs   = 4 * power.LineSize
 	spare     = 8 * power.LineSize // mostLines of them
 
 	mostLines = 4096
@@ -53,24 +53,30 @@ func transaction(body ...Code) Code { return Join(Tbegin, If(Equal.Not(), Join(b
 
 func suspended(body ...Code) Code { return Join(Tsuspend, Join(body...), Tresume) }
 
+func mapMemory() Code {
+	const readWrite, sharedAnonymous = 3, 0x21
+	return Join(Syscall(sysMmap, 0, spare+mostLines*power.LineSize, readWrite, sharedAnonymous, ^uint64(0), 0), Addi(memory, R3, 0))
+}
+
+func inChild(body ...Code) Code {
+	return Join(Syscall(sysFork), If(Overflow, Syscall(sysExit)), Cmpdi(R3, 0), If(Equal, Join(body...), Syscall(sysExit, 0)))
+}
+
 // program runs the body as a transaction, and writes the TEXASR of each round.
 // A rival, if there is one, makes its move while the transaction is suspended.
 func program(body, rival Code) Code {
-	const readWrite, sharedAnonymous = 3, 0x21
 	var fork, meet Code
 	if rival != nil {
-		fork = Join(Syscall(sysFork), If(Overflow, Syscall(sysExit)), Cmpdi(R3, 0),
-			If(Equal, eachRound(await(started), rival, announce(answered)), Syscall(sysExit, 0)))
+		fork = inChild(eachRound(await(started), rival, announce(answered)))
 		meet = Join(announce(started), await(answered))
 		body = Join(body, suspended(meet))
 	}
 	return Join(
-		Syscall(sysMmap, 0, spare+mostLines*power.LineSize, readWrite, sharedAnonymous, ^uint64(0), 0), Addi(memory, R3, 0),
-		fork,
+		mapMemory(), fork,
 		eachLine(mostLines, Std(R0, 0, R4)), // so that no transaction is the first to touch a page
-		Addi(result, memory, results),
+		Addi(result, memory, texasrs),
 		eachRound(transaction(body), Mfspr(R6, TEXASR), Std(R6, 0, result), Addi(result, result, 8), meet),
-		Li(R3, 1), Addi(R4, memory, results), Li(R5, 8*rounds), Syscall(sysWrite), Syscall(sysExit, 0),
+		Li(R3, 1), Addi(R4, memory, texasrs), Li(R5, 8*rounds), Syscall(sysWrite), Syscall(sysExit, 0),
 	)
 }
 
@@ -102,6 +108,8 @@ func questions() []question {
 		{text: "dcbst", program: alone(Dcbst(memory))},
 		{text: "Suspended, seeing its own store", program: alone(store, suspended(load), Cmpd(R7, round), If(Equal.Not(), Tabort))},
 		{text: "Suspended, storing into its footprint", program: alone(load, suspended(store))},
+		{text: "Suspended, dcbf on a line that it read", program: alone(load, suspended(Dcbf(memory)))},
+		{text: "Suspended, dcbst on a line that it read", program: alone(load, suspended(Dcbst(memory)))},
 		{text: "Suspended, running tend.", program: alone(suspended(Tend))},
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"sort"
 	"syscall"
 	"text/tabwriter"
@@ -35,7 +36,7 @@ func native(path string, out *os.File) (unix.WaitStatus, error) {
 }
 
 func emulated(path string, out *os.File) (unix.WaitStatus, error) {
-	k, err := kernel.New(kernel.Config{Path: path, Dir: filepath.Dir(path), Files: map[int]int{1: int(out.Fd())}, Repeatable: true})
+	k, err := kernel.New(kernel.Config{Path: path, Dir: filepath.Dir(path), Files: map[int]int{1: int(out.Fd())}, Repeatable: true, WeakMemory: true})
 	if err != nil {
 		return 0, err
 	}
@@ -44,11 +45,8 @@ func emulated(path string, out *os.File) (unix.WaitStatus, error) {
 	return status, incident.InWords(err)
 }
 
-const commits = "commits"
-
-// outcome says what usually becomes of a program's transaction. One commit
-// is enough to show that it can, unless there is a rival, who may just be late.
-func (run engine) outcome(dir string, code assembly.Code, anyCommit bool) (string, error) {
+// results runs a program and reads what it writes. If it is killed instead, they stay as they are.
+func results[T any](run engine, dir string, code assembly.Code, into *T) (killedBy string, err error) {
 	path := filepath.Join(dir, "program")
 	if err := os.WriteFile(path, assembly.Executable(code), 0o700); err != nil {
 		return "", err
@@ -62,9 +60,20 @@ func (run engine) outcome(dir string, code assembly.Code, anyCommit bool) (strin
 	if err != nil || status.Signaled() {
 		return unix.SignalName(status.Signal()), err
 	}
-	var texasrs [rounds]htm.TEXASR
-	if binary.Read(io.NewSectionReader(out, 0, 8*rounds), binary.LittleEndian, &texasrs) != nil {
+	if binary.Read(io.NewSectionReader(out, 0, int64(binary.Size(into))), binary.LittleEndian, into) != nil {
 		return "", fmt.Errorf("a test program exited with status %d and no results", status.ExitStatus())
+	}
+	return "", nil
+}
+
+const commits = "commits"
+
+// outcome says what usually becomes of a program's transaction. One commit
+// is enough to show that it can, unless there is a rival, who may just be late.
+func (run engine) outcome(dir string, code assembly.Code, anyCommit bool) (string, error) {
+	var texasrs [rounds]htm.TEXASR
+	if signal, err := results(run, dir, code, &texasrs); signal != "" || err != nil {
+		return signal, err
 	}
 	counts, usual := map[string]int{}, ""
 	for _, texasr := range texasrs {
@@ -122,12 +131,27 @@ func Write(w io.Writer) error {
 		}
 		fmt.Fprintf(table, "%s\t%s\t%s\n", q.text, assumed, measured)
 	}
+	for _, s := range shapes() {
+		assumed, err := engine(emulated).observe(dir, s)
+		measured := "-"
+		if err == nil && runtime.GOARCH == "ppc64le" {
+			// The emulator means to be harsher than any one machine.
+			if measured, err = engine(native).observe(dir, s); measured != assumed && measured != never {
+				measured += "  (differs)"
+				differences++
+			}
+		}
+		if err != nil {
+			return err
+		}
+		fmt.Fprintf(table, "%s\t%s\t%s\n", s.text, assumed, measured)
+	}
 	if err := table.Flush(); err != nil {
 		return err
 	}
 	switch {
-	case !support.Commits():
-		_, err = fmt.Fprintf(w, "\nHardware transactions are %v here, so only the emulator was measured.\n", support)
+	case !support.Commits() && differences == 0:
+		_, err = fmt.Fprintf(w, "\nHardware transactions are %v here, so only the emulator's were measured.\n", support)
 	case differences == 0:
 		_, err = fmt.Fprintln(w, "\nThis machine agrees with the emulator.")
 	default:

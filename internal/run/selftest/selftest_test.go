@@ -2,6 +2,7 @@ package selftest
 
 import (
 	"os"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -19,14 +20,14 @@ func TestAnswers(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	rows := strings.Split(out.String(), "\n")[1:][:len(questions())]
-	for _, row := range rows {
+	rows := strings.Split(out.String(), "\n")[1:][:len(questions())+len(shapes())]
+	for i, row := range rows {
 		last := strings.LastIndex(row, "   ")
 		assumed, measured := row[:last], strings.TrimSpace(row[last:])
 		if !strings.Contains(string(manual), assumed) {
 			t.Errorf("the manual lacks the row %q", assumed)
 		}
-		if (measured != "-") != htm.Probe().Commits() {
+		if (measured != "-") != (htm.Probe().Commits() || i >= len(questions()) && runtime.GOARCH == "ppc64le") {
 			t.Errorf("transactions are %v here, yet the row is %q", htm.Probe(), row)
 		}
 	}

@@ -62,6 +62,7 @@ var (
 	Sc       = Code{0x44000002}
 	Blr      = Code{0x4e800020}
 	Sync     = Code{0x7c0004ac}
+	Lwsync   = Code{0x7c2004ac}
 	ClearSO  = Code{0x4c631982}
 	Tbegin   = Code{0x7c00051d}
 	Tend     = Code{0x7c00055d}
