@@ -2,6 +2,9 @@ package transactions
 
 import (
 	"fmt"
+	"os/exec"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/powertm/powertm/internal/testenv"
@@ -47,5 +50,31 @@ func TestCPlusPlus(t *testing.T) {
 		if want := "300 300 300 300 300 300 300 300 caught 2.5\n"; got.Stdout != want || got.ExitCode != 0 {
 			t.Errorf("%s: %v\nwant %q", link, got, want)
 		}
+	}
+}
+
+func TestWhatHardwareNeedNotAgreeOn(t *testing.T) {
+	t.Parallel()
+	program := testenv.BuildC(t, "testdata/hardware.c", "-static")
+	run := func(flags ...string) testenv.Result {
+		cmd := exec.Command(testenv.Command(t, "tmrun"), append(flags, program)...)
+		cmd.Dir = t.TempDir()
+		return testenv.RunCmd(t, cmd)
+	}
+	for model, want := range map[string]string{
+		"power8":           "new page: commits\nagain: commits\ntouched: commits\n56 lines: commits\nwinner: second\n",
+		"power9-nosuspend": "new page: fails for good\nagain: fails for good\ntouched: commits\n56 lines: commits\n",
+	} {
+		if got := run("--seed", "1", "--cpu", model); !strings.Contains(got.Stdout, want) {
+			t.Errorf("--cpu %s: %v\nwant:\n%s", model, got, want)
+		}
+	}
+	missing := []string{"new page: commits", "new page: fails\nagain: commits", "56 lines: commits", "56 lines: overflows", "winner: first", "winner: second"}
+	for seed := 0; seed < 100 && len(missing) > 0; seed++ {
+		got := run("--seed", fmt.Sprint(seed), "--rough")
+		missing = slices.DeleteFunc(missing, func(outcome string) bool { return strings.Contains(got.Stdout, outcome) })
+	}
+	if len(missing) > 0 {
+		t.Errorf("no rough run gave %q", missing)
 	}
 }

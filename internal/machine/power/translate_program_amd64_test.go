@@ -216,7 +216,7 @@ func comparePlaybacks(t *testing.T, name string, program []uint32) *Machine {
 func TestTranslatedPrograms(t *testing.T) {
 	var commits uint64
 	var restarts uint32
-	for n := range cases(200) {
+	for n := 0; n < cases(200) || commits == 0 && n < 200; n++ {
 		name := fmt.Sprint("program ", n)
 		m := comparePlaybacks(t, name, newGenerator(name).program())
 		commits, restarts = commits+m.Stats.Commits, restarts+m.code.Epoch

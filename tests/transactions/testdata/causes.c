@@ -195,3 +195,8 @@ TEST(exit_while_suspended_discards_the_transaction) {
 	join(CHILD(prepare(); ATTEMPT(shared[0].word[0] = 1; SUSPENDED_FOR(SYSCALL(SYS_exit_group, 0, 0, 0))); _exit(2)));
 	EQ(shared[0].word[0], 0);
 }
+
+TEST(no_transaction_lasts_for_ever) {
+	prepare();
+	FAILS_WITH(CAUSE(TM_CAUSE_RESCHED), await_step(1));
+}

@@ -183,8 +183,18 @@ TEST(disallowed_instructions) {
 	FAILS_WITH(PERSISTENT | DISALLOWED, asm volatile("dcbf 0,1"));
 	FAILS_WITH(PERSISTENT | DISALLOWED, asm volatile("dcbst 0,1"));
 	FAILS_WITH(PERSISTENT | DISALLOWED, asm volatile(".long 0x7c00007c")); // wait
-	FAILS_WITH(PERSISTENT | DISALLOWED, __builtin_set_tfiar(0));
 	COMMITS(SUSPENDED_FOR(asm volatile("icbi 0,1; dcbf 0,1; dcbst 0,1")));
+}
+
+#define FLUSH(instruction) SUSPENDED_FOR(asm volatile(instruction " 0,%0" : : "r"(&X) : "memory"))
+
+TEST(cache_instructions_take_lines_from_a_suspended_transaction) {
+	prepare();
+	FAILS_WITH(PERSISTENT | SELF_INDUCED, (void)X; FLUSH("dcbf"));
+	FAILS_WITH(PERSISTENT | SELF_INDUCED, (void)X; FLUSH("icbi"));
+	FAILS_WITH(PERSISTENT | SELF_INDUCED, X = 1; FLUSH("dcbst"));
+	COMMITS((void)X; FLUSH("dcbst"));
+	COMMITS(Y = 1; FLUSH("dcbf"));
 }
 
 TEST(a_change_of_state_loses_the_reservation) {
@@ -199,6 +209,9 @@ TEST(a_change_of_state_loses_the_reservation) {
 TEST(bad_things_raise_sigill) {
 	DIES_BY(SIGILL, asm volatile("tbegin.; beq 1f; tsuspend.; tend.; 1:"));
 	DIES_BY(SIGILL, asm volatile("tbegin.; beq 1f; tsuspend.; mtspr 130,1; 1:"));
+	DIES_BY(SIGILL, asm volatile("tbegin.; beq 1f; mtspr 128,1; 1:"));
+	DIES_BY(SIGILL, asm volatile("tbegin.; beq 1f; mtspr 129,1; 1:"));
+	DIES_BY(SIGILL, asm volatile("tbegin.; beq 1f; mtspr 130,1; 1:"));
 }
 
 TEST(treclaim_and_trechkpt_are_privileged) {
