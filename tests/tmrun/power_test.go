@@ -15,9 +15,10 @@ func TestOnAPOWERHost(t *testing.T) {
 	inner := testenv.BuildGo(t, "ppc64le", testenv.Module+"/cmd/tmrun")
 	for cpu, want := range map[string]string{
 		"power8":           `usable.*\nEngine: +native`,
+		"power9":           `usable.*\nEngine: +native`,
 		"power9-nosuspend": `no-suspend.*\nEngine: +emulate`,
 		"power10":          `synthetic.*\nEngine: +emulate`,
-		"nohtm":            `absent.*\nEngine: +emulate`,
+		"nohtm":            `absent.*\n(  .*\n)*Engine: +emulate`,
 	} {
 		if result := testenv.Tmrun(t, "--cpu", cpu, inner, "info"); !regexp.MustCompile(want).MatchString(result.Stdout) {
 			t.Errorf("on %s: %v", cpu, result)

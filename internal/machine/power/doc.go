@@ -1,4 +1,4 @@
-// Package power emulates a POWER8 processor in little-endian problem state,
+// Package power emulates a POWER8 or POWER9 processor in little-endian problem state,
 // with a transactional-memory facility in which transactions commit.
 //
 // A [Machine] has any number of hardware threads, each a [CPU], and runs one at

@@ -28,7 +28,7 @@ const (
 	SystemCall                    // sc
 	Fault                         // a load, store or fetch that memory refused
 	Alignment                     // an access that the hardware cannot make at this address
-	Illegal                       // not a POWER8 instruction, or one that is left to the kernel
+	Illegal                       // not an instruction of this processor, or one that is left to the kernel
 	Privileged                    // an instruction for the kernel alone
 	TrapTaken                     // tw or td, with its condition met
 	FloatingPoint                 // an enabled floating-point exception; FPSCR says which
