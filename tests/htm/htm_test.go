@@ -75,7 +75,9 @@ func TestUnlockOfAFreeLock(t *testing.T) {
 func TestSignalFindsTheRightGoroutine(t *testing.T) {
 	t.Parallel()
 	program := testenv.BuildGo(t, "ppc64le", "./testdata/signals")
-	for _, how := range []string{"iterator", "borrowed register", "fault in an iterator"} {
+	for _, how := range []string{
+		"iterator", "system stack", "clock", "borrowed register", "fault in an iterator",
+	} {
 		if result := emulate(t, "--seed 1", program, how); result.Stdout != "survived\n" {
 			t.Errorf("%s: %v", how, result)
 		}

@@ -9,6 +9,7 @@ import (
 	"os"
 	"runtime"
 	"runtime/pprof"
+	"time"
 
 	"github.com/powertm/powertm/htm"
 )
@@ -48,6 +49,18 @@ func main() {
 		next, _ := iter.Pull(squares)
 		next()
 		interrupt(func() { next() })
+	case "system stack": // to which Callers switches
+		interrupt(func() {
+			for range 20 {
+				sum += runtime.Callers(0, make([]uintptr, 1))
+			}
+		})
+	case "clock":
+		interrupt(func() {
+			for range 100 {
+				sum += time.Now().Nanosecond()
+			}
+		})
 	case "borrowed register":
 		interrupt(borrowR30)
 	case "fault in an iterator":
