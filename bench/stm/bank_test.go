@@ -1,6 +1,7 @@
 package stm
 
 import (
+	"fmt"
 	"sync"
 	"testing"
 
@@ -101,5 +102,35 @@ func lockedBank(write, read sync.Locker) (transfer op, total func() int) {
 			sum += balance
 		}
 		return sum
+	}
+}
+
+// BenchmarkReadMostly adds up eight random accounts, and makes a transfer once in a hundred.
+func BenchmarkReadMostly(b *testing.B) {
+	readMostly := peer{"tm", func() (op, func(int) bool) {
+		accounts := make([]tm.Var[int], size)
+		return func(random uint64) {
+				from, to := twoKeys(random)
+				_ = tm.Atomically(func(tx *tm.Tx) error {
+					if random>>32%100 == 0 {
+						accounts[from].Set(tx, accounts[from].Get(tx)-1)
+						accounts[to].Set(tx, accounts[to].Get(tx)+1)
+						return nil
+					}
+					for i := range 8 {
+						accounts[(from+i*to)%size].Get(tx)
+					}
+					return nil
+				})
+			}, func(int) bool {
+				total := 0
+				for i := range accounts {
+					total += accounts[i].Load()
+				}
+				return total == 0
+			}
+	}}
+	for _, goroutines := range []int{1, 2, 8} {
+		b.Run(fmt.Sprint("goroutines=", goroutines), func(b *testing.B) { measure(b, goroutines, readMostly) })
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"math/rand/v2"
 	"runtime"
 	"sync/atomic"
-	"time"
 )
 
 // spin wastes about n cycles, and touches no shared memory.
@@ -25,12 +24,12 @@ func backOff(n int) {
 	}
 }
 
-// A patience paces one wait: it spins, then yields, then sleeps.
+// A patience paces one wait: it spins, and then yields, before the goroutine sleeps.
 type patience int
 
 const (
 	spinRounds  = 16 // enough for a short transaction on another processor to end
-	yieldRounds = 8
+	yieldRounds = 4
 )
 
 // spin waits a moment, and reports false once spinning has gone on too long.
@@ -43,14 +42,12 @@ func (p *patience) spin() bool {
 	return true
 }
 
-func (p *patience) wait() {
-	if p.spin() {
-		return
+// yield lets other goroutines run, and reports false once that has not helped.
+func (p *patience) yield() bool {
+	if *p >= spinRounds+yieldRounds {
+		return false
 	}
 	*p++
-	if sleeps := int(*p) - spinRounds - yieldRounds; sleeps > 0 {
-		time.Sleep(time.Microsecond << min(sleeps, 10))
-	} else {
-		runtime.Gosched()
-	}
+	runtime.Gosched()
+	return true
 }

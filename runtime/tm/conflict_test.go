@@ -1,9 +1,9 @@
 package tm_test
 
 import (
-	"context"
 	"fmt"
 	"math/rand/v2"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -26,7 +26,8 @@ func TestStaleReadRestarts(t *testing.T) {
 			"upgrade": func(tx *tm.Tx) { tx.Irrevocable(); Equal(t, "x once irrevocable", x.Get(tx), seen) },
 			"recover": func(tx *tm.Tx) { panicOf(func() { y.Get(tx) }) },
 		} {
-			y.Store(x.Load()) // so that a case which failed cannot hide the next one's failure
+			Use(t, tm.CurrentMethod()) // gives the hardware a fresh chance
+			y.Store(x.Load())          // so that a case which failed cannot hide the next one's failure
 			attempts := Interleave(
 				func(tx *tm.Tx) { seen = x.Get(tx) },
 				func() { Do(func(tx *tm.Tx) { add(tx, &x, 1); add(tx, &y, 1) }) },
@@ -108,40 +109,11 @@ func TestUpgradeInPlace(t *testing.T) {
 	}, tm.MLWT, tm.GLWT, tm.Serial, tm.SerialIrr, tm.SerialIrrOnWrite)
 }
 
-// TestLoserGoesSerial makes a transaction lose every conflict that it can have.
-func TestLoserGoesSerial(t *testing.T) {
-	Under(t, func(t *testing.T) {
-		var v tm.Var[int]
-		ids := map[uint64]bool{}
-		Do(func(tx *tm.Tx) {
-			ids[tx.ID()] = true
-			if tx.Attempt() > tm.MaxAttempts {
-				t.Fatalf("attempt %d", tx.Attempt())
-			}
-			n := v.Get(tx)
-			if tx.Method() != tm.Serial {
-				Parallel(1, func(int, *rand.Rand) { v.Store(n + 1) })
-			}
-			v.Set(tx, -1)
-		})
-		Equal(t, "value", v.Load(), -1)
-		Equal(t, "IDs", len(ids), 1)
-	}, tm.HTM, tm.MLWT, tm.GLWT)
-}
-
-// linger starts a transaction that stays in its body until release is called.
-func linger(t *testing.T) (release func()) {
-	inside, leave := make(chan struct{}), make(chan struct{})
-	result := start(t.Context(), func(*tm.Tx) error { inside <- struct{}{}; <-leave; return nil })
-	<-inside
-	return func() { close(leave); Equal(t, "result", <-result, nil) }
-}
-
 func TestPrivatizeWaitsBeforeCommitActions(t *testing.T) {
 	Use(t, tm.MLWT)
 	var v tm.Var[int]
 	var acted atomic.Bool
-	release := linger(t)
+	release := stall(t, func(*tm.Tx) bool { return true })
 	result := start(t.Context(), func(tx *tm.Tx) error {
 		v.Set(tx, 1)
 		tx.OnCommit(func() { acted.Store(true) })
@@ -158,33 +130,19 @@ func TestPrivatizeWaitsBeforeCommitActions(t *testing.T) {
 
 func TestSecondUpgraderRestarts(t *testing.T) {
 	Use(t, tm.MLWT)
-	var first <-chan error
-	Do(func(tx *tm.Tx) {
-		if tx.Attempt() == 1 {
-			first = start(t.Context(), func(tx *tm.Tx) error { tx.Irrevocable(); return nil })
-			Eventually(t, "the first upgrade", func() bool { return !tm.GateOpen() })
-		}
-		tx.Irrevocable()
-		Equal(t, "attempt", tx.Attempt(), 2)
+	var inside sync.WaitGroup
+	inside.Add(2)
+	var restarted atomic.Bool
+	Parallel(2, func(int, *rand.Rand) {
+		Do(func(tx *tm.Tx) {
+			if tx.Attempt() == 1 {
+				inside.Done()
+				inside.Wait()
+			} else {
+				restarted.Store(true)
+			}
+			tx.Irrevocable()
+		})
 	})
-	Equal(t, "result", <-first, nil)
-}
-
-// TestContextEndsDraining cancels a transaction that has closed the gate and is
-// waiting for another to leave.
-func TestContextEndsDraining(t *testing.T) {
-	Use(t, tm.MLWT)
-	var v tm.Var[int]
-	defer linger(t)()
-	ctx, cancel := context.WithCancel(t.Context())
-	result := start(ctx, func(tx *tm.Tx) error {
-		n := v.Get(tx)
-		Parallel(1, func(int, *rand.Rand) { v.Store(n + 1) })
-		v.Set(tx, -1)
-		return nil
-	})
-	Eventually(t, "the gate to close", func() bool { return !tm.GateOpen() })
-	cancel()
-	Equal(t, "result", <-result, context.Canceled)
-	Equal(t, "gate open", tm.GateOpen(), true)
+	Equal(t, "one restarted", restarted.Load(), true)
 }

@@ -12,8 +12,11 @@
 //
 // Transactions compose, cannot deadlock on each other, and run in parallel
 // unless they touch the same Vars. They use POWER8's hardware where there is
-// some, and software everywhere. The sub-packages hashmap, treemap, queue and
-// counter hold containers, and tmexpvar publishes statistics.
+// some, and software everywhere. The sub-packages hashmap, treemap, set, queue,
+// semaphore and counter hold containers, and tmexpvar publishes statistics.
+//
+// A body waits with [Tx.Retry] and its forms, a select waits with [When], and
+// [Snapshot] reads any number of Vars at one instant without holding up a writer.
 //
 // # Rules for a body
 //
@@ -26,20 +29,30 @@
 //
 // In return no attempt, even one that is about to be restarted, sees a state
 // that never existed, and every transaction ends in a bounded number of attempts.
+// A slow body delays only those who need its Vars, unless it is irrevocable.
+//
+// With POWERTM_CHECK=1 in the environment, each body runs an extra time, which exposes
+// side effects, and a body that keeps another transaction waiting is reported.
 package tm
 
 // How the files fit together:
 //
-//	tm.go, tx.go, var.go    the API
-//	transaction.go          the loop of attempts, and the fallback chain
-//	descriptor.go, nest.go  one attempt: begin, commit, roll back; inner transactions
-//	method.go, method_*.go  the algorithms
-//	orec.go                 the lock and version in each Var, and the clock
-//	writelog.go, log.go     what an attempt has written, and the old values
-//	registry.go             finding the goroutine's descriptor; quiescence
-//	seriallock.go           running alone
-//	wait.go                 sleeping in Retry
+//	tm.go, tx.go, var.go, timeout.go, when.go   the API
+//	transaction.go            the loop of attempts
+//	descriptor.go, nest.go    one attempt: begin, commit, roll back; inner transactions
+//	registry.go               finding the goroutine's descriptor
+//	method.go, method_*.go    the algorithms
+//	orec.go                   the lock and version in each Var, and the clock
+//	writelog.go, log.go, saved.go   what an attempt has written, and the old values
+//	contention.go             help for a transaction that keeps losing
+//	block.go, line.go         waiting for another goroutine
+//	seriallock.go             running alone
+//	wait.go, waitshard.go, sleep.go   sleeping in Retry, and waking
+//	snapshot.go, kept.go      Snapshot, and the old values that writers keep for it
+//	turns.go                  pacing goroutines that write flat out
+//	once.go, check.go         Load in a sync.Once; the checking mode
+//	stats.go, record.go       counts and events
 //
-// Lock order: the serial lock, then a descriptor, then the global lock of gl_wt,
-// then orecs, then a shard of the wait lists. Only the first and last are waited
-// for without bound; an attempt that cannot get the others restarts.
+// Lock order: a reservation, then the serial lock, then a descriptor, then the global
+// lock of gl_wt, then orecs, then a shard of the wait lists. Only the champion waits for
+// an orec while it holds others; any other attempt restarts, and waits empty-handed.

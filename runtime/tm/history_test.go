@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/anishathalye/porcupine"
 	"github.com/powertm/powertm/runtime/tm"
@@ -14,11 +15,12 @@ import (
 type registers [3]int
 
 // A request reads two registers, and then writes two unless it is cancelled.
-// Load and Store are requests that name one register twice.
+// A snapshot is one that is cancelled. Load and Store are requests that name one register twice.
 type request struct {
 	reads, writes     [2]int
 	value             int
 	reading, canceled bool
+	waits             bool // for the first register to be odd, and writes nothing if it times out
 }
 
 var registersModel = porcupine.Model{
@@ -28,7 +30,7 @@ var registersModel = porcupine.Model{
 		if r.reading && output != [2]int{s[r.reads[0]], s[r.reads[1]]} {
 			return false, s
 		}
-		if !r.canceled {
+		if !r.canceled && (!r.waits || s[r.reads[0]]%2 != 0) {
 			s[r.writes[0]], s[r.writes[1]] = r.value, r.value
 		}
 		return true, s
@@ -37,7 +39,7 @@ var registersModel = porcupine.Model{
 
 func perform(vars []tm.Var[int], random *rand.Rand) (r request, seen [2]int) {
 	pick := func() int { return random.IntN(len(vars)) }
-	r = request{[2]int{pick(), pick()}, [2]int{pick(), pick()}, random.Int(), true, false}
+	r = request{[2]int{pick(), pick()}, [2]int{pick(), pick()}, random.Int(), true, false, false}
 	kind := random.IntN(10)
 	switch kind {
 	case 0:
@@ -50,13 +52,21 @@ func perform(vars []tm.Var[int], random *rand.Rand) (r request, seen [2]int) {
 		return r, seen
 	}
 	r.canceled = kind <= 4
-	_ = tm.Atomically(func(tx *tm.Tx) error {
+	run := tm.Atomically
+	if kind == 2 {
+		run = tm.Snapshot
+	}
+	_ = run(func(tx *tm.Tx) error {
 		for i, register := range r.reads {
 			seen[i] = vars[register].Get(tx)
 			Jostle()
 		}
 		if kind <= 3 {
 			return nil // having only read
+		}
+		if r.waits = kind == 5; r.waits && seen[0]%2 == 0 {
+			tx.RetryFor(50 * time.Microsecond)
+			return errTimedOut
 		}
 		for _, register := range r.writes {
 			vars[register].Set(tx, r.value)

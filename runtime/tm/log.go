@@ -89,14 +89,18 @@ func (l *log[E]) hasLargeEntries() bool { return unsafe.Sizeof(l.top[0]) > keptL
 
 // reset empties the log, so that it keeps nothing alive.
 func (l *log[E]) reset() {
+	l.resetTop()
+	if l.chunks != nil || l.hasLargeEntries() {
+		l.shrink()
+	}
+}
+
+func (l *log[E]) resetTop() {
 	for top := l.top; len(top) > 0; top = top[:len(top)-1] { // for a few entries, faster than clear
 		var zero E
 		top[len(top)-1] = zero
 	}
 	l.top = l.top[:0]
-	if l.chunks != nil || l.hasLargeEntries() {
-		l.shrink()
-	}
 }
 
 func (l *log[E]) shrink() {

@@ -1,7 +1,7 @@
 package tm
 
 import (
-	"context"
+	"cmp"
 	"fmt"
 	"os"
 	"strings"
@@ -35,6 +35,11 @@ const (
 	// SerialIrrOnWrite runs readers in parallel and with no bookkeeping, and
 	// moves to SerialIrr at the first write.
 	SerialIrrOnWrite Method = "serialirr_onwrite"
+
+	// Default, given to [SetMethod], is as if no method had been named. Besides
+	// choosing HTM or MLWT, it lets goroutines that write flat out take turns,
+	// whenever that gets more done.
+	Default Method = "default"
 )
 
 // SetMethod selects the method with which transactions begin. It waits for the
@@ -42,14 +47,14 @@ const (
 // effect after the commit. Letter case does not matter, and the error for an
 // unknown name lists the valid ones.
 func SetMethod(name Method) error {
-	m, err := parseMethod(string(name))
+	c, err := parseMethod(string(name))
 	if err != nil {
 		return fmt.Errorf("tm: %w", err)
 	}
 	if d := running(goroutine.Current()); d != nil {
-		d.tx.OnCommit(func() { switchMethod(m) })
+		d.tx.OnCommit(c.apply)
 	} else {
-		switchMethod(m)
+		c.apply()
 	}
 	return nil
 }
@@ -89,36 +94,47 @@ var algorithms = [wire.NumMethods]algorithm{
 
 func runsAlone(m wire.Method) bool { return m == wire.Serial || m == wire.SerialIrr }
 
-func switchMethod(m wire.Method) {
-	lockSerial(context.Background())
-	algorithms[m].init()
-	serialLock.gate.Store(uint32(gate(m) | gateClosed))
+// A choice is what the name of a method stands for.
+type choice struct {
+	method wire.Method
+	turns  bool
+}
+
+func (c choice) apply() {
+	lockSerial(background)
+	algorithms[c.method].init()
+	turns.allowed.Store(c.turns)
+	serialLock.gate.Add(uint32(c.method) - uint32(loadGate().method()))
 	unlockSerial()
 }
 
-func parseMethod(name string) (wire.Method, error) {
+func parseMethod(name string) (choice, error) {
+	is := func(valid string) bool { return strings.EqualFold(strings.TrimSpace(name), valid) }
+	if is(string(Default)) {
+		return defaultChoice(), nil
+	}
 	var valid []string
 	for m := range wire.NumMethods {
-		if strings.EqualFold(strings.TrimSpace(name), m.String()) {
-			return m, nil
+		if is(m.String()) {
+			return choice{method: m}, nil
 		}
 		valid = append(valid, m.String())
 	}
-	return 0, fmt.Errorf("unknown method %q: the methods are %s", name, strings.Join(valid, ", "))
+	return choice{}, fmt.Errorf("unknown method %q: the methods are %s", name, strings.Join(valid, ", "))
 }
 
-func init() { switchMethod(initialMethod()) }
-
-func initialMethod() wire.Method {
-	if name := os.Getenv("ITM_DEFAULT_METHOD"); name != "" {
-		m, err := parseMethod(name)
-		if err == nil {
-			return m
-		}
-		fmt.Fprintln(os.Stderr, "tm: ignoring ITM_DEFAULT_METHOD:", err)
-	}
+func defaultChoice() choice {
 	if htm.Probe().Commits() {
-		return wire.HTM
+		return choice{method: wire.HTM}
 	}
-	return wire.MLWT
+	return choice{method: wire.MLWT, turns: true}
+}
+
+func init() {
+	c, err := parseMethod(cmp.Or(os.Getenv("ITM_DEFAULT_METHOD"), string(Default)))
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "tm: ignoring ITM_DEFAULT_METHOD:", err)
+		c = defaultChoice()
+	}
+	c.apply()
 }

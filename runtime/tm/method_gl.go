@@ -6,63 +6,64 @@ import (
 )
 
 // globalLock is gl_wt: one sequence lock over all Vars. An attempt is valid for
-// as long as the sequence is what it was at its first read.
+// as long as the sequence is what it was at its first read. One that holds its reads
+// takes the lock for them.
 type globalLock struct{}
 
-// sequence is odd while a writer holds it. That writer's d.sequence is odd too.
+// sequence is an orec of no Var, whose version counts the writers.
 var sequence struct {
 	_ order.Line
-	order.Word
+	orec
 	_ order.Line
 }
 
-func (*globalLock) init() { sequence.Store(0) }
+func (*globalLock) init() {}
 
 func (*globalLock) begin(d *descriptor) stamp {
-	d.sequence = sequence.Load() &^ 1
+	if d.sequence = sequence.load(); d.sequence.locked() {
+		d.sequence = watchedBit // which it never is
+	}
 	return 0
 }
 
 func (g *globalLock) read(d *descriptor, o *orec, _ stamp) bool {
-	if !g.validate(d) {
-		g.catchUp(d, wire.LockedRead, wire.ValidateRead)
-		return false
+	switch {
+	case d.holdsReads && !d.hasSequence:
+		d.sequence, d.hasSequence = d.seize(&sequence.orec, d.lockTag, wire.LockedRead), true
+	case !g.validate(d):
+		if d.catchUps++; d.reads.len() > 0 || d.catchUps > maxCatchUps {
+			d.abort(wire.ValidateRead)
+		}
+		d.sequence = d.unlocked(&sequence.orec, wire.LockedRead) // nothing was read under the old
+	default:
+		d.reads.push(o) // only for Retry
+		return true
 	}
-	d.reads.push(o) // only for Retry
-	return true
+	return false
 }
 
-func (g *globalLock) write(d *descriptor, o *orec, _ stamp) stamp {
-	for d.sequence&1 == 0 {
-		if sequence.CompareAndSwap(d.sequence, d.sequence+1) {
-			d.sequence++
-		} else {
-			g.catchUp(d, wire.LockedWrite, wire.ValidateWrite)
+func (*globalLock) write(d *descriptor, o *orec, _ stamp) stamp {
+	switch {
+	case d.hasSequence:
+	case d.reads.len() == 0:
+		d.sequence = d.seize(&sequence.orec, d.lockTag, wire.LockedWrite)
+	default:
+		if d.heedReservations(&sequence.orec, wire.LockedWrite); !sequence.swap(d.sequence, d.lockTag) {
+			d.abort(wire.ValidateWrite)
 		}
 	}
+	d.hasSequence = true
 	return d.lockUncontended(o)
 }
 
-// catchUp adopts the present sequence, if nothing has been read under the old.
-func (*globalLock) catchUp(d *descriptor, ifLocked, ifStale wire.Reason) {
-	if d.catchUps++; d.reads.len() > 0 || d.catchUps > maxCatchUps {
-		d.abort(ifStale)
-	}
-	for p := patience(0); p.spin(); {
-		if s := sequence.Load(); s&1 == 0 {
-			d.sequence = s
-			return
-		}
-	}
-	d.abort(ifLocked)
+func (*globalLock) validate(d *descriptor) bool {
+	return d.hasSequence || sequence.load() == d.sequence
 }
-
-func (*globalLock) validate(d *descriptor) bool { return sequence.Load() == d.sequence }
 
 // unlockSequence gives up the sequence lock, if the attempt has it.
 func (d *descriptor) unlockSequence() {
-	if d.sequence&1 != 0 {
-		d.sequence++
-		sequence.StoreRelease(d.sequence)
+	if d.hasSequence {
+		d.hasSequence = false
+		sequence.release(d.sequence + incarnationStep)
 	}
 }

@@ -23,7 +23,7 @@ const hardwareBuilt = runtime.GOOS == "linux" && runtime.GOARCH == "ppc64le"
 // The codes with which this package aborts a hardware transaction.
 const (
 	causeLocked      htm.Cause = 0x10                       // software holds a Var, but soon will not
-	causeSoftware    htm.Cause = 0x12 | htm.CausePersistent // to cancel, sleep or wake a sleeper
+	causeSoftware    htm.Cause = 0x12 | htm.CausePersistent // to cancel, sleep, wake a sleeper or keep an old value
 	causeNeedsSerial htm.Cause = 0x14 | htm.CausePersistent
 )
 
@@ -51,7 +51,7 @@ func (*hardware) begin(*descriptor) stamp { return 0 }
 
 // chooseHardware reports whether the next attempt should use the hardware.
 func (t *transaction) chooseHardware(d *descriptor) bool {
-	if !hardwareBuilt || t.software || !htm.Probe().Commits() {
+	if !hardwareBuilt || t.software || checking || !htm.Probe().Commits() {
 		return false
 	}
 	if d.record.rest > 0 {
@@ -93,8 +93,11 @@ func readInHardware(o *orec) {
 
 func (d *descriptor) writeInHardware(o *orec) {
 	readInHardware(o)
-	if o.loadRelaxed().watched() {
+	if d.readOnly || o.loadRelaxed().watched() || clock.snapshots.Load() != nil {
 		htm.Abort(causeSoftware)
+	}
+	if o.loadRelaxed().lastIncarnation() {
+		timeAfter(o.loadRelaxed())
 	}
 	// If the clock moves, this transaction fails. So this is the time of its commit.
 	o.storeRelaxed(o.loadRelaxed().committed(nowRelaxed()))

@@ -13,10 +13,9 @@ const (
 	// take quadratic time.
 	maxCatchUps = 64
 
-	// A goroutine that keeps rewriting the same Vars would advance the clock in
-	// every transaction, and slow all the others down. So for clockRest attempts
-	// after doing so it makes exceptions instead, as long as they are short.
-	clockRest    = 32
+	// See clockUse.
+	clockRest    = 32 // attempts
+	eagerCommits = 64
 	shortAttempt = 32 // reads
 )
 
@@ -36,6 +35,7 @@ func (m *multiLock) read(d *descriptor, o *orec, seen stamp) bool {
 }
 
 func (m *multiLock) write(d *descriptor, o *orec, seen stamp) stamp {
+	d.heedReservations(o, wire.LockedWrite)
 	for !d.accepts(o, seen) || !o.swap(seen, d.nextLock()) {
 		m.catchUp(d, o, wire.LockedWrite, wire.ValidateWrite)
 		seen = o.load()
@@ -45,13 +45,7 @@ func (m *multiLock) write(d *descriptor, o *orec, seen stamp) stamp {
 
 // catchUp waits briefly for o to be unlocked, and makes its stamp acceptable.
 func (m *multiLock) catchUp(d *descriptor, o *orec, ifLocked, ifStale wire.Reason) {
-	seen := o.load()
-	for p := patience(0); seen.locked(); seen = o.load() {
-		if !p.spin() {
-			d.recorder.blockedBy(o)
-			d.abort(ifLocked)
-		}
-	}
+	seen := d.unlocked(o, ifLocked)
 	if d.catchUps++; d.catchUps > maxCatchUps {
 		d.abort(ifStale)
 	}
@@ -59,9 +53,8 @@ func (m *multiLock) catchUp(d *descriptor, o *orec, ifLocked, ifStale wire.Reaso
 		return
 	}
 	horizon := now()
-	if seen >= horizon && !d.sparesClock() {
-		d.spareClockUntil = d.releases.LoadRelaxed() + clockRest
-		horizon = timeAfter(seen)
+	if seen >= horizon {
+		horizon = d.timeToRead(seen, horizon)
 	}
 	if !m.validate(d) {
 		d.abort(ifStale)
@@ -72,9 +65,40 @@ func (m *multiLock) catchUp(d *descriptor, o *orec, ifLocked, ifStale wire.Reaso
 	}
 }
 
-func (d *descriptor) sparesClock() bool {
-	return d.releases.LoadRelaxed() < d.spareClockUntil &&
-		d.reads.len() < shortAttempt && !d.exceptions.full()
+// A goroutine that keeps rewriting the same Vars meets the present time in every
+// transaction. If it has the clock to itself, the cheapest answer is to advance it after
+// each commit. If others advance it too, that would slow them all down, so it makes
+// exceptions for a while instead, as long as its attempts are short.
+type clockUse struct {
+	stepped    uint64 // the value of releases when it last advanced the clock
+	spareUntil uint64 // a value of releases
+	eager      int    // commits that are still to advance it
+}
+
+// timeToRead returns the horizon for an attempt that has met seen, of the present time t.
+func (d *descriptor) timeToRead(seen, t stamp) stamp {
+	c, attempts := &d.clockUse, d.releases.LoadRelaxed()
+	switch {
+	case attempts < c.spareUntil && d.reads.len() < shortAttempt && !d.exceptions.full():
+		return t
+	case t != d.horizon:
+		c.spareUntil = attempts + clockRest
+	case attempts-c.stepped <= 2:
+		c.eager = eagerCommits
+	}
+	c.stepped = attempts
+	return timeAfter(seen)
+}
+
+// stepClock follows a commit at time t, and spares the next attempt from catching up.
+func (d *descriptor) stepClock(t stamp) {
+	c := &d.clockUse
+	c.eager, c.stepped = c.eager-1, d.releases.LoadRelaxed()
+	if t == d.horizon && clock.CompareAndSwap(uint64(t-versionStep), uint64(t)) {
+		d.horizon = t + versionStep
+	} else {
+		c.eager, c.spareUntil = 0, c.stepped+clockRest
+	}
 }
 
 // accepts reports whether o, when it holds seen, agrees with the attempt's reads.
@@ -87,11 +111,21 @@ func (d *descriptor) accepts(o *orec, seen stamp) bool {
 func (*multiLock) validate(d *descriptor) bool {
 	for i := range d.reads.len() {
 		o := *d.reads.at(i)
-		if seen := o.load(); seen >= d.horizon && !d.owns(o, seen) && !d.exceptions.has(o, seen) {
+		if seen := o.load(); seen >= d.horizon && !d.owns(seen) && !d.exceptions.has(o, seen) {
 			return false
 		}
 	}
 	return true
+}
+
+// readsAreOld is the usual case of validate, and small enough to be inlined.
+func (d *descriptor) readsAreOld() bool {
+	for _, o := range d.reads.top {
+		if seen := o.load(); seen >= d.horizon && !d.owns(seen) {
+			return false
+		}
+	}
+	return d.reads.below == 0
 }
 
 // exceptions are stamps that an attempt accepts although they are past its horizon.

@@ -42,8 +42,8 @@ func (d *descriptor) goSerial() {
 		if d.inHardware() || !upgradeSerial(d) {
 			d.abort(wire.NeedsSerial)
 		}
-		d.alone = true
-		if !d.algorithm().validate(d) { // others have committed during the wait
+		d.quick, d.alone = false, true
+		if !d.algorithm.validate(d) { // others have committed during the wait
 			d.abort(wire.NeedsSerial)
 		}
 		d.unlockSequence()

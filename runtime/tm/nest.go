@@ -1,7 +1,6 @@
 package tm
 
 import (
-	"context"
 	"slices"
 
 	"github.com/powertm/powertm/internal/wire"
@@ -18,16 +17,6 @@ type level struct {
 // mark returns the level of an inner transaction that begins now.
 func (d *descriptor) mark() level {
 	return level{d.level.depth + 1, d.writes.len(), len(d.extra.onCommit), len(d.extra.onUndo)}
-}
-
-// join runs a transaction that was started from inside a body.
-func (d *descriptor) join(ctx context.Context, body func(*Tx) error) error {
-	if ctx.Done() != nil {
-		e := d.extras()
-		e.contexts = append(e.contexts, ctx)
-	}
-	_, err := d.nest(body, false)
-	return err
 }
 
 // nest runs body as a closed inner transaction. With catchRetry, a Retry undoes

@@ -1,6 +1,10 @@
 package tm
 
-import "github.com/powertm/powertm/runtime/tm/internal/order"
+import (
+	"sync/atomic"
+
+	"github.com/powertm/powertm/runtime/tm/internal/order"
+)
 
 // An orec, or ownership record, is the lock and the version of one Var.
 type orec struct{ word order.Word }
@@ -8,13 +12,16 @@ type orec struct{ word order.Word }
 // A stamp is the content of an orec, or a time on the clock:
 //
 //	unlocked   0 | version:56 | incarnation:6 | watched:1
-//	locked     1 | index in the holder's write log:63
+//	locked     1 | holder:22 | held:1 | index:40
 //
 // The version is the time of the last commit. The incarnation counts what has
 // happened since at the same time: more commits, and rollbacks. So an orec never
 // holds the same stamp twice, and a reader notices a value that came and went
 // while it was copying. The watched bit says that a transaction may be asleep on
 // the Var.
+//
+// A lock has the number of its holder's descriptor, and a place in that one's log of
+// writes, or of holds.
 //
 // A time is a stamp with only a version. So one comparison with a time says that
 // a Var is both unlocked and older.
@@ -25,29 +32,29 @@ const (
 	incarnationStep stamp = 1 << 1
 	incarnationMask       = versionStep - incarnationStep
 	versionStep     stamp = 1 << 7
+	indexMask             = heldBit - 1
+	heldBit         stamp = 1 << 40
+	holderShift           = 41
 	lockedBit       stamp = 1 << 63
 )
 
-func lockedAt(index int) stamp { return lockedBit | stamp(index) }
+func (s stamp) locked() bool          { return s&lockedBit != 0 }
+func (s stamp) watched() bool         { return s&(lockedBit|watchedBit) == watchedBit }
+func (s stamp) lastIncarnation() bool { return s&incarnationMask == incarnationMask }
 
-func (s stamp) locked() bool  { return s&lockedBit != 0 }
-func (s stamp) watched() bool { return s&(lockedBit|watchedBit) == watchedBit }
-func (s stamp) index() uint64 { return uint64(s &^ lockedBit) }
+// These are for a stamp that is locked.
 
-// committed returns what replaces s after a write that commits at time t.
-func (s stamp) committed(t stamp) stamp {
-	if s >= t {
-		t = s.next()
-	}
-	return t &^ watchedBit
-}
+func (s stamp) held() bool  { return s&heldBit != 0 }
+func (s stamp) holder() int { return int(s &^ lockedBit >> holderShift) }
+func (s stamp) index() int  { return int(s & indexMask) }
 
-// next returns what replaces s after a write that takes no time. It is kept out
-// of line so that committed can be inlined.
-//
-//go:noinline
+// committed returns what replaces s after a write that commits at time t. If s is a
+// last incarnation, it must be before t.
+func (s stamp) committed(t stamp) stamp { return max(t, s&^watchedBit+incarnationStep) }
+
+// next returns what replaces s after a write that takes no time.
 func (s stamp) next() stamp {
-	if s&incarnationMask == incarnationMask {
+	if s.lastIncarnation() {
 		return timeAfter(s) | s&watchedBit
 	}
 	return s + incarnationStep
@@ -69,7 +76,8 @@ func (o *orec) storeRelaxed(s stamp)   { o.word.StoreRelaxed(uint64(s)) }
 var clock struct {
 	_ order.Line
 	order.Word
-	_ order.Line
+	snapshots atomic.Pointer[[]*snapshot] // those that are running, or nil
+	_         order.Line
 }
 
 // The clock counts from one step, so that a new Var is already in the past.

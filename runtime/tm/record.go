@@ -161,16 +161,16 @@ func (r *recorder) conflict(d *descriptor, reason wire.Reason) {
 func (d *descriptor) staleRead() uintptr {
 	for i := range d.reads.len() {
 		o := *d.reads.at(i)
-		if seen := o.load(); !d.accepts(o, seen) && !d.owns(o, seen) {
+		if seen := o.load(); !d.accepts(o, seen) && !d.owns(seen) {
 			return o.address()
 		}
 	}
 	return 0
 }
 
-// fallBack records the move to serial mode, if t is about to make it. r may be nil.
-func (r *recorder) fallBack(t *transaction, d *descriptor) {
-	if r != nil && t.serial && !runsAlone(d.method) {
+// fallBack records that the next attempt will run alone. r may be nil.
+func (r *recorder) fallBack(d *descriptor) {
+	if r != nil && !runsAlone(d.method) {
 		e := r.event(eventfile.Fallback, wire.Serial)
 		e.Reason = d.reason
 		events.Write(&e)
@@ -223,8 +223,8 @@ func (n *storeNote) load() eventfile.Store {
 func (r *recorder) lock(d *descriptor, o *orec) *write {
 	at := callers()
 	r.locking = true
+	defer func() { r.locking = false }()
 	w := d.lock(o)
-	r.locking = false
 	if w != nil {
 		r.writes++
 		note := noteFor(o.address())

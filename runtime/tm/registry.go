@@ -1,7 +1,6 @@
 package tm
 
 import (
-	"context"
 	"sync"
 	"sync/atomic"
 
@@ -18,6 +17,7 @@ import (
 var registry struct {
 	buckets [1 << bucketBits]atomic.Pointer[descriptor] // chained by nextInBucket
 	newest  atomic.Pointer[descriptor]                  // chained by older
+	all     atomic.Pointer[[]*descriptor]               // by number
 	adding  sync.Mutex
 }
 
@@ -26,6 +26,8 @@ const bucketBits = 8
 func bucket(g goroutine.ID) *atomic.Pointer[descriptor] {
 	return &registry.buckets[g.Hash()>>(64-bucketBits)]
 }
+
+func descriptorNumbered(n int) *descriptor { return (*registry.all.Load())[n] }
 
 // running returns the descriptor of g's attempt, or nil if it has none.
 func running(g goroutine.ID) *descriptor {
@@ -37,21 +39,24 @@ func running(g goroutine.ID) *descriptor {
 	return nil
 }
 
+// lastUsedBy returns the descriptor that g had last, whose memory is in its cache.
+func lastUsedBy(g goroutine.ID) *descriptor {
+	d := bucket(g).Load()
+	for d != nil && d.lastOwner.LoadRelaxed() != uint64(g) {
+		d = d.nextInBucket
+	}
+	return d
+}
+
 // claim returns a descriptor that the goroutine now owns, or reports with joined
 // that it owned one already.
 func claim() (d *descriptor, joined bool) {
 	g := goroutine.Current()
-	var last *descriptor // the one that g had last, whose memory is in its cache
-	for d := bucket(g).Load(); d != nil; d = d.nextInBucket {
-		if d.lastOwner.LoadRelaxed() == uint64(g) {
-			if d.owner.LoadRelaxed() == uint64(g) {
-				return d, true
-			}
-			last = d
-		}
+	if d := running(g); d != nil {
+		return d, true
 	}
-	if last != nil && last.tryClaim(g) {
-		return last, false
+	if d := lastUsedBy(g); d != nil && d.tryClaim(g) {
+		return d, false
 	}
 	return claimAny(g), false
 }
@@ -75,6 +80,12 @@ func claimAny(g goroutine.ID) *descriptor {
 	registry.adding.Lock()
 	defer registry.adding.Unlock()
 	d := &descriptor{nextInBucket: bucket(g).Load(), older: registry.newest.Load()}
+	var all []*descriptor
+	if d.older != nil {
+		all = *registry.all.Load()
+	}
+	d.lockTag = lockedBit | stamp(len(all))<<holderShift
+	registry.all.Store(new(append(all, d)))
 	d.tryClaim(g)
 	d.counts.attach()
 	d.recorder = newRecorder()
@@ -85,26 +96,14 @@ func claimAny(g goroutine.ID) *descriptor {
 
 // release gives up the descriptor, and with it the reader's flag.
 func (d *descriptor) release() {
-	d.releases.StoreRelease(d.releases.LoadRelaxed() + 1)
-	d.owner.StoreRelease(0)
+	if d.free() {
+		d.wakeBlocked()
+	}
 }
 
-// quiesce waits until every attempt that is running now, other than self, has
-// ended. It reports false if ctx ends first.
-//
-// It polls, with growing sleeps. To be woken instead, it would need a full
-// barrier at the end of every transaction.
-func quiesce(ctx context.Context, self *descriptor) bool {
-	for d := registry.newest.Load(); d != nil; d = d.older {
-		if d == self || d.owner.Load() == 0 {
-			continue
-		}
-		var p patience
-		for seen := d.releases.Load(); d.owner.Load() != 0 && d.releases.Load() == seen; p.wait() {
-			if ctx.Err() != nil {
-				return false
-			}
-		}
-	}
-	return true
+// free is release without the call: it reports whether anyone is to be woken.
+func (d *descriptor) free() (wanted bool) {
+	d.releases.StoreRelease(d.releases.LoadRelaxed() + 1)
+	d.owner.StoreRelease(0)
+	return d.wanted.LoadRelaxed() != 0
 }

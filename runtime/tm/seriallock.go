@@ -2,8 +2,8 @@ package tm
 
 import (
 	"context"
-	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/powertm/powertm/internal/wire"
 	"github.com/powertm/powertm/runtime/tm/internal/order"
@@ -14,107 +14,97 @@ import (
 //
 // A reader raises its own flag, by claiming a descriptor, and then looks at the
 // gate. A writer closes the gate, and then waits for the flags. One of the two
-// must see the other, as in Dekker's algorithm.
-//
-// Whoever finds the gate closed blocks on queue. Nobody starves there: an RWMutex
-// admits the waiting readers between any two writers, and serves writers in
-// order once one has waited a millisecond.
+// must see the other, as in Dekker's algorithm. Writers, and readers that find the
+// gate closed, wait in one line.
 var serialLock struct {
-	_     order.Line
-	gate  atomic.Uint32 // written only under queue's write lock
-	_     order.Line
-	queue sync.RWMutex
-	_     order.Line
+	_    order.Line
+	gate atomic.Uint32
+	_    order.Line
+	line line // its holder alone changes the gate's method, or closes it
+	_    order.Line
 }
 
-// A gate holds the default method, and whether concurrent attempts may begin.
+// A gate is all that an attempt needs to know in order to begin: the default
+// method, whether concurrent attempts are allowed, and the number of reservations.
 // Under a serial method it stays closed, so that writers skip the flags.
 type gate uint32
 
-const gateClosed gate = 1 << 8
+const (
+	gateClosed     gate = 1 << 8
+	oneReservation gate = 1 << 9
+)
 
 func loadGate() gate               { return gate(serialLock.gate.Load()) }
 func (g gate) open() bool          { return g&gateClosed == 0 }
 func (g gate) method() wire.Method { return wire.Method(g) }
+func (g gate) reserved() bool      { return g >= oneReservation }
+
+// plain reports whether attempts are of ml_wt, with nothing else to heed.
+func (g gate) plain() bool { return g == gate(wire.MLWT) || !hardwareBuilt && g == gate(wire.HTM) }
 
 // enterConcurrent waits for the gate to open, and returns a descriptor and the
-// default method. It returns nil if that method is a serial one, or if ctx ends.
-func enterConcurrent(ctx context.Context) (*descriptor, wire.Method) {
-	if runsAlone(loadGate().method()) {
+// gate. It returns nil if the default method is a serial one, or if ctx ends.
+func enterConcurrent(ctx context.Context) (*descriptor, gate) {
+	if runsAlone(loadGate().method()) || !serialLock.line.enter(ctx) {
 		return nil, 0
 	}
-	for p := patience(0); !loadGate().open() && p.spin(); {
-	}
-	queue := &serialLock.queue
-	if !queue.TryRLock() && !block(ctx, queue.RLocker()) {
-		return nil, 0
-	}
-	defer queue.RUnlock()
+	defer serialLock.line.leave()
 	g := loadGate()
 	if !g.open() {
 		return nil, 0
 	}
 	d, _ := claim() // before the next writer can look at the flags
-	return d, g.method()
+	return d, g
 }
+
+// A closed gate holds everyone up. So it is opened again for an attempt that takes
+// longer than this, and closed afresh, for twice as long, once that has ended.
+const firstDrainLimit = time.Millisecond
 
 // lockSerial takes the lock for a goroutine that holds no descriptor. It reports
 // false if ctx ends first.
 func lockSerial(ctx context.Context) bool {
-	if !serialLock.queue.TryLock() && !block(ctx, &serialLock.queue) {
-		return false
+	for limit := firstDrainLimit; serialLock.line.enter(ctx); limit *= 2 {
+		slow, drained := drain(ctx, nil, limit)
+		if drained {
+			return true
+		}
+		if !slow.await(ctx, forEver) {
+			break
+		}
 	}
-	if !drain(ctx, nil) {
-		unlockSerial()
-		return false
-	}
-	return true
+	return false
 }
 
-// upgradeSerial takes the lock for a running attempt. It cannot queue, since the
-// writer ahead would be waiting for this attempt, so it may fail.
+// upgradeSerial takes the lock for a running attempt. It can neither queue nor wait
+// long, since others may be waiting for this attempt, so it may fail.
 func upgradeSerial(d *descriptor) bool {
-	return serialLock.queue.TryLock() && drain(context.Background(), d)
+	if !serialLock.line.tryEnter() {
+		return false
+	}
+	_, drained := drain(background, d, firstDrainLimit)
+	return drained
 }
 
-// drain closes the gate, and waits for those that have passed it.
-func drain(ctx context.Context, self *descriptor) bool {
-	g := loadGate()
-	if !g.open() {
-		return true
+// drain closes the gate, and waits for the attempts other than self that have passed
+// it. If it gives up on one, it unlocks the serial lock and returns that one.
+func drain(ctx context.Context, self *descriptor, limit time.Duration) (slow tenure, drained bool) {
+	if !loadGate().open() {
+		return tenure{}, true
 	}
-	serialLock.gate.Store(uint32(g | gateClosed))
-	return quiesce(ctx, self)
+	serialLock.gate.Or(uint32(gateClosed))
+	for d := registry.newest.Load(); d != nil; d = d.older {
+		if t := d.tenure(); d != self && d.inSnapshot.Load() == 0 && !t.await(ctx, limit) {
+			unlockSerial()
+			return t, false
+		}
+	}
+	return tenure{}, true
 }
 
 func unlockSerial() {
-	if g := loadGate(); !runsAlone(g.method()) {
-		serialLock.gate.Store(uint32(g &^ gateClosed))
+	if !runsAlone(loadGate().method()) {
+		serialLock.gate.And(^uint32(gateClosed))
 	}
-	serialLock.queue.Unlock()
-}
-
-// block locks l, and reports false if ctx ends first.
-func block(ctx context.Context, l sync.Locker) bool {
-	done := ctx.Done()
-	if done == nil {
-		l.Lock()
-		return true
-	}
-	// A place in the queue cannot be given up, so a stand-in waits there.
-	locked := make(chan struct{})
-	go func() {
-		l.Lock()
-		select {
-		case locked <- struct{}{}:
-		case <-done:
-			l.Unlock()
-		}
-	}()
-	select {
-	case <-locked:
-		return true
-	case <-done:
-		return false
-	}
+	serialLock.line.leave()
 }

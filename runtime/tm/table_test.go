@@ -22,7 +22,15 @@ func TestTable(t *testing.T) {
 		commitActions, undoActions, panickingActions, orderedIDs, resultValue, manyVars,
 		updateAndSwap, varPrintsItsValue,
 		// timeout_test.go
-		retryTimesOut,
+		retryTimesOut, innerDeadlinesHold, bodyWaitsForChannelOrContext, whenClosesItsChannel,
+		// snapshot_test.go
+		snapshotSeesOneInstant, snapshotsBalance, snapshotOnlyReads, snapshotJoinsABody,
+		// wake_test.go
+		itemsWakeOneEach, broadcastWakesAll, blockedWakerHoldsNobodyUp, pickyWaitersAllWake,
+		// contention_test.go
+		irrevocableHeedsDeadline, crossedLocksEnd,
+		// synctest_test.go
+		bubblesKeepTheirOwnTime, bubbleWakesFromOutside,
 		// nest_test.go
 		closedNesting, cancelOutermost, reentrancy, deepNesting, repeatedInnerRollback, nestingMatchesModel,
 		// retry_test.go
@@ -37,7 +45,7 @@ func TestTable(t *testing.T) {
 		t.Run(nameOf(test), func(t *testing.T) {
 			EveryMethod(t, func(t *testing.T) {
 				test(t)
-				Equal(t, "links left on wait lists", tm.WaitLinks(), 0)
+				Equal(t, "left behind", tm.Leftovers(), "")
 			})
 		})
 	}
@@ -70,6 +78,11 @@ func start(ctx context.Context, body func(*tm.Tx) error) <-chan error {
 	result := make(chan error, 1)
 	go func() { result <- tm.AtomicallyContext(ctx, body) }()
 	return result
+}
+
+func awaitBlocked(t *testing.T, n int) {
+	t.Helper()
+	Eventually(t, fmt.Sprint(n, " blocked goroutines"), func() bool { return tm.Blocked() >= n })
 }
 
 func awaitLinks(t *testing.T, n int) {

@@ -1,7 +1,7 @@
 package tm
 
 import (
-	"runtime"
+	"context"
 	"time"
 
 	"github.com/powertm/powertm/internal/wire"
@@ -20,7 +20,7 @@ import (
 // and the earliest timeout of any branch ends the sleep.
 func (tx *Tx) RetryFor(d time.Duration) {
 	if t := tx.descriptor(); d > 0 {
-		tx.RetryUntil(t.firstWaitedHere().Add(d))
+		tx.RetryUntil(t.firstNoted(t.here(), time.Now().Add(d)))
 	}
 }
 
@@ -30,36 +30,108 @@ func (tx *Tx) RetryUntil(deadline time.Time) {
 	if time.Until(deadline) <= 0 {
 		return
 	}
-	if e := d.extras(); e.deadline.IsZero() || deadline.Before(e.deadline) {
-		e.deadline = deadline
-	}
+	d.endSleepAt(sleepEnd{deadline: deadline})
 	tx.Retry()
+}
+
+// RetryUntilClosed is like [Tx.Retry], but returns if ch is closed. The channel must
+// be one that is only ever closed: receiving a value could not be undone, and panics.
+func (tx *Tx) RetryUntilClosed(ch <-chan struct{}) {
+	d := tx.descriptor()
+	if !isClosed(ch) {
+		d.endSleepAt(sleepEnd{closed: ch})
+		tx.Retry()
+	}
+}
+
+// RetryUntilDone is like [Tx.Retry], but returns the error of ctx if that has ended.
+// The body may make ctx itself, afresh in each attempt: the deadline is then that of
+// the attempt which first waited here, as for [Tx.RetryFor].
+func (tx *Tx) RetryUntilDone(ctx context.Context) error {
+	d := tx.descriptor()
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	_, deadline := d.deadlineHere(ctx)
+	if passed(deadline) {
+		return context.DeadlineExceeded
+	}
+	d.endSleepAt(sleepEnd{ctx.Done(), deadline})
+	tx.Retry()
+	return nil
+}
+
+// join runs a transaction that was started from inside a body. If that sleeps, its
+// context can end the sleep, as in RetryUntilDone.
+func (d *descriptor) join(ctx context.Context, body func(*Tx) error) error {
+	if ctx.Done() == nil || d.inHardware() && d.timers == nil {
+		_, err := d.nest(body, false)
+		return err
+	}
+	p, deadline := d.deadlineHere(ctx)
+	mine := d.endSleepAt(sleepEnd{ctx.Done(), deadline})
+	timedOut, err := d.nest(body, passed(deadline))
+	d.extra.ends[mine] = sleepEnd{}
+	if timedOut {
+		return context.DeadlineExceeded
+	}
+	if !deadline.IsZero() {
+		delete(d.timers.noted, p)
+	}
+	return err
+}
+
+func passed(deadline time.Time) bool { return !deadline.IsZero() && time.Until(deadline) <= 0 }
+
+// timers are what a transaction remembers of time, from one attempt to the next.
+type timers struct {
+	noted       map[place]time.Time
+	closedSince time.Time // see sortEnds
 }
 
 // A place tells the waits of one body apart. It is a hash of the call stack.
 type place uint64
 
-func here() (p place) {
+func (p place) then(n uintptr) place { return (p<<32 | p>>32 ^ place(n)) * 0x9e3779b97f4a7c15 }
+
+func (d *descriptor) here() (p place) {
+	if d.inHardware() {
+		d.abort(wire.Retry)
+	}
 	var pcs [64]uintptr
-	for _, pc := range pcs[:runtime.Callers(2, pcs[:])] {
-		p = (p<<32 | p>>32 ^ place(pc)) * 0x9e3779b97f4a7c15
+	for _, pc := range bodyStack(pcs[:]) {
+		p = p.then(pc)
 	}
 	return p
 }
 
-// firstWaitedHere returns when the transaction first made this call from here.
-func (d *descriptor) firstWaitedHere() time.Time {
-	if d.inHardware() {
-		d.abort(wire.Retry)
+// firstNoted returns the deadline that the transaction first gave for p.
+func (d *descriptor) firstNoted(p place, deadline time.Time) time.Time {
+	if d.quick = false; d.timers == nil {
+		d.timers = new(timers)
 	}
-	if d.waitedSince == nil {
-		d.waitedSince = map[place]time.Time{}
+	if first, ok := d.timers.noted[p]; ok {
+		return first
 	}
-	p := here()
-	since, ok := d.waitedSince[p]
+	if d.timers.noted == nil {
+		d.timers.noted = map[place]time.Time{}
+	}
+	d.timers.noted[p] = deadline
+	return deadline
+}
+
+// deadlineHere returns the deadline, or zero, of the first context that was given
+// here. A loop may bring several contexts to one line, so each visit is a place.
+func (d *descriptor) deadlineHere(ctx context.Context) (place, time.Time) {
+	deadline, ok := ctx.Deadline()
 	if !ok {
-		since = time.Now()
-		d.waitedSince[p] = since
+		return 0, time.Time{}
 	}
-	return since
+	p, e := d.here(), d.extras()
+	if e.visits == nil {
+		e.visits = map[place]int{}
+	}
+	e.visits[p]++
+	p = p.then(uintptr(e.visits[p]))
+	return p, d.firstNoted(p, deadline)
 }

@@ -91,8 +91,14 @@ func (tx *Tx) Cancel(err error) {
 // may do I/O. The body may be restarted once more before Irrevocable returns.
 // The transaction then runs alone until it ends. An error or a panic still
 // undoes its writes to Vars.
+//
+// Irrevocable waits for the other running bodies. If the transaction's context ends
+// first, the transaction is undone and returns the context's error.
 func (tx *Tx) Irrevocable() {
 	d := tx.descriptor()
+	if d.snapshot != nil {
+		panic(irrevocableSnapshotMessage)
+	}
 	d.resumeAbort()
 	d.goSerial()
 	d.irrevocable = true
@@ -118,8 +124,8 @@ func (tx *Tx) OnUndo(action func()) {
 	e.onUndo = append(e.onUndo, action)
 }
 
-// Privatize makes Atomically wait, after the commit, for every attempt that was
-// running then. Call it when unlinking plain memory that other transactions
+// Privatize makes Atomically wait, after the commit, for every attempt and every
+// [Snapshot] that was running then. Call it when unlinking plain memory that other transactions
 // reach through Vars: afterwards none is still reading it, so it may be changed
 // or reused. Data in Vars needs no such care.
 func (tx *Tx) Privatize() {
@@ -138,7 +144,7 @@ var lastID struct {
 func (tx *Tx) ID() uint64 {
 	d := tx.descriptor()
 	if d.id == 0 {
-		d.id = lastID.Add(1)
+		d.quick, d.id = false, lastID.Add(1)
 	}
 	return d.id
 }

@@ -1,7 +1,7 @@
 package tm
 
 import (
-	"context"
+	"reflect"
 
 	"github.com/powertm/powertm/runtime/tm/internal/goroutine"
 	"github.com/powertm/powertm/runtime/tm/internal/order"
@@ -37,11 +37,17 @@ func (v *Var[T]) Get(tx *Tx) T {
 }
 
 func (v *Var[T]) getSlowly(d *descriptor) T {
+	if d.snapshot != nil {
+		return v.getFrom(d.snapshot)
+	}
+	if d.undone {
+		panic(errAbort)
+	}
 	for {
 		seen := v.orec.load()
 		value := v.peek()
 		order.Fence()
-		if d.owns(&v.orec, seen) || d.algorithm().read(d, &v.orec, seen) {
+		if d.owns(seen) || d.algorithm.read(d, &v.orec, seen) {
 			return value
 		}
 	}
@@ -52,14 +58,37 @@ func (v *Var[T]) Set(tx *Tx, value T) {
 	d := tx.descriptor()
 	if d.inHardware() {
 		d.writeInHardware(&v.orec)
-	} else if w := d.lock(&v.orec); w != nil {
-		if isScalar((*T)(nil)) {
-			w.scalar = *v.orec.scalar()
-		} else {
-			w.values = saveValue(d, v)
+		v.value = value
+		return
+	}
+	// The common case of d.lock. For a scalar it makes no call, and so saves no registers.
+	previous, writes := v.orec.loadRelaxed(), d.writes.top
+	if n := len(writes); d.quick && previous < d.horizon && previous&watchedBit == 0 && n < cap(writes) {
+		if v.orec.swap(previous, d.lockTag|stamp(n)) {
+			order.Fence() // a reader that sees the new value must see the lock
+			d.writes.top = d.writes.top[:n+1]
+			w := &writes[:n+1][n]
+			w.orec, w.previous = &v.orec, previous
+			if reflect.TypeFor[T]().Kind() <= lastScalarKind {
+				w.scalar, v.value = *v.orec.scalar(), value
+			} else {
+				v.replace(d, w, value)
+			}
+			return
 		}
 	}
-	v.value = value
+	v.setSlowly(d, value)
+}
+
+func (v *Var[T]) setSlowly(d *descriptor, value T) {
+	switch w := d.lock(&v.orec); {
+	case w == nil:
+		v.value = value
+	case isScalar[T]():
+		w.scalar, v.value = *v.orec.scalar(), value
+	default:
+		v.replace(d, w, value)
+	}
 }
 
 // Swap gives v a new value in the transaction, and returns the old one.
@@ -78,36 +107,58 @@ func (v *Var[T]) Update(tx *Tx, f func(T) T) T {
 }
 
 // Load returns the value of v, as a transaction of one [Var.Get] would. Inside a
-// body it joins the running transaction.
+// body it joins the running transaction, and so may restart it. If that would break
+// off a [sync.Once] that the body has called, Load returns the committed value
+// instead, and the restart comes at the body's next use of a Var, or at its end.
 func (v *Var[T]) Load() T {
 	if d := running(goroutine.Current()); d != nil {
-		return v.Get(d.tx)
+		return v.loadInBody(d)
 	}
 	// Every method keeps the orec of a Var that it writes, so one read can do
 	// without a descriptor.
-	for p := patience(0); ; {
-		seen := v.orec.load()
-		value := v.peek()
-		order.Fence()
-		if !seen.locked() && v.orec.load() == seen {
+	seen := v.orec.load()
+	value := v.peek()
+	order.Fence()
+	if !seen.locked() && v.orec.load() == seen {
+		return value
+	}
+	return v.loadSlowly()
+}
+
+func (v *Var[T]) loadSlowly() T {
+	for range maxBlocks {
+		if value, ok := v.loadOrWait(); ok {
 			return value
 		}
-		if !p.spin() {
-			break
-		}
 	}
-	var value T
-	_ = run(context.Background(), func(tx *Tx) error {
+	var value T // writers keep coming, so it needs the help that a transaction gets
+	_ = run(background, func(tx *Tx) error {
 		value = v.Get(tx)
 		return nil
 	})
 	return value
 }
 
+// loadOrWait returns the committed value, or else waits for the writer in the way.
+func (v *Var[T]) loadOrWait() (value T, ok bool) {
+	for p := patience(0); ; {
+		seen := v.orec.load()
+		value = v.peek()
+		order.Fence()
+		if !seen.locked() && v.orec.load() == seen {
+			return value, true
+		}
+		if !p.spin() {
+			holderOf(&v.orec, seen).await(background, forEver)
+			return value, false
+		}
+	}
+}
+
 // Store gives v a new value, as a transaction of one [Var.Set] would. Inside a
 // body it joins the running transaction.
 func (v *Var[T]) Store(value T) {
-	_ = run(context.Background(), func(tx *Tx) error {
+	_ = run(background, func(tx *Tx) error {
 		v.Set(tx, value)
 		return nil
 	})

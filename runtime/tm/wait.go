@@ -1,9 +1,7 @@
 package tm
 
 import (
-	"context"
-	"hash/maphash"
-	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -11,157 +9,169 @@ import (
 //
 // It joins the wait list of each Var that it read, sets the Var's watched bit,
 // and then checks that its reads are still current. A writer finds the bit when
-// it locks the Var, at no cost, and wakes the list after it commits. So either
+// it locks the Var, at no cost, and tells the list when it commits. So either
 // the waiter sees the write, or the writer sees the waiter.
 type waiter struct {
-	woken chan struct{}
-	links []link
+	alarm
+	links   []link
+	wokenBy atomic.Pointer[orec] // the Var whose baton it has, or noBaton
+	few     [2]link
 }
 
-// A link is a waiter's place in one wait list. Its shard's lock guards it.
-type link struct {
-	orec       *orec
-	waiter     *waiter // nil once off the list
-	prev, next *link
+var noBaton = new(orec)
+
+// A waitList has the sleepers of one Var, in order of arrival.
+//
+// A write wakes only the first, and hands it a baton. If that transaction puts the
+// old value back, by taking the item or the token, the rest have nothing new to see,
+// and sleep on. Otherwise it passes the baton to the next two, and so on.
+type waitList struct {
+	fresh *ring // those who saw the value that the Var has now
+	stale *ring // those who are still to be woken
+	saw   saved // what all the stale ones saw, if agreed
+	agree bool
 }
 
-// The wait lists are kept apart from the Vars, which mostly have none.
-var (
-	waitShards [64]waitShard
-	waitSeed   = maphash.MakeSeed()
+// A baton is the duty of waking the stale sleepers of a Var. So that a slow body does
+// not hold them up, a timer passes it on if the transaction has not.
+type baton struct {
+	orec  *orec
+	timer *time.Timer
+}
+
+const (
+	batonFanOut  = 2
+	maxBatonHold = time.Millisecond
 )
 
-type waitShard struct {
-	sync.Mutex
-	lists map[*orec]*link
-	grown bool // lists has been large, and a map never shrinks
+func takeBaton(o *orec) baton {
+	return baton{o, time.AfterFunc(maxBatonHold, func() { wakeNext(o) })}
 }
 
-func lockShard(o *orec) *waitShard {
-	s := &waitShards[maphash.Comparable(waitSeed, o)%uint64(len(waitShards))]
-	s.Lock()
-	return s
+func (b *baton) pass() {
+	if b.timer != nil {
+		if b.timer.Stop() {
+			wakeNext(b.orec)
+		}
+		*b = baton{}
+	}
+}
+
+func wakeNext(o *orec) {
+	s := lockShard(o)
+	defer s.Unlock()
+	if l := s.lists[o]; l != nil {
+		for range batonFanOut {
+			if w := l.next(o); w != nil {
+				w.ring()
+			}
+		}
+		s.dropIfEmpty(o, l)
+	}
+}
+
+// next takes the first stale sleeper that nobody else has woken, or returns nil.
+func (l *waitList) next(o *orec) *waiter {
+	for !l.stale.empty() {
+		first := l.stale.next
+		first.unlink()
+		if l.stale.empty() {
+			o = noBaton
+		}
+		if first.waiter.wokenBy.CompareAndSwap(nil, o) {
+			return first.waiter
+		}
+	}
+	return nil
+}
+
+// tellWaiters notes a write that is being committed, and chooses a sleeper to wake
+// once the attempt has let go of all. It reports whether others remain.
+func (d *descriptor) tellWaiters(w *write) (watched bool) {
+	s := lockShard(w.orec)
+	defer s.Unlock()
+	l := s.lists[w.orec]
+	if l == nil {
+		return false
+	}
+	switch {
+	case l.stale.empty():
+		l.stale.take(l.fresh)
+		l.saw = w.old()
+		l.agree = !w.leaves(l.saw) // to write the same value again is a way to wake them all
+	case l.agree && w.leaves(l.saw):
+		l.stale, l.fresh = l.fresh, l.stale
+		l.saw = w.old()
+	case !l.fresh.empty():
+		l.stale.take(l.fresh)
+		l.agree = false
+	}
+	if next := l.next(w.orec); next != nil {
+		d.quick, d.toWake = false, append(d.toWake, next)
+	}
+	return !s.dropIfEmpty(w.orec, l)
 }
 
 // watchReads returns a waiter on all that the attempt has read, or nil if some
 // of that has changed.
-func (d *descriptor) watchReads() *waiter {
-	w := &waiter{woken: make(chan struct{}, 1), links: make([]link, 0, d.reads.len())}
-	for i := range d.reads.len() {
+func (d *descriptor) watchReads(b *baton) *waiter {
+	w := &waiter{alarm: newAlarm()}
+	if w.links = w.few[:0]; d.reads.len() > len(w.few) {
+		w.links = make([]link, 0, d.reads.len())
+	}
+	watched := true
+	for i := 0; watched && i < d.reads.len(); i++ {
 		o := *d.reads.at(i)
 		w.enlist(o)
-		if !markWatched(o) {
-			w.leave()
-			return nil
-		}
+		watched = d.markWatched(o)
 	}
-	if !d.algorithm().validate(d) {
-		w.leave()
+	if !watched || !d.algorithm.validate(d) {
+		*b = w.leave()
 		return nil
 	}
 	return w
 }
 
-// markWatched sets the watched bit of o, unless o is locked.
-func markWatched(o *orec) bool {
+// markWatched sets the watched bit of o, unless another attempt has locked it.
+func (d *descriptor) markWatched(o *orec) bool {
 	for {
-		seen := o.load()
-		if seen.locked() {
+		switch seen := o.load(); {
+		case d.owns(seen):
+			d.holds.at(seen.index()).previous |= watchedBit
+			return true
+		case seen.locked():
+			d.obstacle = obstacle{orec: o, holder: holderOf(o, seen)}
 			return false
-		}
-		if seen.watched() || o.swap(seen, seen|watchedBit) {
+		case seen.watched() || o.swap(seen, seen|watchedBit):
 			return true
 		}
-	}
-}
-
-// finishAndSleep ends the attempt, and sleeps until w is woken or a context ends.
-func (w *waiter) finishAndSleep(ctx context.Context, d *descriptor) {
-	defer w.leave()
-	e := d.finish()
-	runInReverse(e.onUndo)
-	if len(w.links) == 0 && len(e.contexts) == 0 && ctx.Done() == nil && e.deadline.IsZero() {
-		panic(retryForEverMessage)
-	}
-	for _, inner := range e.contexts {
-		defer context.AfterFunc(inner, w.wake)()
-	}
-	if !e.deadline.IsZero() {
-		defer time.AfterFunc(time.Until(e.deadline), w.wake).Stop()
-	}
-	select {
-	case <-w.woken:
-	case <-ctx.Done():
-	}
-}
-
-func (w *waiter) wake() {
-	select {
-	case w.woken <- struct{}{}:
-	default:
 	}
 }
 
 func (w *waiter) enlist(o *orec) {
 	s := lockShard(o)
 	defer s.Unlock()
-	head := s.lists[o]
-	if head != nil && head.waiter == w {
+	l := s.list(o)
+	if l.fresh.prev.waiter == w {
 		return // read twice
 	}
-	w.links = append(w.links, link{orec: o, waiter: w, next: head}) // within its capacity
-	l := &w.links[len(w.links)-1]
-	if head != nil {
-		head.prev = l
-	}
-	s.setHead(o, l)
+	w.links = append(w.links, link{orec: o, waiter: w}) // within its capacity
+	l.fresh.push(&w.links[len(w.links)-1])
 }
 
-// leave takes w off every list that it is still on.
-func (w *waiter) leave() {
+// leave takes w off every list that it is still on, and returns its baton.
+func (w *waiter) leave() baton {
 	for i := range w.links {
-		l := &w.links[i]
-		s := lockShard(l.orec)
-		if l.waiter != nil {
-			s.remove(l)
+		k := &w.links[i]
+		s := lockShard(k.orec)
+		if k.next != nil {
+			k.unlink()
+			s.dropIfEmpty(k.orec, s.lists[k.orec])
 		}
 		s.Unlock()
 	}
-}
-
-// wake wakes and empties the wait list of o.
-func wake(o *orec) {
-	s := lockShard(o)
-	defer s.Unlock()
-	for l := s.lists[o]; l != nil; l = l.next {
-		l.waiter.wake()
-		l.waiter = nil
+	if o := w.wokenBy.Load(); o != nil && o != noBaton {
+		return takeBaton(o)
 	}
-	s.setHead(o, nil)
-}
-
-func (s *waitShard) remove(l *link) {
-	if l.next != nil {
-		l.next.prev = l.prev
-	}
-	if l.prev != nil {
-		l.prev.next = l.next
-	} else {
-		s.setHead(l.orec, l.next)
-	}
-}
-
-func (s *waitShard) setHead(o *orec, head *link) {
-	if head == nil {
-		delete(s.lists, o)
-		if s.grown && len(s.lists) == 0 {
-			s.lists, s.grown = nil, false
-		}
-		return
-	}
-	if s.lists == nil {
-		s.lists = map[*orec]*link{}
-	}
-	s.lists[o] = head
-	s.grown = s.grown || len(s.lists) > 8
+	return baton{}
 }

@@ -1,9 +1,6 @@
 package tm
 
-import (
-	"github.com/powertm/powertm/internal/wire"
-	"github.com/powertm/powertm/runtime/tm/internal/order"
-)
+import "github.com/powertm/powertm/runtime/tm/internal/order"
 
 // All software methods write in place, lock the orec, and keep the same log. So
 // a transaction can move to serial mode halfway, and Var.Load works under any.
@@ -11,13 +8,31 @@ import (
 // A write records the first Set of a Var at one level of nesting.
 type write struct {
 	orec     *orec
-	previous stamp     // locked, if an outer level wrote the Var too
-	scalar   uint64    // the old value, if values is nil
-	values   *undoable // has the old value on top
+	previous stamp     // locked, if the Var is held or an outer level wrote it too
+	scalar   uint64    // the old value, or its place in values
+	values   *undoable // nil for a scalar
+}
+
+// old returns the value that the write replaced.
+func (w *write) old() saved {
+	if w.values == nil {
+		return saved{scalar: w.scalar}
+	}
+	return (*w.values).old(int(w.scalar))
+}
+
+// leaves reports whether the Var now has a value that it had before.
+func (w *write) leaves(value saved) bool {
+	if w.values == nil {
+		return *w.orec.scalar() == value.scalar
+	}
+	return (*w.values).leaves(int(w.scalar), value)
 }
 
 // An undoable is an undoLog of any type.
 type undoable interface {
+	old(i int) saved
+	leaves(i int, value saved) bool
 	undoLast()
 	reset()
 }
@@ -36,6 +51,12 @@ type oldValue[T any] struct {
 	value T
 }
 
+func (u *undoLog[T]) old(i int) saved { return box(u.at(i).value) }
+
+func (u *undoLog[T]) leaves(i int, value saved) bool {
+	return identical(&u.at(i).of.value, (*T)(value.boxed))
+}
+
 func (u *undoLog[T]) undoLast() {
 	old := u.pop()
 	old.of.value = old.value
@@ -44,8 +65,8 @@ func (u *undoLog[T]) undoLast() {
 	}
 }
 
-// saveValue pushes the value of v on the undoLog for its type.
-func saveValue[T any](d *descriptor, v *Var[T]) *undoable {
+// replace sets v, after pushing its value on the undoLog for its type and noting that in w.
+func (v *Var[T]) replace(d *descriptor, w *write, value T) {
 	var u *undoLog[T]
 	for i, candidate := range d.undoLogs {
 		if u, _ = candidate.(*undoLog[T]); u != nil {
@@ -60,92 +81,115 @@ func saveValue[T any](d *descriptor, v *Var[T]) *undoable {
 		u.self = u
 		d.undoLogs = append(d.undoLogs, u)
 	}
-	u.push(oldValue[T]{v, v.value})
-	return &u.self
+	w.values, w.scalar, d.hasValues = &u.self, uint64(u.len()), true
+	if old := (oldValue[T]{v, v.value}); !u.tryPush(old) {
+		u.push(old)
+	}
+	v.value = value
 }
 
-// owns reports whether seen, the content of o, is this transaction's lock. The
-// lock names a place in a write log, and it is ours if that place names it back.
-func (d *descriptor) owns(o *orec, seen stamp) bool {
-	i := uint64(seen ^ lockedBit) // out of range if seen is unlocked
-	return i < uint64(d.writes.len()) && d.writes.at(int(i)).orec == o
-}
+// owns reports whether seen is a lock of this attempt.
+func (d *descriptor) owns(seen stamp) bool { return seen^d.lockTag <= heldBit|indexMask }
 
 // lock prepares for a write to the Var of o. If that is the first at this level
 // of nesting, it returns a new log entry, in which the caller must save the value.
 func (d *descriptor) lock(o *orec) *write {
-	if d.recorder != nil && !d.recorder.locking {
+	switch {
+	case d.readOnly:
+		panic(readOnlyMessage)
+	case d.undone:
+		panic(errAbort)
+	case d.recorder != nil && !d.recorder.locking:
 		return d.recorder.lock(d, o)
 	}
 	previous := o.load()
 	switch {
-	case d.method == wire.MLWT && previous < d.horizon && o.swap(previous, d.nextLock()):
-		// The common case of multiLock.write, without the call.
-	case !d.owns(o, previous):
-		previous = d.algorithm().write(d, o, previous)
-	case previous.index() < uint64(d.level.writes):
-		d.lockUncontended(o) // an outer level's entry has an older value than this one needs
+	case !d.owns(previous):
+		previous = d.algorithm.write(d, o, previous)
+	case previous.held(), previous.index() < d.level.writes: // no entry has the value that this level needs
+		o.storeRelaxed(d.nextLock())
 	default:
 		return nil
 	}
-	order.Fence()       // a reader that sees the new value must see the lock
-	writes := &d.writes // what follows is push, without its call
-	if len(writes.top) == cap(writes.top) {
-		writes.grow()
+	order.Fence() // a reader that sees the new value must see the lock
+	d.writes.push(write{orec: o, previous: previous})
+	w := d.writes.at(d.writes.len() - 1)
+	if s := d.beneath(w); s != nil && s.lastIncarnation() {
+		timeAfter(*s) // so that the commit finds room
 	}
-	writes.top = writes.top[:len(writes.top)+1]
-	w := &writes.top[len(writes.top)-1]
-	w.orec, w.previous = o, previous
+	if previous.locked() || previous.watched() || d.writes.below > 0 {
+		d.quick = false
+	}
 	return w
 }
 
-// nextLock returns the lock for the next entry of the write log.
-func (d *descriptor) nextLock() stamp { return lockedAt(d.writes.len()) }
-
-// lockUncontended locks an orec that no other transaction can be locking.
-func (d *descriptor) lockUncontended(o *orec) (previous stamp) {
-	previous = o.loadRelaxed()
-	o.storeRelaxed(d.nextLock())
-	return previous
+// beneath returns the stamp that the Var of w had before the attempt locked it, or
+// nil if an outer level's entry answers for the Var.
+func (d *descriptor) beneath(w *write) *stamp {
+	switch {
+	case !w.previous.locked():
+		return &w.previous
+	case w.previous.held():
+		return &d.holds.at(w.previous.index()).previous
+	}
+	return nil
 }
 
-// publishWrites unlocks the Vars as written at time t, and wakes their sleepers.
+// nextLock returns the lock for the next entry of the write log.
+func (d *descriptor) nextLock() stamp { return d.lockTag | stamp(d.writes.len()) }
+
+// lockUncontended locks an orec that no other transaction can be locking. The swap is
+// atomic all the same: a sleeper may be setting the watched bit, and a snapshot must
+// see the lock before the commit reads the clock.
+func (d *descriptor) lockUncontended(o *orec) (previous stamp) {
+	return stamp(o.word.Swap(uint64(d.nextLock())))
+}
+
+// publishWrites unlocks the Vars as written at time t. Before each, it tells its
+// sleepers and the snapshots.
 func (d *descriptor) publishWrites(t stamp) {
-	more := false // than unlocking to do
 	for i := range d.writes.len() {
 		w := d.writes.at(i)
-		if !w.previous.locked() {
-			w.orec.release(w.previous.committed(t))
-		}
-		more = more || w.previous.watched() || w.values != nil
-	}
-	for i := 0; more && i < d.writes.len(); i++ {
-		w := d.writes.at(i)
-		if w.previous.watched() {
-			wake(w.orec)
-		}
-		if w.values != nil {
-			(*w.values).reset()
+		if s := d.beneath(w); s != nil {
+			next := s.committed(t)
+			d.keep(w, *s, next)
+			if s.watched() && d.tellWaiters(w) {
+				next |= watchedBit
+			}
+			w.orec.release(next)
 		}
 	}
+	d.forgetValues()
 	d.writes.reset()
+}
+
+// forgetValues empties the undoLogs of a write log that has been committed.
+func (d *descriptor) forgetValues() {
+	for i := range d.writes.len() {
+		if w := d.writes.at(i); w.values != nil {
+			(*w.values).reset()
+			w.values = nil
+		}
+	}
+	d.hasValues = false
 }
 
 // undoWrites restores Vars, last first, until the log has only keep entries.
 func (d *descriptor) undoWrites(keep int) {
 	for d.writes.len() > keep {
 		w := d.writes.pop()
+		if s := d.beneath(&w); s != nil {
+			next := s.next()
+			d.keep(&w, *s, next)
+			if *s = next; next >= d.horizon {
+				d.exceptions.add(w.orec, next) // our own rollback is no conflict
+			}
+		}
 		if w.values != nil {
 			(*w.values).undoLast()
 		} else {
 			*w.orec.scalar() = w.scalar
 		}
-		restored := w.previous // if locked, an outer level keeps the lock
-		if !restored.locked() {
-			if restored = restored.next(); restored >= d.horizon {
-				d.exceptions.add(w.orec, restored) // our own rollback is no conflict
-			}
-		}
-		w.orec.release(restored)
+		w.orec.release(w.previous) // if that is locked, the attempt keeps the Var
 	}
 }

@@ -132,8 +132,8 @@ func readStats(t *testing.T, path string) map[string]uint64 {
 
 func (s subject) checkConflict(t *testing.T, summary *trace.Summary) {
 	peek := siteOf(summary, "peek")
-	if s.fallsBackToSerial && (peek.Fallbacks != 1 || peek.Commits[trace.Serial] != 1) {
-		t.Errorf("peek should fall back once, and has %+v", peek)
+	if insist := siteOf(summary, "insist"); s.fallsBackToSerial && (insist.Fallbacks != 1 || insist.Commits[trace.SerialIrr] != 1) {
+		t.Errorf("insist should fall back once, and has %+v", insist)
 	}
 	rows := summary.Contentions()
 	if !slices.ContainsFunc(rows, func(c trace.Contention) bool {

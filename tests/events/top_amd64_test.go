@@ -149,8 +149,11 @@ func checkTopTrace(t *testing.T, s *trace.Summary, want ledger, runtime string) 
 	if runtime == "GCC's libitm" {
 		cause, method = trace.Restart, trace.OtherMethod
 	}
-	if peek := siteOf(s, "peek"); len(peek.Aborts) == 0 || peek.Aborts[0].Cause != cause || runtime == "runtime/tm" && peek.Fallbacks != 1 {
+	if peek := siteOf(s, "peek"); len(peek.Aborts) == 0 || peek.Aborts[0].Cause != cause {
 		t.Errorf("peek has %+v", peek)
+	}
+	if insist := siteOf(s, "insist"); runtime == "runtime/tm" && insist.Fallbacks != 1 {
+		t.Errorf("insist has %+v", insist)
 	}
 	if site := siteOf(s, "print"); site.Commits[method] != 30 {
 		t.Errorf("print has %+v", site)

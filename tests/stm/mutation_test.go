@@ -24,7 +24,7 @@ type mutation struct {
 
 var mutations = []mutation{{
 	name: "read validation",
-	file: "method_ml.go", old: "seen >= d.horizon && !d.owns(o, seen)", new: "false",
+	file: "method_ml.go", old: "seen >= d.horizon && !d.owns(seen) && !d.exceptions.has(o, seen)", new: "seen == 1",
 	test: "TestStaleReadRestarts/ml_wt", symptom: "y beside x",
 }, {
 	name: "the hardware's check of a Var's lock", emulated: true,

@@ -8,6 +8,7 @@ import (
 
 	"github.com/powertm/powertm/runtime/tm"
 	"github.com/powertm/powertm/runtime/tm/internal/goroutine"
+	"github.com/powertm/powertm/runtime/tm/internal/hook"
 	"github.com/powertm/powertm/runtime/tm/internal/order"
 )
 
@@ -27,17 +28,21 @@ type Counter struct {
 
 // Add adds delta, which may be negative. Like int64, the counter wraps around.
 func (c *Counter) Add(tx *tm.Tx, delta int64) {
-	added := false
+	undisturbed := false
 	defer func() {
-		if !added {
+		if !undisturbed {
 			c.shuffles.Add(1)
 		}
 	}()
 	// Hashed twice, or the cells of two goroutines would move in step.
 	hash := (goroutine.Current() + goroutine.ID(c.shuffles.Load())).Hash()
-	cell := &c.cells[goroutine.ID(hash^hash>>32).Hash()>>(64-cellBits)]
+	dealt := int(goroutine.ID(hash^hash>>32).Hash() >> (64 - cellBits))
+	cell, skipped := &c.cells[dealt].Var, 0
+	for ; skipped < len(c.cells) && hook.Busy(tx, cell); skipped++ { // or it would wait for the holder
+		cell = &c.cells[(dealt+skipped+1)%len(c.cells)].Var
+	}
 	cell.Set(tx, cell.Get(tx)+delta)
-	added = true
+	undisturbed = skipped == 0
 }
 
 // Get returns the count. It conflicts with every concurrent Add.

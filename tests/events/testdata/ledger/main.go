@@ -24,7 +24,7 @@ type tally map[string]*struct{ attempts, commits int }
 
 func newTally() tally {
 	t := tally{}
-	for _, site := range []string{"transfer", "refuse", "nested", "print", "hold", "peek"} {
+	for _, site := range []string{"transfer", "refuse", "nested", "print", "hold", "peek", "insist"} {
 		t[site] = new(struct{ attempts, commits int })
 	}
 	return t
@@ -69,7 +69,7 @@ func print(t tally) {
 	t["print"].commits++
 }
 
-// hold keeps a Var locked until peek has lost to it so often that it goes serial.
+// hold keeps a Var locked until peek and insist have both lost to it.
 func hold(t tally, held chan<- bool, lost <-chan bool) {
 	_ = tm.Atomically(func(tx *tm.Tx) error {
 		t["hold"].attempts++
@@ -77,21 +77,34 @@ func hold(t tally, held chan<- bool, lost <-chan bool) {
 		_ = os.Getppid()     // leaves the hardware
 		held <- true
 		<-lost
+		<-lost
 		return nil
 	})
 	t["hold"].commits++
 }
 
 func peek(t tally, lost chan<- bool) {
-	const lossesBeforeSerial = 16
 	_ = tm.Atomically(func(tx *tm.Tx) error {
-		if t["peek"].attempts++; t["peek"].attempts == lossesBeforeSerial {
-			tx.OnUndo(func() { close(lost) })
+		if t["peek"].attempts++; t["peek"].attempts == 1 {
+			tx.OnUndo(func() { lost <- true })
 		}
 		contested.Get(tx) // the loser's line
 		return nil
 	})
 	t["peek"].commits++
+}
+
+// insist cannot become irrevocable in place beside hold, and so falls back to serial mode.
+func insist(t tally, lost chan<- bool) {
+	_ = tm.Atomically(func(tx *tm.Tx) error {
+		if t["insist"].attempts++; t["insist"].attempts == 1 {
+			tx.OnUndo(func() { lost <- true })
+		}
+		_ = os.Getppid() // leaves the hardware
+		tx.Irrevocable()
+		return nil
+	})
+	t["insist"].commits++
 }
 
 func main() {
@@ -106,6 +119,7 @@ func main() {
 		held, lost := make(chan bool), make(chan bool)
 		wg.Go(func() { hold(tallies[0], held, lost) })
 		<-held
+		wg.Go(func() { insist(tallies[2], lost) })
 		peek(tallies[1], lost)
 		wg.Wait()
 	}
