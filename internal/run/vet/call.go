@@ -59,7 +59,7 @@ func (w *walker) call(call *ast.CallExpr, resultUsed bool) {
 	}
 	switch {
 	case strings.HasPrefix(name, "tm."):
-		w.runtimeCall(name, operands)
+		w.runtimeCall(call, name, operands)
 	case w.libraryCall(call, name, operands, resultUsed):
 	case callee != nil:
 		w.apply(callee, call.Fun, operands)
@@ -84,7 +84,7 @@ func (w *walker) argument(arg ast.Expr, name string, callee *types.Func) {
 		} else if callee != nil && w.summaryOf(callee).Irrevocable {
 			m = irrevocable
 		}
-		w.transaction(arg, m, strings.HasPrefix(name, "tm."))
+		w.transaction(arg, m, name)
 	case name == "tm.Tx.OnCommit" || name == "tm.Tx.OnUndo":
 		w.later(arg, "is used in an action that runs after its body")
 	case startsGoroutine[name]:
@@ -132,31 +132,41 @@ func (w *walker) callValue(f ast.Expr, operands []ast.Expr) {
 
 // once checks a function that a sync.Once runs. Its effects are not repeated.
 func (w *walker) once(at, f ast.Expr) {
-	var joins bool
+	var spoils bool
 	if literal, ok := w.resolve(f).(*ast.FuncLit); ok {
-		joins = w.apart(literal).Joins
+		spoils = w.apart(literal).SpoilsOnce
 	} else if callee, ok := w.objectOf(w.resolve(f)).(*types.Func); ok {
-		joins = callee.Pkg().Path() == tmPath || w.summaryOf(callee).Joins
+		spoils = w.summaryOf(callee).SpoilsOnce
 	}
-	if joins {
-		w.Joins = true
-		w.effect(at, "uses a Var under sync.Once", adviseOnce)
+	if spoils {
+		w.Joins, w.SpoilsOnce = true, true
+		w.effect(at, "may be restarted under sync.Once", adviseOnce)
 	}
 }
 
 // runtimeCall notes a call to package tm.
-func (w *walker) runtimeCall(name string, operands []ast.Expr) {
-	w.Joins = w.Joins || strings.HasPrefix(name, "tm.Var.") || strings.HasPrefix(name, "tm.Atomically")
+func (w *walker) runtimeCall(call *ast.CallExpr, name string, operands []ast.Expr) {
+	if strings.HasPrefix(name, "tm.Var.") || strings.HasPrefix(name, "tm.Atomically") || name == "tm.Snapshot" {
+		w.Joins, w.SpoilsOnce = true, w.SpoilsOnce || name != "tm.Var.Load"
+	}
+	w.Retries = w.Retries || strings.HasPrefix(name, "tm.Tx.Retry")
 	switch name {
 	case "tm.Snapshot":
-		w.Snapshots, w.Joins = true, true
+		w.Snapshots = true
 	case "tm.Tx.Irrevocable":
 		w.mode, w.Irrevocable = irrevocable, true
 	case "tm.Var.Set", "tm.Var.Swap", "tm.Var.Store":
 		w.escape(operands[len(operands)-1], "is stored in a Var")
-		w.Writes = true
-	case "tm.Var.Update", "tm.Tx.Retry":
-		w.Writes = true
+		w.write(call.Fun)
+	case "tm.Var.Update":
+		w.write(call.Fun)
+	}
+}
+
+// write notes a call of f, which may write a Var.
+func (w *walker) write(f ast.Expr) {
+	if w.Writes = true; w.readOnlyIn != "" {
+		w.report(f.Pos(), "%s writes a Var, which panics in %s: use tm.Atomically, or write in tx.OnCommit", types.ExprString(f), w.readOnlyIn)
 	}
 }
 
@@ -177,7 +187,11 @@ func (w *walker) apply(callee *types.Func, f ast.Expr, operands []ast.Expr) {
 			w.changeThrough(operand, c, i == 0 && receiver != nil && is[*types.Pointer](receiver.Type()))
 		}
 	}
-	w.Joins, w.Writes = w.Joins || s.Joins, w.Writes || s.Writes
+	if s.Writes {
+		w.write(f)
+	}
+	w.Joins, w.SpoilsOnce = w.Joins || s.Joins, w.SpoilsOnce || s.SpoilsOnce
+	w.Retries = w.Retries || s.Retries
 	w.Snapshots = w.Snapshots || s.Snapshots
 	w.Irrevocable = w.Irrevocable || s.Irrevocable
 	if w.hasTx && s.Irrevocable {

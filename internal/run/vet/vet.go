@@ -37,9 +37,9 @@ var Analyzer = &analysis.Analyzer{
 The body of a transaction may run many times, and only its writes to Vars are
 undone. tmvet reports side effects, channel operations, locks and go statements
 in a body or in the functions that it calls, a Tx that outlives its body, changes
-in place to what a Var holds, and a Load that can restart a body through
-sync.Once. A comment that starts with ` + ignoreDirective + ` silences its own line,
-or the next if it stands alone.`,
+in place to what a Var holds, a write in a Snapshot or in the condition of When,
+and a restart that can pass through sync.Once. A comment that starts with
+` + ignoreDirective + ` silences its own line, or the next if it stands alone.`,
 	Run:       run,
 	FactTypes: []analysis.Fact{new(summary)},
 }
@@ -50,8 +50,10 @@ type summary struct {
 	Changes     map[int]change // to what each parameter refers to; a receiver comes first
 	Irrevocable bool           // may call Irrevocable
 	Snapshots   bool           // may call Snapshot, so a body that it is given may be one
-	Writes      bool           // may write a Var or retry, so it is not meant for a snapshot
+	Writes      bool           // may write a Var
+	Retries     bool           // may wait, so it is not meant for a snapshot
 	Joins       bool           // uses Vars, and so may be stopped by a restart
+	SpoilsOnce  bool           // uses them other than by Var.Load, which lets a sync.Once finish first
 	Shared      map[int]bool   // the results that come from a Var
 
 	effects []effect // those that would be wrong in a body
@@ -109,7 +111,7 @@ func run(pass *analysis.Pass) (any, error) {
 	// may keep one that only reads for their snapshots, so it is judged there.
 	for _, f := range functions {
 		s := c.summaryOf(f)
-		if takesTx(f.Type()) && !c.called[f] && (s.Writes || !f.Exported() || pass.Pkg.Name() == "main") {
+		if takesTx(f.Type()) && !c.called[f] && (s.Writes || s.Retries || !f.Exported() || pass.Pkg.Name() == "main") {
 			c.reportEffects(s.effects...)
 		}
 	}

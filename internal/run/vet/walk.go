@@ -6,12 +6,13 @@ import (
 	"go/types"
 	"maps"
 	"slices"
+	"strings"
 )
 
 // What to do instead.
 const (
 	adviseCommit = "a body may run many times, so do this in tx.OnCommit or after tx.Irrevocable"
-	adviseWait   = "others may be waiting for the body, so wait outside it, or with tx.Retry"
+	adviseWait   = "others may be waiting for the body, so wait outside it, or with tx.Retry or tx.RetryUntilDone"
 	adviseLock   = "a body may be stopped or put to sleep while it holds the lock, so keep the data in Vars"
 	adviseOnce   = "a restart would pass through the Once and spoil it, so initialize it before the transaction"
 	adviseReset  = "a restart does not undo this, so use a Var or tx.OnCommit, or reset it at the start of the body"
@@ -36,7 +37,8 @@ type walker struct {
 	current      ast.Node     // the innermost function
 	mode         mode
 	hasTx        bool
-	resultLeaves bool // body's result is the transaction's
+	readOnlyIn   string // the function of tm that forbids writes here, if any
+	resultLeaves bool   // body's result is the transaction's
 	parameters   []*types.Var
 	origins      map[path]origin // of what has been assigned
 	assigned     map[path]bool   // memory from outside that has been given a new value
@@ -87,17 +89,21 @@ func (w *walker) apart(f *ast.FuncLit) *summary {
 	return other.summary
 }
 
-// transaction checks f, a function that is run as a body in the given mode.
-func (w *walker) transaction(arg ast.Expr, m mode, resultLeaves bool) {
+// transaction checks arg, which the function named runner runs as a body in the given mode.
+func (w *walker) transaction(arg ast.Expr, m mode, runner string) {
 	inner := w
 	if !w.hasTx {
 		inner = w.newWalker()
 		inner.active, inner.hasTx, inner.mode = w.active, true, m
 	}
+	if runner == "tm.Snapshot" || runner == "tm.When" {
+		defer func(before string) { inner.readOnlyIn = before }(inner.readOnlyIn)
+		inner.readOnlyIn = runner
+	}
 	switch f := w.resolve(arg).(type) {
 	case *ast.FuncLit:
 		if inner != w {
-			inner.body, inner.resultLeaves = f, resultLeaves
+			inner.body, inner.resultLeaves = f, strings.HasPrefix(runner, "tm.")
 		}
 		inner.inline(f)
 	default:

@@ -171,20 +171,40 @@ func notYetIrrevocable(rare bool) {
 
 var (
 	once  sync.Once
-	limit = sync.OnceValue(func() int { return v.Load() })
-	size  = sync.OnceValue(library.Count)
-	value = sync.OnceValue(v.Load)
+	limit = sync.OnceValue(func() int { n, _ := m.Load("limit"); return n })
+	ready = sync.OnceFunc(initialize)
 )
 
-func setUp() { once.Do(func() { total = v.Load() }) }
+func initialize() { v.Store(1) }
+
+func setUp() { once.Do(initialize) }
 
 func throughOnce() {
-	do(func(*stm.Tx) {
-		once.Do(func() { total = v.Load() }) // want `uses a Var under sync.Once: a restart would pass through`
-		limit()                              // want `under sync.Once`
-		size()                               // want `under sync.Once`
-		value()                              // want `under sync.Once`
-		setUp()                              // want `calls setUp, which uses a Var under sync.Once`
+	do(func(tx *stm.Tx) {
+		once.Do(func() { total = v.Get(tx) }) // want `may be restarted under sync.Once: a restart would pass through`
+		limit()                               // want `under sync.Once`
+		ready()                               // want `under sync.Once`
+		setUp()                               // want `calls setUp, which may be restarted under sync.Once`
+	})
+}
+
+func readOnly(ctx context.Context) {
+	_ = stm.Snapshot(func(tx *stm.Tx) error {
+		v.Set(tx, 1)      // want `v.Set writes a Var, which panics in tm.Snapshot`
+		m.Delete(tx, "a") // want `m.Delete writes a Var`
+		initialize()      // want `initialize writes a Var`
+		return nil
+	})
+	<-stm.When(ctx, func(tx *stm.Tx) bool {
+		total++                  // want `updates total`
+		return v.Swap(tx, 0) > 0 // want `panics in tm.When`
+	})
+	do(func(tx *stm.Tx) {
+		_ = stm.Snapshot(func(*stm.Tx) error {
+			fmt.Println("joins, and so may be restarted") // want `calls fmt.Println`
+			return nil
+		})
+		v.Set(tx, 1)
 	})
 }
 

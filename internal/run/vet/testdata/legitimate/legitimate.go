@@ -194,14 +194,13 @@ func (w *view) use(tx *tm.Tx) { w.tx = tx }
 func all(tx *tm.Tx) iter.Seq2[string, int] { return m.All(tx) }
 
 func harmless(ctx context.Context) {
-	most := limit()
 	do(func(tx *tm.Tx) {
 		select {
 		case <-ctx.Done():
 			return
 		default:
 		}
-		if v.Load() > most {
+		if v.Load() > limit() {
 			log.Fatal("impossible")
 		}
 		v.Set(tx, int(lastID.Add(1))+len(table())+len(cached(1)))
@@ -226,4 +225,25 @@ func taken(batches *queue.Queue[[]int]) {
 	slices.Sort(s)
 	do(func(tx *tm.Tx) { s = slices.Clone(list.Get(tx)) })
 	slices.Sort(s)
+}
+
+func onceOrWaiting(ctx context.Context, closed chan struct{}) (sum int) {
+	_ = tm.Snapshot(func(tx *tm.Tx) error {
+		for key, n := range m.All(tx) {
+			fmt.Println(key)
+			sum += n
+		}
+		tx.OnCommit(func() { v.Store(sum) })
+		return nil
+	})
+	select {
+	case <-tm.When(ctx, func(tx *tm.Tx) bool { return m.Len(tx) > 0 }):
+	case <-closed:
+	}
+	do(func(tx *tm.Tx) {
+		tx.RetryUntilClosed(closed)
+		_ = tx.RetryUntilDone(ctx)
+		_ = tasks.Send(ctx, func() { fmt.Println("later") })
+	})
+	return sum
 }
