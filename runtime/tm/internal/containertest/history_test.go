@@ -26,7 +26,8 @@ const waits = "waits"
 var errUndo = errors.New("undone on purpose")
 
 // linearizable returns a test that runs random operations on a new container, undoes
-// some, and checks the history. The model starts as the zero S.
+// some, and checks the history. Half of those that only read are snapshots.
+// The model starts as the zero S.
 func linearizable[S comparable](rounds int, newContainer func() (choose func(*rand.Rand) op[S])) func(*testing.T) {
 	type request struct {
 		op[S]
@@ -52,7 +53,11 @@ func linearizable[S comparable](rounds int, newContainer func() (choose func(*ra
 			for range Count(rounds) {
 				r := request{choose(random), random.IntN(8) == 0}
 				record := porcupine.Operation{ClientId: i, Input: r, Call: clock.Add(1)}
-				record.Output = r.perform(r.undone)
+				run := tm.Atomically
+				if r.readOnly && random.IntN(2) == 0 {
+					run = tm.Snapshot
+				}
+				record.Output = r.perform(run, r.undone)
 				record.Return = clock.Add(1)
 				histories[i] = append(histories[i], record)
 			}
@@ -63,8 +68,8 @@ func linearizable[S comparable](rounds int, newContainer func() (choose func(*ra
 	}
 }
 
-func (o op[S]) perform(undo bool) (result any) {
-	err := tm.Atomically(func(tx *tm.Tx) error {
+func (o op[S]) perform(run func(body func(*tm.Tx) error) error, undo bool) (result any) {
+	err := run(func(tx *tm.Tx) error {
 		Jostle()
 		return tx.OrElse(func(tx *tm.Tx) error {
 			result = o.run(tx)

@@ -1,18 +1,23 @@
 package containertest
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 
 	"github.com/powertm/powertm/runtime/tm"
 	"github.com/powertm/powertm/runtime/tm/hashmap"
 	. "github.com/powertm/powertm/runtime/tm/internal/tmtest"
 	"github.com/powertm/powertm/runtime/tm/queue"
 	"github.com/powertm/powertm/runtime/tm/semaphore"
+	"github.com/powertm/powertm/runtime/tm/set"
 	"github.com/powertm/powertm/runtime/tm/treemap"
 )
 
@@ -31,6 +36,8 @@ func TestTable(t *testing.T) {
 		{"counter", linearizable(400, counterOps)},
 		{"pipeline", pipeline},
 		{"lookups during resizes", lookupsDuringResizes},
+		{"snapshot outlasts changes", snapshotOutlastsChanges},
+		{"one item wakes one waiter", oneItemWakesOneWaiter},
 	} {
 		t.Run(row.name, func(t *testing.T) { EveryMethod(t, row.test) })
 	}
@@ -108,6 +115,96 @@ func lookupsDuringResizes(t *testing.T) {
 		}
 	})
 	Equal(t, "keys", Value(m.Len), staying)
+}
+
+// snapshotOutlastsChanges has every container grow, empty and shrink in the middle of a
+// snapshot, which must go on seeing what it saw, and must not mislead those who come later.
+func snapshotOutlastsChanges(t *testing.T) {
+	n := 100 + Count(300)
+	hashed := new(hashmap.Map[int, int])
+	tables := []IntMap{hashed, treemap.New[int, int]()}
+	queues := []byteQueue{queue.New[byte](3 * n), new(queue.Queue[byte]), queue.NewPriority(byRank)}
+	var items set.Set[int]
+	change := func(from, to int, add bool) {
+		for key := from; key < to; key++ {
+			Do(func(tx *tm.Tx) {
+				for _, m := range tables {
+					if m.Delete(tx, key); add {
+						m.Set(tx, key, key)
+					}
+				}
+				for _, q := range queues {
+					if add {
+						q.Push(tx, byte(key))
+					} else {
+						q.Pop(tx)
+					}
+				}
+				if items.Delete(tx, key); add {
+					items.Add(tx, key)
+				}
+			})
+		}
+	}
+	describe := func(tx *tm.Tx) (all []any) {
+		for _, m := range tables {
+			all = append(all, maps.Collect(m.All(tx)), m.Len(tx))
+		}
+		for _, q := range queues {
+			all = append(all, slices.Collect(q.All(tx)), q.Len(tx), both(q.Peek(tx)))
+		}
+		for key := range 3 * n {
+			all = append(all, both(hashed.Load(key)), items.Contains(tx, key))
+		}
+		return all
+	}
+	change(0, n, true)
+	before := fmt.Sprint(Value(describe))
+	_ = tm.Snapshot(func(tx *tm.Tx) error {
+		Parallel(1, func(int, *rand.Rand) { change(n, 3*n, true) })
+		Equal(t, "after growth", fmt.Sprint(describe(tx)), before)
+		Parallel(1, func(int, *rand.Rand) { change(0, 3*n, false) })
+		Equal(t, "after emptying", fmt.Sprint(describe(tx)), before)
+		return nil
+	})
+	for key := range 3 * n {
+		_, found := hashed.Load(key)
+		Equal(t, "found afterwards", found, false)
+	}
+}
+
+// oneItemWakesOneWaiter serves sleepers one at a time, and counts the runs of their bodies.
+func oneItemWakesOneWaiter(t *testing.T) {
+	n := 30 + Count(200)
+	ring, list, ranked, full := queue.New[int](n), new(queue.Queue[int]), queue.NewPriority(cmp.Compare[int]), queue.New[int](3)
+	permits := semaphore.New(1)
+	Do(func(tx *tm.Tx) {
+		for permits.Acquire(tx, 1); full.TryPush(tx, 0); {
+		}
+	})
+	for name, c := range map[string]struct{ wait, serve func(*tm.Tx) }{
+		"bounded":   {func(tx *tm.Tx) { ring.Pop(tx) }, func(tx *tm.Tx) { ring.Push(tx, 1) }},
+		"unbounded": {func(tx *tm.Tx) { list.Pop(tx) }, func(tx *tm.Tx) { list.Push(tx, 1) }},
+		"priority":  {func(tx *tm.Tx) { ranked.Pop(tx) }, func(tx *tm.Tx) { ranked.Push(tx, 1) }},
+		"full":      {func(tx *tm.Tx) { full.Push(tx, 1) }, func(tx *tm.Tx) { full.Pop(tx) }},
+		"semaphore": {func(tx *tm.Tx) { permits.Acquire(tx, 1) }, func(tx *tm.Tx) { permits.Release(tx, 1) }},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			var runs atomic.Int64
+			for range n {
+				go Do(func(tx *tm.Tx) { runs.Add(1); c.wait(tx) })
+			}
+			synctest.Wait()
+			runs.Store(0)
+			for range n {
+				Do(c.serve)
+				synctest.Wait()
+			}
+			if got := int(runs.Load()); got < n || got > 4*n {
+				t.Errorf("%s: serving %d waiters took %d runs", name, n, got)
+			}
+		})
+	}
 }
 
 func TestMisuseIsExplained(t *testing.T) {
