@@ -1,0 +1,8 @@
+cmake_minimum_required(VERSION 3.20)
+project(count C)
+enable_testing()
+add_executable(count count.c)
+target_compile_options(count PRIVATE -mhtm)
+foreach(name one two three four)
+  add_test(NAME ${name} COMMAND count)
+endforeach()

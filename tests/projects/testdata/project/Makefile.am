@@ -1,0 +1,3 @@
+AM_CFLAGS = -mhtm
+check_PROGRAMS = count
+TESTS = count outer.sh

@@ -1,0 +1,2 @@
+#!/bin/sh
+sh -c "./count >/dev/null"

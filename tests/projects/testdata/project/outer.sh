@@ -1,0 +1,4 @@
+#!/bin/sh
+set -e
+timeout 300 "$srcdir/inner.sh"
+"$srcdir/inner.sh"
