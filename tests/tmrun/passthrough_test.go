@@ -91,12 +91,18 @@ func testSignalsFromOutside(t *testing.T, command launcher) {
 		mode string
 		sig  syscall.Signal
 		want string
+		// ignored starts it as a script's & does.
+		ignored bool
 	}{
-		{"catch", syscall.SIGINT, "exit status 2"},
-		{"catch", syscall.SIGUSR2, "exit status 12"},
-		{"wait", syscall.SIGTERM, "signal: terminated"},
+		{"catch", syscall.SIGINT, "exit status 2", false},
+		{"catch", syscall.SIGINT, "exit status 2", true},
+		{"catch", syscall.SIGUSR2, "exit status 12", false},
+		{"wait", syscall.SIGTERM, "signal: terminated", false},
 	} {
 		cmd := command(test.mode, int(test.sig))
+		if test.ignored {
+			cmd.Path, cmd.Args = "/bin/sh", append([]string{"sh", "-c", `trap '' INT; exec "$@"`, "sh"}, cmd.Args...)
+		}
 		stdout, err := cmd.StdoutPipe()
 		if err == nil {
 			err = cmd.Start()

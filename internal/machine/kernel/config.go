@@ -71,6 +71,9 @@ type Config struct {
 	// Signals delivers signals from outside to the first process. SIGINT,
 	// SIGQUIT, SIGHUP and SIGWINCH go to its whole group, as a terminal's do.
 	Signals <-chan os.Signal
+	// Heed, if not nil, hears that a guest has stopped ignoring a signal. That may be
+	// one which this process has ignored too, and so has not passed to Signals.
+	Heed func(os.Signal)
 	// Strace, if not nil, gets a line for each system call and signal.
 	Strace io.Writer
 	// Report, if not nil, gets what the user should hear of, such as an

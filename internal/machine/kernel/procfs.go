@@ -163,6 +163,7 @@ func (t *Task) status() string {
 	user, group := t.credentials.User, t.credentials.Group
 	fmt.Fprintf(&text, "Uid:\t%d\t%d\t%d\t%[2]d\n", user.Real, user.Effective, user.Saved)
 	fmt.Fprintf(&text, "Gid:\t%d\t%d\t%d\t%[2]d\n", group.Real, group.Effective, group.Saved)
+	fmt.Fprintf(&text, "Groups:\t%s \n", strings.Trim(fmt.Sprint(t.credentials.Supplementary), "[]"))
 	fmt.Fprintf(&text, "VmSize:\t%8d kB\nVmHWM:\t%8d kB\nVmRSS:\t%8d kB\n", t.mm.Mapped()>>10, t.mm.PeakResident()>>10, t.mm.Resident()>>10)
 	fmt.Fprintf(&text, "Threads:\t%d\nSigPnd:\t%016x\nShdPnd:\t%016x\n", len(p.tasks), t.signals.pending.Set(), p.pending.Set())
 	fmt.Fprintf(&text, "SigBlk:\t%016x\nSigIgn:\t%016x\nSigCgt:\t%016x\nCpus_allowed:\t%x\n", t.signals.blocked, ignored, caught, t.affinity)

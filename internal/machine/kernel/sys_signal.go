@@ -74,6 +74,8 @@ func sysSigaction(t *Task, a abi.Args) (uint64, error) {
 		*t.process.action(sig) = action
 		if action.Ignores(sig) {
 			t.process.discard(sig.Set())
+		} else if heed := t.kernel.config.Heed; heed != nil && old.Handler == signal.Ignore {
+			heed(unix.Signal(sig))
 		}
 	}
 	return 0, abi.PutOptional(t, a[2], old)

@@ -6,6 +6,8 @@ import (
 	"io/fs"
 	"math/rand/v2"
 	"os"
+	"os/signal"
+	"slices"
 	"strconv"
 
 	"golang.org/x/sys/unix"
@@ -71,7 +73,12 @@ func (j *Job) model(opts *EmulatorOptions) power.Model {
 // never started.
 func (j *Job) emulate(opts *EmulatorOptions) (Status, *HardwareStats, error) {
 	config := j.KernelConfig(opts)
-	config.Signals = catchRelayed()
+	signals := catchRelayed()
+	config.Signals, config.Heed = signals, func(sig os.Signal) {
+		if slices.Contains(relayed, sig) {
+			signal.Notify(signals, sig)
+		}
+	}
 	k, err := kernel.New(config)
 	if errors.Is(err, power.ErrUnknownEngine) {
 		return Status{}, nil, err

@@ -29,12 +29,12 @@ func (j *Job) refused(err error) error {
 
 // relayed are the signals that people send to a process, as opposed to those
 // that report a fault of its own or control its whole job.
-var relayed = []syscall.Signal{
+var relayed = []os.Signal{
 	unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGABRT, unix.SIGTERM,
 	unix.SIGUSR1, unix.SIGUSR2, unix.SIGALRM, unix.SIGWINCH,
 }
 
-func catchRelayed() <-chan os.Signal {
+func catchRelayed() chan os.Signal {
 	signals := make(chan os.Signal, len(relayed))
 	for _, sig := range relayed {
 		if !signal.Ignored(sig) { // or nohup's work would be undone
@@ -59,6 +59,7 @@ func (j *Job) spawn(opts *Options) (Status, error) {
 	if err != nil {
 		return Status{}, j.refused(err)
 	}
+	signal.Notify(signals, relayed...) // it has inherited those that we ignored, and may yet catch them
 	if child.Unwatched != "" && j.expectsGuests {
 		warn(program.Quote(j.Name) + " cannot start ppc64le programs, because " + child.Unwatched)
 	}
