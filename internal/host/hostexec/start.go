@@ -37,6 +37,9 @@ type Command struct {
 	Files     []uintptr // from Numbered
 	Tied      bool      // the program is killed if the caller is
 	Watch     *Watch    // nil to leave its execs alone
+	// Inherited, if not nil, is called as soon as the caller may stop ignoring signals
+	// that the program is to ignore.
+	Inherited func()
 }
 
 // A Watch says what becomes of the guests that a program starts.
@@ -123,6 +126,9 @@ func startDirectly(c Command) (*Process, error) {
 	if err != nil {
 		return nil, err
 	}
+	if c.Inherited != nil {
+		c.Inherited()
+	}
 	process, _ := os.FindProcess(pid) // cannot fail on Linux
 	return &Process{process: process, wait: func() unix.WaitStatus { return waitFor(process) }}, nil
 }
@@ -171,7 +177,7 @@ func startKept(c Command) (p *Process, refusal, err error) {
 	}
 	keeper, err := startDirectly(Command{
 		Path: ownExecutable, Args: []string{keeperName, strconv.Itoa(len(files))}, Env: c.Watch.environment(),
-		Dir: c.Dir, Files: append(files, uintptr(ends[1])),
+		Dir: c.Dir, Files: append(files, uintptr(ends[1])), Inherited: c.Inherited,
 	})
 	unix.Close(ends[1])
 	if err != nil {

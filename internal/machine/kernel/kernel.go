@@ -73,6 +73,11 @@ func New(config Config) (*Kernel, error) {
 		futexes:   futex.NewTable(),
 		nextID:    firstGuestID,
 	}
+	if !config.Repeatable {
+		// Programs name files after their IDs, so machines that run side by side start apart.
+		const machines, apart = 499, 10_000
+		k.nextID += os.Getpid() % machines * apart
+	}
 	k.machine.Engine = engine
 	k.ipc = ipc.NewNamespace(k.pool)
 	k.vdso = vdso.Build(uint64(k.clock.epoch / time.Second))

@@ -48,6 +48,7 @@ func catchRelayed() chan os.Signal {
 func (j *Job) spawn(opts *Options) (Status, error) {
 	signals := catchRelayed()
 	command := hostexec.Command{Path: j.Path, Args: j.Args, Env: j.Env, Files: hostexec.Numbered(inheritedFiles()), Tied: true}
+	command.Inherited = func() { signal.Notify(signals, relayed...) } // it may yet catch those that we ignored
 	if canNest(opts, runtime.GOARCH) {
 		command.Watch = j.watch(&opts.Emulator)
 	}
@@ -59,7 +60,6 @@ func (j *Job) spawn(opts *Options) (Status, error) {
 	if err != nil {
 		return Status{}, j.refused(err)
 	}
-	signal.Notify(signals, relayed...) // it has inherited those that we ignored, and may yet catch them
 	if child.Unwatched != "" && j.expectsGuests {
 		warn(program.Quote(j.Name) + " cannot start ppc64le programs, because " + child.Unwatched)
 	}
