@@ -40,7 +40,7 @@ type Queue[T any] struct {
 // The state is all that a push or a pop reads before it waits. Unlike a position, it
 // goes back to what the sleepers saw when one of them has been served, so the others
 // need not be woken.
-type state = uint // which package tm logs more quickly than a type of our own
+type state uint8
 
 const (
 	hasItems state = 1 << iota
