@@ -17,7 +17,7 @@ func BenchmarkHandoff(b *testing.B) {
 	closer := func(q *queue.Queue[int]) func() {
 		return func() { _ = tm.Atomically(func(tx *tm.Tx) error { q.Close(tx); return nil }) }
 	}
-	takeTurns(b, 20_000, []contender{
+	takeTurns(b, 100_000, []contender{
 		{"Atomically", func(n int) {
 			q := queue.New[int](queueCapacity)
 			handOff(n, func(item int) {

@@ -58,7 +58,7 @@ func BenchmarkMapSizes(b *testing.B) {
 				contenders = append(contenders, inParallel(m.name, do))
 			}
 			runtime.GC()
-			takeTurns(b, 50_000, contenders)
+			takeTurns(b, 100_000, contenders)
 		})
 	}
 }
@@ -75,7 +75,7 @@ func BenchmarkMapStrings(b *testing.B) {
 		do, _ := readMostlyOf(len(names), func(key int) int { return get(names[key]) }, func(key, value int) { set(names[key], value) })
 		contenders = append(contenders, inParallel(m.name, do))
 	}
-	takeTurns(b, 50_000, contenders)
+	takeTurns(b, 100_000, contenders)
 }
 
 // BenchmarkMapGrowth has one goroutine add 10,000 keys to an empty map.
