@@ -54,6 +54,7 @@ type Surprise struct {
 // surprised hears of the last that is allowed, in the middle of its instruction.
 func (m *Memory) Limit(allowed uint64, surprised func(*Surprise)) {
 	m.sequence, m.allowed, m.surprised = &sequence{}, allowed, surprised
+	m.Surprises, m.exhausted = 0, false
 	m.Reset()
 }
 
