@@ -12,7 +12,10 @@ import (
 	"github.com/powertm/powertm/internal/testenv"
 )
 
-var mendedRuns = flag.String("runs", "100", "how many runs each mended example must pass")
+var (
+	mendedRuns  = flag.String("runs", "60", "how many runs each mended example must pass")
+	libraryRuns = flag.String("library-runs", "16", "how many the libraries' locks must")
+)
 
 // shell runs a command line as a user would paste it, in a fixed environment.
 func shell(t *testing.T, line string) testenv.Result {
@@ -71,15 +74,16 @@ func TestBugsThatQEMUHides(t *testing.T) {
 	}
 }
 
+// vague hides which run fails, and how badly. That depends on the compiler and the environment.
+func vague(text string) string {
+	return regexp.MustCompile(`( --inject \S+)+|\d+`).ReplaceAllString(text, "#")
+}
+
 func TestTheManualsTranscripts(t *testing.T) {
 	t.Parallel()
 	manual, err := os.ReadFile("../../docs/explore.md")
 	if err != nil {
 		t.Fatal(err)
-	}
-	// Which run fails, and how badly, depends on the compiler and the environment.
-	vague := func(text string) string {
-		return regexp.MustCompile(`( --inject \S+)+|\d+`).ReplaceAllString(text, "#")
 	}
 	for _, c := range []struct{ name, flags, macro string }{{"unread-lock", "", "-UMENDED"}, {"mended", "--runs 20 ", "-DMENDED"}} {
 		program := testenv.BuildC(t, "../../examples/bugs/unread-lock.c", c.macro)

@@ -19,7 +19,7 @@ func (Reordering) isIncident() {}
 // is a full barrier at each entry and return, which is more than Linux promises.
 func (k *Kernel) weaken() {
 	s := &k.sched
-	s.reorderer = chance.NewReorderer(k.machine, k.config.Seed)
+	s.reorderer = chance.NewReorderer(k.machine, k.config.Seed, k.config.Rough)
 	k.machine.Sharing = func(cpu *power.CPU) { s.interleaver.Disturb(cpu, s.Instructions()) }
 	if limit := k.config.Reorderings; limit != nil {
 		s.reorderer.History.Limit(*limit, k.lastSurprise)

@@ -59,10 +59,11 @@ func (c *CPU) executeWeakly() {
 }
 
 func (c *CPU) interpretWeakly(insns []insn, flows []flow) {
-	thread := c.weak
-	for i := range insns {
+	thread, debugged := c.weak, c.machine.debugger != nil
+	c.running, c.blockAddr = insns, c.PC
+	for i := 0; i < len(insns) && c.Remaining > 0; i++ {
 		in, f := &insns[i], &flows[i]
-		c.running, c.index, c.blockAddr = insns[i:i+1], 0, c.PC
+		c.running, c.index = c.running[:i+1], i
 		c.PC += 4
 		c.Remaining--
 		if thread == nil {
@@ -75,8 +76,8 @@ func (c *CPU) interpretWeakly(insns []insn, flows []flow) {
 				f.barrier(thread)
 			}
 		}
-		c.running = nil
-		if c.machine.debugger != nil && c.trap.Kind == NoTrap && !c.mustRollBack() {
+		if debugged && c.trap.Kind == NoTrap && !c.mustRollBack() {
+			c.running = nil
 			next := c.PC
 			wrote := c.arrive()
 			if wrote {
@@ -85,15 +86,14 @@ func (c *CPU) interpretWeakly(insns []insn, flows []flow) {
 			if wrote || c.PC != next || c.mustRollBack() {
 				return
 			}
-		}
-		if c.Remaining <= 0 {
-			return
+			c.running = insns
 		}
 	}
+	c.running = nil
 }
 
 func (c *CPU) weakAccess(addr uint64, bytes []byte) weak.Access {
-	return weak.Access{Host: hostAddress(bytes), Memory: bytes, Addr: addr, Site: weak.Site{PC: c.blockAddr, LR: c.LR}, Strict: c.strict}
+	return weak.Access{Host: hostAddress(bytes), Memory: bytes, Addr: addr, Site: weak.Site{PC: c.instructionAddr(), LR: c.LR}, Strict: c.strict}
 }
 
 // readWeakly loads from some bytes of one line.
@@ -103,7 +103,7 @@ func (c *CPU) readWeakly(addr uint64, from, into []byte) {
 		access.Strict = true
 		c.weak.Forward()
 	}
-	c.weak.Load(access, into)
+	c.weak.Load(&access, into)
 }
 
 // speculative reports whether the CPU's transaction has written the line at addr.
@@ -117,7 +117,7 @@ func (c *CPU) writeWeakly(addr uint64, to, value []byte) {
 	if c.MSR.TS() == htm.Transactional {
 		copy(to, value)
 		c.weak.Depend()
-	} else if c.weak.Store(c.weakAccess(addr, to), value) && c.machine.Sharing != nil {
+	} else if access := c.weakAccess(addr, to); c.weak.Store(&access, value) && c.machine.Sharing != nil {
 		c.machine.Sharing(c)
 	}
 }

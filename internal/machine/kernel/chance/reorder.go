@@ -9,9 +9,6 @@ import (
 
 // The lengths of things, in instructions.
 const (
-	// fullCredit is how much may be weakly ordered at a stretch. After that, one
-	// instruction is for every restShare that are not.
-	fullCredit, restShare = 4 << 20, 7
 	// shortestSpell is the credit that it takes to start.
 	shortestSpell = 1 << 15
 	// lingering is how long a processor that is left alone may still read stale data.
@@ -29,8 +26,12 @@ type Reorderer struct {
 	machine *power.Machine
 	random  *rand.Rand
 
+	// So many instructions must run at full speed to earn one that is weakly ordered.
+	// They can be saved up as far as fullCredit.
+	price, fullCredit int64
+
 	on        bool
-	credit    int64  // in 1/restShare of an instruction
+	credit    int64
 	now       uint64 // the machine's count of instructions at the last turn
 	company   uint64 // when several processors were last busy
 	drained   uint64
@@ -39,11 +40,15 @@ type Reorderer struct {
 	resumes   int
 }
 
-// NewReorderer prepares weak ordering for a run.
-func NewReorderer(m *power.Machine, seed uint64) *Reorderer {
+// NewReorderer prepares weak ordering for a run. A rough one spends more time on it.
+func NewReorderer(m *power.Machine, seed uint64, rough bool) *Reorderer {
 	source := seeded(seed, streamReordering)
 	random := rand.New(rand.NewPCG(source.Uint64(), source.Uint64()))
-	r := &Reorderer{History: weak.New(random), machine: m, random: random, credit: fullCredit * restShare}
+	r := &Reorderer{History: weak.New(random), machine: m, random: random, price: 20, fullCredit: 20 << 20}
+	if rough {
+		r.price, r.fullCredit = 8, 32<<20
+	}
+	r.credit = r.fullCredit
 	// Some bugs need several stale loads together, and others a fresh one among them.
 	r.History.Daring = [...]int{4, 8, 12, 14}[random.IntN(4)]
 	return r
@@ -56,17 +61,17 @@ func (r *Reorderer) Turn(now uint64, busy, budget int) int {
 		r.company = now
 	}
 	if !r.on {
-		r.credit = min(r.credit+passed, fullCredit*restShare)
-		if busy > 1 && r.credit >= shortestSpell*restShare && now >= r.restUntil {
+		r.credit = min(r.credit+passed, r.fullCredit)
+		if busy > 1 && r.credit >= shortestSpell*r.price && now >= r.restUntil {
 			r.on, r.drained, r.meetings = true, now, r.History.Meetings
 			r.machine.Weaken(r.History)
 		}
 		return budget
 	}
-	r.credit -= passed * restShare
+	r.credit -= passed * r.price
 	idle := false
 	if now-r.drained >= staleness {
-		idle = r.meetings == r.History.Meetings && r.credit < fullCredit*restShare/2
+		idle = r.meetings == r.History.Meetings && r.credit < r.fullCredit/2
 		r.drained, r.meetings = now, r.History.Meetings
 		r.machine.Drain()
 	}
@@ -74,7 +79,7 @@ func (r *Reorderer) Turn(now uint64, busy, budget int) int {
 		r.on = false
 		r.machine.Weaken(nil)
 		if busy > 1 {
-			r.restUntil = now + r.random.Uint64N(2*staleness*restShare)
+			r.restUntil = now + r.random.Uint64N(2*staleness*uint64(r.price))
 		}
 	} else if busy == 1 {
 		return min(budget, lingering)

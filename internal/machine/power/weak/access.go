@@ -31,17 +31,20 @@ func (t *Thread) knows(v view, r *record) bool {
 	return r.knownTo&t.bit() != 0 || t.memory.covers(v, r)
 }
 
-func (m *Memory) dares() bool { return !m.exhausted && m.random.IntN(16) < m.Daring }
+func (m *Memory) dares() bool { return !m.exhausted && int(m.random.Uint64()%16) < m.Daring }
 
-// Load reads memory as the thread may see it.
-func (t *Thread) Load(a Access, into []byte) {
+func (a *Access) spansCells() bool { return int(a.Host%CellSize)+len(a.Memory) > CellSize }
+
+// Load reads memory as the thread may see it. It uses a up.
+func (t *Thread) Load(a *Access, into []byte) {
 	t.wake()
 	copy(into, a.Memory)
-	for len(a.Memory) > 0 {
+	for a.spansCells() {
 		part := a.split()
 		t.load(&part, into[:len(part.Memory)])
 		into = into[len(part.Memory):]
 	}
+	t.load(a, into[:len(a.Memory)])
 }
 
 func (t *Thread) load(a *Access, value []byte) {
@@ -165,23 +168,25 @@ func (t *Thread) read(r *record, a *Access) {
 	}
 }
 
-// Store writes memory, and reports whether another thread has lately used it.
-func (t *Thread) Store(a Access, value []byte) (shared bool) {
+// Store writes memory, and reports whether another thread has lately used it. It uses a up.
+func (t *Thread) Store(a *Access, value []byte) (shared bool) {
 	t.wake()
-	for len(a.Memory) > 0 {
+	for a.spansCells() {
 		part := a.split()
-		var old [CellSize]byte
-		copy(old[part.Host%CellSize:], part.Memory)
-		c := t.memory.claim(part.Host)
-		if t.store(c, &part, part.bytes(), &old, value[:len(part.Memory)]) {
-			copy(part.Memory, value)
-		}
-		value, shared = value[len(part.Memory):], shared || c.users != t.bit()
+		shared = t.Store(&part, value) || shared
+		value = value[len(part.Memory):]
 	}
-	if shared {
-		t.memory.Meetings++
+	var old [CellSize]byte
+	copy(old[a.Host%CellSize:], a.Memory)
+	c := t.memory.claim(a.Host)
+	if t.store(c, a, a.bytes(), &old, value[:len(a.Memory)]) {
+		copy(a.Memory, value)
 	}
-	return shared
+	if c.users == t.bit() {
+		return shared
+	}
+	t.memory.Meetings++
+	return true
 }
 
 // store records a store of some bytes that held old, and reports whether it is the newest.

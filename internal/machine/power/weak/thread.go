@@ -38,7 +38,7 @@ type order struct {
 func (m *Memory) Thread(processor, id int) *Thread {
 	t := &m.threads[processor%Slots]
 	if t.wake(); t.id != id {
-		t.id = id
+		t.id, m.slots = id, max(m.slots, int(t.slot)+1)
 		t.Sync()
 	}
 	return t
@@ -86,8 +86,9 @@ func (t *Thread) Sync() {
 func (t *Thread) Acquire() {
 	t.stores = t.memory.join(t.stores, t.seen)
 	t.loads, t.seen, t.tainted = t.stores, 0, 0
-	t.address, t.value, t.addressed = 0, 0, 0
-	clear(t.addressedCells[:])
+	if t.address, t.value = 0, 0; t.addressed != 0 {
+		t.addressed, t.addressedCells = 0, [len(t.addressedCells)]uint64{}
+	}
 }
 
 // advance starts an epoch, whose stores all come after an instant.
@@ -176,7 +177,7 @@ func (t *Thread) taint(set Registers, v view) {
 
 // learn makes the results of the instruction in progress depend on a view.
 func (t *Thread) learn(v view) {
-	if m := t.memory; m.join(t.loads, v) != t.loads {
+	if m := t.memory; v != 0 && !m.within(v, t.loads) {
 		t.value, t.seen = m.join(t.value, v), m.join(t.seen, v)
 	}
 }

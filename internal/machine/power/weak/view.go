@@ -35,6 +35,7 @@ type views struct {
 		generation uint32
 	}
 	generation uint32 // counts resets
+	slots      int    // those from here on have never been used
 }
 
 func (vs *views) reset() {
@@ -56,26 +57,33 @@ func (vs *views) join(a, b view) view {
 }
 
 func (vs *views) merge(a, b view) view {
-	if a == 0 {
+	switch {
+	case a == 0:
+		return b
+	case vs.within(b, a):
+		return a
+	case vs.within(a, b):
 		return b
 	}
 	known := &vs.joins[(a*61+b)%joinsKept]
-	if known.a == a && known.b == b && known.generation == vs.generation {
-		return known.both
-	}
-	x, y := &vs.clocks[a], &vs.clocks[b]
-	both := clock{latest: max(x.latest, y.latest)}
-	for i := range both.epochs {
-		both.epochs[i] = max(x.epochs[i], y.epochs[i])
-	}
-	known.a, known.b, known.generation = a, b, vs.generation
-	switch both {
-	case *x:
-		known.both = a
-	case *y:
-		known.both = b
-	default:
-		known.both = vs.add(&both)
+	if known.a != a || known.b != b || known.generation != vs.generation {
+		both, other := vs.clocks[a], &vs.clocks[b]
+		both.latest = max(both.latest, other.latest)
+		for i := range both.epochs {
+			both.epochs[i] = max(both.epochs[i], other.epochs[i])
+		}
+		known.a, known.b, known.both, known.generation = a, b, vs.add(&both), vs.generation
 	}
 	return known.both
+}
+
+// within reports whether b covers all that a does.
+func (vs *views) within(a, b view) bool {
+	x, y := &vs.clocks[a], &vs.clocks[b]
+	for i, e := range x.epochs[:vs.slots] {
+		if e > y.epochs[i] {
+			return false
+		}
+	}
+	return x.latest <= y.latest
 }

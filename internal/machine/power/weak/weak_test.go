@@ -26,8 +26,8 @@ func (b *bench) thread(id int) *Thread {
 	return t
 }
 
-func (b *bench) access(offset, size int) Access {
-	return Access{Host: uintptr(offset), Memory: b.bytes[offset:][:size], Addr: uint64(offset)}
+func (b *bench) access(offset, size int) *Access {
+	return &Access{Host: uintptr(offset), Memory: b.bytes[offset:][:size], Addr: uint64(offset)}
 }
 
 func (b *bench) store(id, offset int, value ...byte) {
