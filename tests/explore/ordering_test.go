@@ -28,7 +28,7 @@ func TestMissingBarriers(t *testing.T) {
 		"missing-release.c":  {`stale load of slots\[\d\]`, `main \(missing-release.c:36\)`, `produce \(missing-release.c:24\)`, `release barrier .* store to tail`},
 		"missing-acquire.cc": {`stale load of settings.port gave 0`, `missing-acquire.cc:42`, `missing-acquire.cc:30`, `acquire barrier .* load of ready`},
 		"missing-sync.c":     {`(stale load of|store of \d to) (wants|yields)`, `work \(missing-sync.c:2\d\)`, `work \(missing-sync.c:2\d\)`, `full barrier`},
-		"relaxed-fallback.c": {`balance`, `relaxed-fallback.c:24`, `relaxed-fallback.c:24`, `release barrier .* store to locked`},
+		"relaxed-fallback.c": {`(load of|to) balance`, `relaxed-fallback.c:24`, `relaxed-fallback.c:24`, `release barrier .* store to locked`},
 		"plain-flag":         {`stale load of main.squares\[\d+\] gave 0`, `main.go:41`, `main.go:23`, `release barrier .* store to main.done`},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -1,6 +1,8 @@
 package kernel
 
 import (
+	"slices"
+
 	"github.com/powertm/powertm/internal/machine/kernel/chance"
 	"github.com/powertm/powertm/internal/machine/power"
 	"github.com/powertm/powertm/internal/machine/power/weak"
@@ -15,8 +17,7 @@ type Reordering struct {
 
 func (Reordering) isIncident() {}
 
-// weaken gives the machine POWER's memory order. The kernel's own part in that
-// is a full barrier at each entry and return, which is more than Linux promises.
+// weaken gives the machine POWER's memory order.
 func (k *Kernel) weaken() {
 	s := &k.sched
 	s.reorderer = chance.NewReorderer(k.machine, k.config.Seed, k.config.Rough)
@@ -24,6 +25,35 @@ func (k *Kernel) weaken() {
 	if limit := k.config.Reorderings; limit != nil {
 		s.reorderer.History.Limit(*limit, k.lastSurprise)
 	}
+}
+
+// ownBusiness has the calls that the C library and Go make as a thread starts. They concern no other thread.
+var ownBusiness = []string{"rseq", "set_robust_list", "rt_sigprocmask", "sigaltstack", "gettid"}
+
+// orderEntry and orderReturn make nearly every visit to the kernel a full barrier,
+// which is more than Linux promises. The few exceptions keep a new thread from
+// hearing of everything just before it gets to work.
+func (t *Task) orderEntry() {
+	if t.kernel.sched.reorderer == nil {
+		return
+	}
+	t.unordered = t.trap.Kind == power.Unavailable || t.trap.Kind == power.SystemCall && slices.Contains(ownBusiness, syscallName(t.cpu.GPR[0]))
+	if !t.unordered {
+		t.barrier()
+	}
+}
+
+func (t *Task) orderReturn() {
+	if t.unordered {
+		t.cpu.Acquire() // a return from an interrupt is at least an isync
+	} else {
+		t.barrier()
+	}
+}
+
+func (t *Task) barrier() {
+	t.unordered = false
+	t.cpu.Sync()
 }
 
 func (k *Kernel) lastSurprise(surprise *weak.Surprise) {

@@ -66,7 +66,7 @@ func (t *Task) mayRunOn(processor int) bool { return t.affinity.has(processor) }
 func (s *scheduler) seat(t *Task, processor int) {
 	s.processors[processor], t.cpu.Processor = t, processor
 	s.busy, s.busyCPUs = append(s.busy, t), append(s.busyCPUs, t.cpu)
-	t.sliceUsed = 0
+	t.sliceUsed, t.arriving = 0, true
 }
 
 // successor returns the place in the queue of the next task for a processor, or -1.
@@ -78,6 +78,7 @@ func (s *scheduler) successor(processor int) int {
 // transaction's chance to commit.
 func (s *scheduler) unseat(t *Task) {
 	t.enterKernel()
+	t.barrier()
 	t.cpu.Abort(htm.CauseReschedule)
 	t.math.GiveUp(t.cpu)
 
@@ -150,8 +151,9 @@ func (k *Kernel) runUser(t *Task, budget int) power.Trap {
 		t.inUser = true
 		t.math.Restore(t.cpu)
 		if s.reorderer != nil {
-			t.cpu.Sync()
-			budget = s.reorderer.Resuming(&s.interleaver, t.cpu, budget)
+			t.orderReturn()
+			budget = s.reorderer.Resuming(&s.interleaver, t.cpu, t.arriving, budget)
+			t.arriving = false
 		}
 	}
 	s.runStart, s.inUser = t.cpu.Retired(), true

@@ -70,6 +70,7 @@ func (t *Task) deliverTraced(info *signal.Info) {
 }
 
 func (t *Task) deliver(info *signal.Info) {
+	t.barrier()
 	if !t.debugSignal(info) {
 		return
 	}

@@ -43,8 +43,10 @@ type Task struct {
 	affinity  processorSet
 	priority  priority
 	sliceUsed uint64
+	arriving  bool // it has yet to run on the processor that it was given
 	usage     usage
 	inUser    bool       // it has run user code since it was last in the kernel
+	unordered bool       // this visit to the kernel has had no barrier
 	inKernel  bool       // its coroutine is in the middle of something
 	trap      power.Trap // what its coroutine is to deal with
 	exited    bool
@@ -163,7 +165,7 @@ func (t *Task) enterKernel() {
 	if t.inUser {
 		t.inUser = false
 		t.cpu.Settle()
-		t.cpu.Sync()
+		t.orderEntry()
 		t.entry = arch.Entry{Vector: arch.Decrementer}
 	}
 }

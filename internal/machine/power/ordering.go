@@ -29,6 +29,13 @@ func (c *CPU) Sync() {
 	}
 }
 
+// Acquire keeps the CPU's later accesses after its earlier loads.
+func (c *CPU) Acquire() {
+	if c.machine.weak != nil {
+		c.ordering().Acquire()
+	}
+}
+
 func (c *CPU) ordering() *weak.Thread { return c.machine.weak.Thread(c.Processor, c.ID) }
 
 // isolated reports whether the CPU is running a transaction that tracks its

@@ -16,6 +16,7 @@ import (
 type story struct {
 	*kernel.Reordering
 	ours, theirs *symbols.Process
+	frames       []symbols.Frame
 }
 
 func reordering(r *kernel.Reordering) string {
@@ -23,9 +24,10 @@ func reordering(r *kernel.Reordering) string {
 	if s.theirs = s.ours; r.Other != nil {
 		s.theirs = s.ours.Remap(symbols.Mappings(r.Other))
 	}
+	s.frames = s.ours.Frames(symbols.PowerRegisters(&r.Registers), r.Memory, maxFrames)
 	stack := s.ours.Backtrace(&r.Registers, r.Memory, maxFrames)
 	access, missed := fmt.Sprintf("thread %d, in %s", r.Access.Thread, ownPlace(stack)), s.place(r.Missed)
-	name, value, newest := s.name(r.Access), Integer(r.Value[:r.Access.Size]), Integer(r.Newest[:r.Access.Size])
+	name, value, newest := s.name(r.Access), integer(r.Value[:r.Access.Size]), integer(r.Newest[:r.Access.Size])
 
 	var text strings.Builder
 	if r.Liberty == weak.StaleLoad {
@@ -60,7 +62,11 @@ func (s *story) remedy() string {
 }
 
 func (s *story) name(e weak.Event) string {
-	if part, ok := s.ours.DescribeUntil(e.Addr, func(t *symbols.Type) bool { return t.Size <= uint64(e.Size) }); ok {
+	part, global := s.ours.DescribeUntil(e.Addr, func(t *symbols.Type) bool { return callsite.Opaque(t) || t.Len > 0 && t.Size <= uint64(e.Size) })
+	if !global {
+		part.Name = callsite.Through(s.ours, s.frames, s.Memory, e.Addr, s.ours.Globals)
+	}
+	if part.Name != "" {
 		return symbols.Printable(part.Name)
 	}
 	return fmt.Sprintf("the %d bytes at %#x", e.Size, e.Addr)
@@ -92,8 +98,8 @@ func ownPlace(stack []symbols.Location) string {
 	return fmt.Sprintf("%v, under %v", stack[inner], stack[own])
 }
 
-// Integer prints little-endian bytes as a number: in hex if it is large.
-func Integer(bytes []byte) string {
+// integer prints little-endian bytes as a number: in hex if it is large.
+func integer(bytes []byte) string {
 	reversed := slices.Clone(bytes)
 	slices.Reverse(reversed)
 	n := new(big.Int).SetBytes(reversed)

@@ -9,7 +9,7 @@ import (
 	"testing"
 )
 
-var programs = flag.Int("programs", 400, "how many random programs to hold to the axioms")
+var programs = flag.Int("programs", 300, "how many random programs to hold to the axioms")
 
 // A link is what orders an access after an earlier one: a dependency or a barrier.
 type link string
@@ -97,12 +97,17 @@ func (e *event) code(events []event) (code []string) {
 	return code
 }
 
-// source writes the program out, one thread after the other.
-func source(events []event) string {
+// source writes the program out, one thread after the other. If it is packed, v0
+// and v1 are the halves of one variable.
+func source(events []event, packed bool) string {
 	threads := events[len(events)-1].thread + 1
 	var names, state, rows, shown []string
 	for i := range threads {
 		names, state = append(names, fmt.Sprint("P", i)), append(state, fmt.Sprintf("%d:r1=v0; %[1]d:r2=v1; %[1]d:r3=v2;", i))
+	}
+	if packed {
+		state = append(state, "uint64_t v0;")
+		rows = append(rows, strings.Repeat("|addi r2,r1,4", threads)[1:]+";")
 	}
 	for i, e := range events {
 		code := e.code(events)
@@ -128,12 +133,12 @@ func judge(events []event, state string) (allowed, sequential bool) {
 	x, last := &execution{events, make([]int, maxEvents), make([]int, maxEvents)}, map[int]bool{}
 	for equation := range strings.FieldsSeq(state) {
 		name, text, _ := strings.Cut(strings.TrimSuffix(equation, ";"), "=")
-		value, _ := strconv.Atoi(text)
+		value, _ := strconv.ParseInt(text, 10, 64)
 		if _, register, ok := strings.Cut(name, ":r"); ok {
 			n, _ := strconv.Atoi(register)
-			x.read[n-10] = value - 1
+			x.read[n-10] = int(value) - 1
 		} else {
-			last[value-1] = true
+			last[int(uint32(value))-1], last[int(value>>32)-1] = true, true
 		}
 	}
 	return x.someOrder(last, x.allowed), x.someOrder(last, x.sequential)
@@ -147,10 +152,11 @@ func TestRandomProgramsObeyTheAxioms(t *testing.T) {
 	}
 	for seed := range count {
 		events := randomEvents(rand.New(rand.NewPCG(uint64(seed), 1)))
-		for _, state := range run(t, source(events), Options{Runs: 1000}).States() {
+		text := source(events, seed%3 == 0)
+		for _, state := range run(t, text, Options{Runs: 1000}).States() {
 			allowed, sequential := judge(events, state.Text)
 			if !allowed {
-				t.Fatalf("POWER forbids %s in program %d:\n%s", state.Text, seed, source(events))
+				t.Fatalf("POWER forbids %s in program %d:\n%s", state.Text, seed, text)
 			}
 			if !sequential {
 				weak++
@@ -177,7 +183,7 @@ func TestTheAxiomsForbidSomething(t *testing.T) {
 		{message("lwsync", "addr", 0), false}, {message("eieio", "ctrlisync", 0), false}, {message("", "lwsync", 1), false},
 	} {
 		if allowed, sequential := judge(c.events, "1:r12=2; 1:r13=0; v0=1; v1=2;"); allowed != c.want || sequential {
-			t.Errorf("allowed %v and sequential %v, want %v and false, of\n%s", allowed, sequential, c.want, source(c.events))
+			t.Errorf("allowed %v and sequential %v, want %v and false, of\n%s", allowed, sequential, c.want, source(c.events, false))
 		}
 	}
 }

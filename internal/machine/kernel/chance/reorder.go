@@ -37,7 +37,9 @@ type Reorderer struct {
 	drained   uint64
 	meetings  uint64 // the history's count then
 	restUntil uint64
-	resumes   int
+
+	gathers bool // see Resuming
+	resumes int
 }
 
 // NewReorderer prepares weak ordering for a run. A rough one spends more time on it.
@@ -51,6 +53,7 @@ func NewReorderer(m *power.Machine, seed uint64, rough bool) *Reorderer {
 	r.credit = r.fullCredit
 	// Some bugs need several stale loads together, and others a fresh one among them.
 	r.History.Daring = [...]int{4, 8, 12, 14}[random.IntN(4)]
+	r.gathers = random.IntN(4) != 0
 	return r
 }
 
@@ -87,16 +90,22 @@ func (r *Reorderer) Turn(now uint64, busy, budget int) int {
 	return budget
 }
 
-// Resuming is called when a processor leaves the kernel, and returns the budget of
-// its turn. Each visit to the kernel is a full barrier, so two threads can disagree
-// only if both are out of it at once. Short-lived ones seldom are, unless one waits.
-func (r *Reorderer) Resuming(il *Interleaver, cpu *power.CPU, budget int) int {
-	if il.stallOdds == 0 || il.alone {
+// Resuming is called when a processor leaves the kernel, with a task that may be
+// new to it, and returns the budget of its turn. The kernel has barriers, so two
+// threads can disagree only if both are out of it at once. Short-lived ones seldom
+// are, unless one waits: anywhere, or at its start until the others have arrived.
+func (r *Reorderer) Resuming(il *Interleaver, cpu *power.CPU, arriving bool, budget int) int {
+	if il.stallOdds == 0 || il.alone || r.gathers && !arriving {
 		return budget
 	}
-	if r.resumes++; r.random.IntN(2+r.resumes/64) != 0 {
+	r.resumes++
+	stall := uint64(staleness/4) << r.random.IntN(3)
+	if !r.gathers {
+		stall = uint64(256*r.random.IntN(2)) << r.random.IntN(8)
+	}
+	if stall == 0 || r.random.IntN(1+r.resumes/32) != 0 {
 		return budget
 	}
-	il.stalledUntil[cpu.Processor] = r.now + 256<<r.random.IntN(8)
+	il.stalledUntil[cpu.Processor], il.lastEvent = r.now+stall, r.now
 	return 1 + r.random.IntN(min(budget, 4<<r.random.IntN(6)))
 }

@@ -26,12 +26,17 @@ func (t *Thread) event(a *Access) Event {
 	return Event{Thread: t.id, Site: a.Site, Addr: a.Addr, Size: len(a.Memory)}
 }
 
-// knows reports whether the thread, with a view, has seen a store.
-func (t *Thread) knows(v view, r *record) bool {
-	return r.knownTo&t.bit() != 0 || t.memory.covers(v, r)
-}
+// dares decides whether to take a liberty, with odds in sixteenths.
+func (m *Memory) dares(odds int) bool { return !m.exhausted && int(m.random.Uint64()%16) < odds }
 
-func (m *Memory) dares() bool { return !m.exhausted && int(m.random.Uint64()%16) < m.Daring }
+// oddsOfMissing aims stale loads at data whose writer has since been heard from.
+func (t *Thread) oddsOfMissing(r *record) int {
+	const aimed = 13
+	if t.heard[r.writer].serial > r.serial {
+		return max(t.memory.Daring, aimed)
+	}
+	return t.memory.Daring
+}
 
 func (a *Access) spansCells() bool { return int(a.Host%CellSize)+len(a.Memory) > CellSize }
 
@@ -67,7 +72,7 @@ func (t *Thread) load(a *Access, value []byte) {
 	visible := c.depth
 	if c.users != t.bit() && c.depth > 0 {
 		m.Meetings++
-		if n := t.missable(c, a.bytes()); n < c.depth && !a.Strict && m.dares() {
+		if n := t.missable(c, a.bytes()); n < c.depth && !a.Strict && m.dares(t.oddsOfMissing(m.record(c, n))) {
 			visible = t.undo(c, a, n, value)
 		}
 	}
@@ -82,7 +87,7 @@ func (t *Thread) missable(c *cell, bytes byteSet) int32 {
 	bound, oldest := m.join(t.loads, t.address), c.depth
 	var known byteSet // a store that has been seen brings with it those that it overlaps
 	for i := c.depth - 1; i >= 0 && known&bytes == 0; i-- {
-		if r := m.record(c, i); r.bytes&known != 0 || t.knows(bound, r) {
+		if r := m.record(c, i); r.bytes&known != 0 || r.knownTo&t.bit() != 0 || m.covers(bound, r) {
 			known |= r.bytes
 		} else if r.bytes&bytes != 0 {
 			oldest = i
@@ -210,7 +215,7 @@ func (t *Thread) store(c *cell, a *Access, bytes byteSet, old *[CellSize]byte, v
 		// needs one that takes a lock to come after the transactions that found it free.
 		v = m.join(v, m.committed)
 		c.floor, t.value = at, v
-	} else if m.dares() {
+	} else if m.dares(m.Daring) {
 		at, position = t.backdate(c, bytes, v)
 	}
 	if position < c.depth && !t.surprise(EarlyStore, a, value, m.record(c, position)) {
@@ -236,7 +241,8 @@ func (t *Thread) backdate(c *cell, bytes byteSet, v view) (at instant, position 
 	m := t.memory
 	first := c.depth // of the stores that it may go before
 	for ; first > 0; first-- {
-		if r := m.record(c, first-1); r.bytes != bytes || t.knows(v, r) {
+		r := m.record(c, first-1)
+		if overlaps := r.bytes&bytes != 0; overlaps && (r.bytes != bytes || r.knownTo&t.bit() != 0) || m.covers(v, r) {
 			break
 		}
 	}
@@ -248,8 +254,10 @@ func (t *Thread) backdate(c *cell, bytes byteSet, v view) (at instant, position 
 	}
 	// Mostly early, which leaves the most room for the stores that must follow it.
 	at = after + 1 + instant(m.random.Uint64N(uint64(m.now-after)))>>(4*m.random.IntN(3))
-	for position = first; position < c.depth && m.record(c, position).at <= at; {
-		position++
+	for position = first; position < c.depth; position++ {
+		if r := m.record(c, position); r.bytes == bytes && r.at > at {
+			break
+		}
 	}
 	return at, position
 }
