@@ -122,3 +122,8 @@ func (w *workshop) emulated(program command) command {
 func (w *workshop) onBoth(program command, err error) (tmrun, qemu command, _ error) {
 	return w.emulated(program), program.under("qemu-ppc64le", "-cpu", "power8"), err
 }
+
+func (w *workshop) inBothOrders(program command, err error) (power, sequential command, _ error) {
+	in := func(order string) command { return program.under(w.tmrun, "--seed", "1", "--memory", order) }
+	return in("power"), in("sequential"), err
+}

@@ -27,6 +27,8 @@ var (
 var (
 	goPackages = []string{"compress/flate", "crypto/sha256", "encoding/json", "math/big", "regexp", "sort", "strings"}
 	cPrograms  = []string{"integer", "float", "vector"}
+	// weakPackages are tested with --memory power and without.
+	weakPackages = []string{"sync", "sync/atomic", "context", "sort"}
 	// transactionSteps are lengths of transaction for testdata/transaction.c.
 	transactionSteps = []int{10_000, 1000, 100}
 )
@@ -59,7 +61,7 @@ func run() error {
 	}
 	defer os.RemoveAll(w.dir)
 
-	var mix, transactions []comparison
+	var mix, transactions, weak []comparison
 	for _, pkg := range goPackages {
 		mix = append(mix, comparison{"go test " + pkg, func() (command, command, error) { return w.onBoth(w.goTest(pkg)) }, false})
 	}
@@ -72,12 +74,23 @@ func run() error {
 			return w.emulated(program.with("inside", fmt.Sprint(steps))), w.emulated(program.with("outside", fmt.Sprint(steps))), err
 		}, true})
 	}
+	for _, pkg := range weakPackages {
+		weak = append(weak, comparison{"memory: go test " + pkg, func() (command, command, error) { return w.inBothOrders(w.goTest(pkg)) }, false})
+	}
+	weak = append(weak, comparison{"memory: integer.c", func() (command, command, error) { return w.inBothOrders(w.cProgram("integer")) }, true})
+	weak = append(weak, comparison{"memory: primes, in Go", func() (command, command, error) { return w.inBothOrders(w.goProgram("primes")) }, true})
+	for _, items := range []string{"20000", "200000", "2000000"} {
+		weak = append(weak, comparison{"memory: queue.c " + items, func() (command, command, error) {
+			program, err := w.cProgram("queue")
+			return w.inBothOrders(program.with(items), err)
+		}, true})
+	}
 	hello := []comparison{{"hello, world in Go", func() (command, command, error) { return w.onBoth(w.goProgram("hello")) }, true}}
 
 	for _, section := range []struct {
 		subject, peer string
 		comparisons   []comparison
-	}{{"tmrun", "QEMU", mix}, {"tmrun", "QEMU", hello}, {"inside", "outside", transactions}} {
+	}{{"tmrun", "QEMU", mix}, {"tmrun", "QEMU", hello}, {"inside", "outside", transactions}, {"power", "sequential", weak}} {
 		chosen := slices.DeleteFunc(section.comparisons, func(c comparison) bool { return !wanted.MatchString(c.name) })
 		if len(chosen) > 0 {
 			fmt.Printf("%-28s %17s %17s %7s\n", "", section.subject, section.peer, "ratio")
