@@ -1,5 +1,5 @@
 // Package itm_test runs C and C++ programs on our libitm: natively, under the
-// sanitizers, and on the emulated POWER8.
+// sanitizers, and on emulated POWER processors, with and without weak memory.
 //
 // POWERTM_SOAK=N multiplies the work of the stress and generated tests by N.
 package itm_test
@@ -66,7 +66,15 @@ var (
 		name: "injected", arch: "ppc64le", flags: []string{"--seed", "2", "--inject", "any=0.4"},
 		methods: []string{"htm"}, rounds: 1500,
 	}
-	platforms = []platform{native, sanitized, emulated, injected}
+	weak = platform{
+		name: "weak", arch: "ppc64le", flags: []string{"--seed", "3", "--memory", "power", "--rough"},
+		methods: emulated.methods, rounds: 500,
+	}
+	noSuspend = platform{
+		name: "nosuspend", arch: "ppc64le", flags: []string{"--seed", "4", "--cpu", "power9-nosuspend", "--rough"},
+		methods: []string{"htm"}, rounds: 500,
+	}
+	platforms = []platform{native, sanitized, emulated, injected, weak, noSuspend}
 )
 
 // forEach runs test for each method of each platform.

@@ -5,6 +5,7 @@ package libitm
 import (
 	"bytes"
 	"fmt"
+	"io/fs"
 	"maps"
 	"os"
 	"os/exec"
@@ -82,12 +83,17 @@ var (
 // Build writes the source and the libraries to dir, which must not hold them
 // already. The compiler gets extraFlags after the usual ones.
 func Build(dir string, arch Arch, extraFlags ...string) error {
+	return BuildFrom(itm.Source(), dir, arch, extraFlags...)
+}
+
+// BuildFrom is like [Build], for an altered copy of the source.
+func BuildFrom(files fs.FS, dir string, arch Arch, extraFlags ...string) error {
 	cc, err := findCompiler(arch)
 	if err != nil {
 		return err
 	}
 	source := filepath.Join(dir, sourceDir)
-	if err := os.CopyFS(source, itm.Source()); err != nil {
+	if err := os.CopyFS(source, files); err != nil {
 		return err
 	}
 	checkpoint := "checkpoint_" + string(arch)

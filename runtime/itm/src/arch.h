@@ -33,8 +33,8 @@ static inline void cpu_relax(void)
 	__builtin_ia32_pause();
 }
 
-/* A seq_cst fence that follows a read-modify-write, which here is one already. */
-static inline void fence_after_rmw(void)
+/* A seq_cst fence next to a read-modify-write, which here is one already. */
+static inline void fence_beside_rmw(void)
 {
 	atomic_signal_fence(memory_order_seq_cst);
 }
@@ -66,7 +66,7 @@ static inline void cpu_relax(void)
 	__asm__ volatile("or 27, 27, 27"); /* yield to the core's other threads */
 }
 
-static inline void fence_after_rmw(void)
+static inline void fence_beside_rmw(void)
 {
 	atomic_thread_fence(memory_order_seq_cst);
 }

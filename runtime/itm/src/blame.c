@@ -1,4 +1,9 @@
-/* Finding out, for tmrun's reports, which transaction made another restart. */
+/*
+ * Finding out, for tmrun's reports, which transaction made another restart.
+ *
+ * Atomics here have C's default order. Untested: the notes race by design, so a
+ * stale one is only one more wrong guess.
+ */
 #include "tx.h"
 
 /*

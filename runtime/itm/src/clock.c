@@ -21,12 +21,14 @@ inline uint64_t itm_now(void)
 /* Returns a new time, for the records of memory that has reached its final value. */
 inline uint64_t itm_tick(void)
 {
-	/* Release, for itm_now. Acquire, so that validation sees the locks of earlier ticks. */
-	uint64_t time = atomic_fetch_add_explicit(&commit_clock.time, 1, memory_order_acq_rel) + 1;
-
-	/* Pairs with the fence in itm_announce: it sees our locks, or we see its announcement. */
-	fence_after_rmw();
-	return time;
+	/*
+	 * Pairs with the fence in itm_announce: it sees our locks, or its announcement
+	 * is seen by us and by all who read the new time. They need that to quiesce
+	 * on a snapshot that they have extended, so the fence must precede the tick.
+	 */
+	fence_beside_rmw();
+	/* Acquire, so that validation sees the locks of earlier ticks. */
+	return atomic_fetch_add_explicit(&commit_clock.time, 1, memory_order_acquire) + 1;
 }
 
 inline void itm_announce(struct itm_tx *tx)
@@ -34,12 +36,16 @@ inline void itm_announce(struct itm_tx *tx)
 	tx->snapshot = itm_now();
 	/* Relaxed: the fence orders it before all reads of records and of the serial lock. */
 	atomic_exchange_explicit(&tx->announced, tx->snapshot, memory_order_relaxed);
-	fence_after_rmw();
+	fence_beside_rmw();
 }
 
 static inline void publish(struct itm_tx *tx, uint64_t time)
 {
-	/* Release: our accesses so far precede whatever a waiter does with the memory. */
+	/*
+	 * Release: our accesses so far precede whatever a waiter does with the memory.
+	 * Untested: the tick has ordered our stores, and the model never lets a load
+	 * see a store that runs later.
+	 */
 	atomic_store_explicit(&tx->announced, time, memory_order_release);
 	itm_ring(&tx->announced_bell);
 }
@@ -59,9 +65,9 @@ inline void itm_withdraw(struct itm_tx *tx)
 /* Locks a record that held seen, a time within the snapshot. */
 inline bool itm_try_lock(struct itm_tx *tx, atomic_word *record, uint64_t seen)
 {
-	/* Acquire: our writes follow those of the last owner. */
+	/* Relaxed: the last owner ticked within the snapshot, so itm_now has shown its writes. */
 	if (!atomic_compare_exchange_strong_explicit(record, &seen, itm_lock_word(tx),
-						     memory_order_acquire, memory_order_relaxed))
+						     memory_order_relaxed, memory_order_relaxed))
 		return false;
 	/* Pairs with a reader's acquire fence: whoever sees a write of ours sees the lock. */
 	atomic_thread_fence(memory_order_release);
@@ -100,14 +106,15 @@ inline void itm_quiesce(struct itm_tx *tx, uint64_t time)
 /* Gives the owner of a record, if it has one, time to finish. The caller has withdrawn. */
 void itm_wait_for_owner(atomic_word *record)
 {
-	uint64_t word = atomic_load_explicit(record, memory_order_relaxed);
+	uint64_t word = load_relaxed(*record);
 
 	if (!(word & LOCKED))
 		return;
-	atomic_thread_fence(memory_order_acquire); /* for the descriptor; pairs with itm_try_lock */
+	/* For the descriptor; pairs with itm_try_lock. Untested: on POWER the address dependency suffices. */
+	atomic_thread_fence(memory_order_acquire);
 	struct itm_tx *owner = (struct itm_tx *)(word & ~LOCKED);
 	uint64_t seen = announced(owner);
 
-	if (seen != NOT_ANNOUNCED && atomic_load_explicit(record, memory_order_relaxed) == word)
+	if (seen != NOT_ANNOUNCED && load_relaxed(*record) == word)
 		itm_wait(&owner->announced, seen, &owner->announced_bell);
 }

@@ -44,12 +44,13 @@ static void index_clone(struct clone_index *index, void *function, void *clone, 
 {
 	for (size_t i = clone_hash(function);; i++) {
 		struct clone_slot *slot = &index->slots[i & index->mask];
+		void *key = load_relaxed(slot->function);
 
-		if (!slot->function || (slot->function == function && !slot->clone)) {
-			index->used += !slot->function;
+		if (!key || (key == function && !load_relaxed(slot->clone))) {
+			index->used += !key;
 			slot->table = table;
-			slot->clone = clone;
-			slot->function = function;
+			store_relaxed(slot->clone, clone);
+			store_relaxed(slot->function, function);
 			return;
 		}
 	}
@@ -58,7 +59,7 @@ static void index_clone(struct clone_index *index, void *function, void *clone, 
 /* Returns an index that stays at most half full with that many more pairs. */
 static struct clone_index *index_with_room(size_t pairs)
 {
-	struct clone_index *old = clone_index;
+	struct clone_index *old = load_relaxed(clone_index);
 	size_t old_slots = old ? old->mask + 1 : 0, needed = pairs + (old ? old->used : 0), slots = 64;
 
 	if (old && 2 * needed <= old_slots)
@@ -70,10 +71,14 @@ static struct clone_index *index_with_room(size_t pairs)
 
 	index->outgrown = old;
 	index->mask = slots - 1;
-	for (size_t i = 0; i < old_slots; i++)
-		if (old->slots[i].clone)
-			index_clone(index, old->slots[i].function, old->slots[i].clone, old->slots[i].table);
-	clone_index = index; /* seq_cst, so a release: pairs with itm_find_clone */
+	for (size_t i = 0; i < old_slots; i++) {
+		struct clone_slot *slot = &old->slots[i];
+		void *clone = load_relaxed(slot->clone);
+
+		if (clone)
+			index_clone(index, load_relaxed(slot->function), clone, slot->table);
+	}
+	atomic_store_explicit(&clone_index, index, memory_order_release); /* pairs with itm_find_clone */
 	return index;
 }
 
@@ -93,23 +98,24 @@ void _ITM_registerTMCloneTable(void *table, size_t pairs)
 void _ITM_deregisterTMCloneTable(void *table)
 {
 	itm_clones_lock();
-	struct clone_index *index = clone_index;
+	struct clone_index *index = load_relaxed(clone_index);
 
 	for (size_t i = 0; index && i <= index->mask; i++)
 		if (index->slots[i].table == table)
-			index->slots[i].clone = NULL;
+			store_relaxed(index->slots[i].clone, NULL);
 	itm_clones_unlock();
 }
 
 /* Slots are read relaxed: whoever has a function's address comes after its registration. */
 inline void *itm_find_clone(const void *function)
 {
+	/* Acquire, for a new index. Untested: on POWER the address dependency suffices. */
 	struct clone_index *index = atomic_load_explicit(&clone_index, memory_order_acquire);
 
 	for (size_t i = clone_hash(function); index; i++) {
 		struct clone_slot *slot = &index->slots[i & index->mask];
-		void *key = atomic_load_explicit(&slot->function, memory_order_relaxed);
-		void *clone = atomic_load_explicit(&slot->clone, memory_order_relaxed);
+		void *key = load_relaxed(slot->function);
+		void *clone = load_relaxed(slot->clone);
 
 		if (!key)
 			break;

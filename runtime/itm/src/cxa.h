@@ -40,5 +40,6 @@ static inline bool is_sole_reference(const struct cxa_exception *header)
 	} *counted = (void *)((char *)header - offsetof(struct counted, header));
 	bool dependent = header->unwind.exception_class & 0xff;
 
-	return !dependent && counted->references == 1;
+	/* Acquire, for the destructor. Untested: on POWER the acquire in itm_find_clone suffices. */
+	return !dependent && atomic_load_explicit(&counted->references, memory_order_acquire) == 1;
 }

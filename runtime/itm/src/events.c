@@ -2,6 +2,9 @@
  * Events for tmrun's reports and traces, written into a shared mapping. The Go
  * package internal/wire/eventfile defines the format, and says why it is as it is.
  * Nothing here writes inside a hardware transaction.
+ *
+ * Atomics here have C's default order. Untested: their reader is tmrun itself,
+ * which is outside the memory model.
  */
 #include "tx.h"
 

@@ -36,9 +36,9 @@ static void after_fork(void)
 
 static void after_fork_in_child(void)
 {
-	itm_self->next = NULL;
-	itm_threads.first = itm_self;
-	itm_threads.count = 1;
+	store_relaxed(itm_self->next, NULL);
+	store_relaxed(itm_threads.first, itm_self);
+	store_relaxed(itm_threads.count, 1);
 	itm_serial_after_fork();
 	itm_htm_after_fork(itm_self);
 	itm_tuner_after_fork();

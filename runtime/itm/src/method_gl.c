@@ -48,7 +48,7 @@ static void gl_wt_release(struct itm_tx *tx)
 	if (gl_wt_is_writer(tx)) {
 		tx->snapshot = itm_tick();
 		/* Relaxed: the fence in the tick makes it a release. */
-		atomic_store_explicit(&itm_global.record, tx->snapshot, memory_order_relaxed);
+		store_relaxed(itm_global.record, tx->snapshot);
 	}
 	itm_withdraw(tx);
 }

@@ -10,7 +10,7 @@ extern HIDDEN struct itm_global_lock {
 /* Relaxed: each caller has an acquire just before, or swaps the word afterwards. */
 INLINE uint64_t global_word(void)
 {
-	return atomic_load_explicit(&itm_global.record, memory_order_relaxed);
+	return load_relaxed(itm_global.record);
 }
 
 INLINE bool gl_wt_is_writer(const struct itm_tx *tx)

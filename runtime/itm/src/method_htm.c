@@ -30,14 +30,17 @@ void itm_htm_enter_phase(struct itm_tx *tx, uint64_t share)
 
 void itm_htm_leave_phase(struct itm_tx *tx)
 {
-	/* Release: pairs with phase_shares, to show hardware our writes. */
+	/*
+	 * Release: pairs with phase_shares, to show hardware our writes.
+	 * Untested: in the model, a hardware transaction reads nothing stale.
+	 */
 	atomic_fetch_sub_explicit(&phase.shares, tx->phase_share, memory_order_release);
 	tx->phase_share = 0;
 }
 
 void itm_htm_after_fork(struct itm_tx *tx)
 {
-	phase.shares = tx->phase_share + (phase.for_ever ? LEADER : 0);
+	store_relaxed(phase.shares, tx->phase_share + (load_relaxed(phase.for_ever) ? LEADER : 0));
 }
 
 #ifdef __powerpc64__
@@ -78,6 +81,7 @@ bool itm_htm_usable(void)
 
 static inline uint64_t phase_shares(void)
 {
+	/* Acquire: pairs with itm_htm_leave_phase. Untested: as there. */
 	return atomic_load_explicit(&phase.shares, memory_order_acquire);
 }
 
@@ -104,10 +108,13 @@ static bool hardware_gets_its_turn(void)
 static void give_up_if_synthetic(const struct itm_tx *tx, uint32_t texasr)
 {
 	if (texasr & TEXASR_IMPLEMENTATION && tx->hardware_failures >= DISCOURAGED - 1 &&
-	    !atomic_load_explicit(&hardware_has_committed, memory_order_relaxed) && !phase.for_ever) {
-		/* Both seq_cst: whoever sees for_ever comes after the leader that shuts hardware out. */
-		phase.shares += LEADER;
-		phase.for_ever = true;
+	    !load_relaxed(hardware_has_committed) && !load_relaxed(phase.for_ever)) {
+		atomic_fetch_add_explicit(&phase.shares, LEADER, memory_order_relaxed);
+		/*
+		 * Release: whoever sees for_ever comes after the leader that shuts hardware out.
+		 * Untested: in the model, a hardware transaction reads nothing stale.
+		 */
+		atomic_store_explicit(&phase.for_ever, true, memory_order_release);
 	}
 }
 
@@ -128,6 +135,7 @@ static NOINLINE enum itm_method fall_back(struct itm_tx *tx, uint64_t share)
 {
 	if (share == LEADER && tx->hardware_failures < DISCOURAGED)
 		tx->hardware_failures++;
+	/* Acquire: pairs with give_up_if_synthetic. Untested: as there. */
 	if (!atomic_load_explicit(&phase.for_ever, memory_order_acquire))
 		itm_htm_enter_phase(tx, share);
 	return ML_WT;
@@ -178,8 +186,8 @@ static bool htm_commit(struct itm_tx *tx)
 	tx->hardware_failures = 0;
 	tx->instrumented_turns -= tx->instrumented_turns > 0;
 	/* Relaxed, here and above: it only steers. */
-	if (!atomic_load_explicit(&hardware_has_committed, memory_order_relaxed))
-		atomic_store_explicit(&hardware_has_committed, true, memory_order_relaxed);
+	if (!load_relaxed(hardware_has_committed))
+		store_relaxed(hardware_has_committed, true);
 	return true;
 }
 

@@ -32,8 +32,8 @@ static atomic_word *ml_wt_stale_read(const struct itm_tx *tx)
 static NOINLINE struct itm_conflict settle(struct itm_tx *tx, atomic_word *record, bool writing)
 {
 	for (unsigned spins = 0; spins < CONFLICT_SPINS; spins++) {
-		/* Acquire: pairs with unlock_all, so the clock below is at least this time. */
-		uint64_t word = atomic_load_explicit(record, memory_order_acquire);
+		/* Relaxed: if the clock below lags behind this time, we only go round again. */
+		uint64_t word = load_relaxed(*record);
 
 		if (word <= tx->snapshot || word == itm_lock_word(tx))
 			return NO_CONFLICT;
@@ -118,7 +118,7 @@ static struct itm_conflict ml_wt_lock(struct itm_tx *tx, const void *address, si
 static inline void unlock_all(struct itm_tx *tx, uint64_t time)
 {
 	for (atomic_word **lock = tx->locks.base, **end = tx->locks.top; lock != end; lock++)
-		atomic_store_explicit(*lock, time, memory_order_relaxed);
+		store_relaxed(**lock, time);
 	log_clear(tx->locks);
 }
 
@@ -137,7 +137,7 @@ static uint64_t newest_read(const struct itm_tx *tx)
 
 	for (atomic_word **read = tx->reads.base; read != tx->reads.top; read++) {
 		/* Relaxed: a record's time only grows, and too late a time is safe. */
-		uint64_t word = atomic_load_explicit(*read, memory_order_relaxed);
+		uint64_t word = load_relaxed(**read);
 
 		newest = word > newest ? word : newest;
 	}

@@ -29,7 +29,7 @@ INLINE bool in_one_stripe(const void *address, size_t size)
 /* Relaxed: each caller has an acquire, of the clock or by a fence, just before. */
 INLINE bool is_current(const struct itm_tx *tx, atomic_word *record)
 {
-	uint64_t word = atomic_load_explicit(record, memory_order_relaxed);
+	uint64_t word = load_relaxed(*record);
 
 	return likely(word <= tx->snapshot) || word == itm_lock_word(tx);
 }
@@ -50,7 +50,7 @@ INLINE bool ml_wt_try_read(struct itm_tx *tx, void *to, const void *from, size_t
 /* The caller has made room in the log. */
 INLINE bool try_lock_record(struct itm_tx *tx, atomic_word *record)
 {
-	uint64_t word = atomic_load_explicit(record, memory_order_relaxed); /* the swap checks it */
+	uint64_t word = load_relaxed(*record); /* the swap checks it */
 
 	if (word > tx->snapshot)
 		return word == itm_lock_word(tx);

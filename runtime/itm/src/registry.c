@@ -41,10 +41,14 @@ void itm_unregister(struct itm_tx *tx)
 	itm_threads_lock();
 	struct itm_tx *_Atomic *link = &itm_threads.first;
 
-	while (*link != tx)
-		link = &(*link)->next;
-	*link = tx->next;
-	itm_threads.count--;
+	while (load_relaxed(*link) != tx)
+		link = &load_relaxed(*link)->next;
+	/*
+	 * Release: a walker that no longer finds us takes our last transaction to be over.
+	 * Untested: on POWER the release in itm_withdraw, or in free_gate, suffices.
+	 */
+	atomic_store_explicit(link, load_relaxed(tx->next), memory_order_release);
+	store_relaxed(itm_threads.count, load_relaxed(itm_threads.count) - 1);
 	tx->next_spare = spare_descriptors;
 	spare_descriptors = tx;
 	itm_threads_unlock();
@@ -57,7 +61,7 @@ static struct itm_tx *new_descriptor(void)
 	if (!tx)
 		itm_fatal("out of memory for a thread's descriptor");
 	memset(tx, 0, sizeof *tx);
-	tx->announced = NOT_ANNOUNCED;
+	store_relaxed(tx->announced, NOT_ANNOUNCED);
 	return tx;
 }
 
@@ -79,10 +83,14 @@ struct itm_tx *itm_register(void)
 	spare_descriptors = tx->next_spare;
 	tx->number = ++threads_ever;
 	tx->random = tx->number * 0x9e3779b9;
-	/* Both seq_cst: the fence in itm_announce then puts the link before any announcement. */
-	tx->next = itm_threads.first;
-	itm_threads.first = tx;
-	itm_threads.count++;
+	/*
+	 * Release, for a walker that has been on this descriptor since its last life.
+	 * Untested: on POWER the data dependency suffices.
+	 */
+	atomic_store_explicit(&tx->next, load_relaxed(itm_threads.first), memory_order_release);
+	/* Release: pairs with itm_follow. The fence in itm_announce puts the link before any announcement. */
+	atomic_store_explicit(&itm_threads.first, tx, memory_order_release);
+	store_relaxed(itm_threads.count, load_relaxed(itm_threads.count) + 1);
 	itm_threads_unlock();
 	return itm_self = tx;
 }

@@ -53,12 +53,11 @@ inline bool itm_serial_locked(void)
 
 static inline bool swap_gate(uint64_t from, enum gate_state to)
 {
-	/* Acquire: as in gate_state. */
-	if (!atomic_compare_exchange_strong_explicit(&gate.state, &from, to, memory_order_acquire,
+	if (!atomic_compare_exchange_strong_explicit(&gate.state, &from, to, memory_order_relaxed,
 						     memory_order_relaxed))
 		return false;
-	/* Pairs with the fence in itm_announce: it sees the gate, or we see its announcement. */
-	fence_after_rmw();
+	/* Pairs with free_gate, and with itm_announce: that sees the gate, or we see its announcement. */
+	fence_beside_rmw();
 	return true;
 }
 
@@ -70,25 +69,27 @@ static inline void free_gate(enum gate_state state)
 
 static inline bool is_reserved(void)
 {
-	return atomic_load_explicit(&gate.reserved, memory_order_relaxed);
+	return load_relaxed(gate.reserved);
 }
 
 /* Takes the gate when its turn comes, and returns the state in which it found it. */
 static NOINLINE enum gate_state queue_for_gate(enum gate_state state)
 {
-	/* Relaxed: a ticket is only a number. The turn's acquire and release order `reserved`. */
+	/* Relaxed: a ticket is only a number. */
 	uint64_t ticket = atomic_fetch_add_explicit(&queue.tickets, 1, memory_order_relaxed), seen;
 
+	/* Acquire, for `reserved`. Untested: a lost reservation only makes the queue less fair. */
 	while ((seen = atomic_load_explicit(&queue.turn, memory_order_acquire)) != ticket)
 		itm_wait(&queue.turn, seen, &queue.bells[ticket % TURN_BELLS]);
 
 	for (unsigned fights = 1; (seen = gate_state()) > OPEN || !swap_gate(seen, state); fights++) {
 		if (fights == FAIR_FIGHTS)
-			atomic_store_explicit(&gate.reserved, true, memory_order_relaxed);
+			store_relaxed(gate.reserved, true);
 		if (seen > OPEN)
 			itm_wait(&gate.state, seen, &gate.bell);
 	}
-	atomic_store_explicit(&gate.reserved, false, memory_order_relaxed);
+	store_relaxed(gate.reserved, false);
+	/* Release, for `reserved`. Untested: as for the acquire above. */
 	atomic_store_explicit(&queue.turn, ticket + 1, memory_order_release);
 	itm_ring(&queue.bells[(ticket + 1) % TURN_BELLS]);
 	return seen;
@@ -161,6 +162,6 @@ inline void itm_enter(struct itm_tx *tx)
 /* Forgets the parent's waiting threads. The caller holds the gate. */
 void itm_serial_after_fork(void)
 {
-	gate.reserved = false;
-	queue.turn = queue.tickets;
+	store_relaxed(gate.reserved, false);
+	store_relaxed(queue.turn, load_relaxed(queue.tickets));
 }

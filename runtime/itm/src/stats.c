@@ -65,8 +65,9 @@ void itm_stats_init(void)
 		return;
 	}
 	stats_file = mapping;
-	stats_file->version = STATS_VERSION;
-	stats_file->magic = STATS_MAGIC;
+	store_relaxed(stats_file->version, STATS_VERSION);
+	/* The format has it written last. Untested: the reader is tmrun, which is outside the model. */
+	atomic_store_explicit(&stats_file->magic, STATS_MAGIC, memory_order_release);
 }
 
 struct itm_stats_slot *itm_stats_slot(unsigned thread)
@@ -97,7 +98,9 @@ void itm_count_hardware_abort(uint32_t texasr_upper)
 	for (size_t i = 0; i < STATS_CAUSES; i++) {
 		uint64_t found = 0;
 
-		if (atomic_compare_exchange_strong(&stats_file->hardware[i].key, &found, key) || found == key) {
+		if (atomic_compare_exchange_strong_explicit(&stats_file->hardware[i].key, &found, key,
+							    memory_order_relaxed, memory_order_relaxed) ||
+		    found == key) {
 			count_one(&stats_file->hardware[i].count);
 			return;
 		}

@@ -43,12 +43,9 @@ static struct {
 	struct trial current, concurrent;
 } tuner;
 
-#define get(variable) atomic_load_explicit(&(variable), memory_order_relaxed)
-#define set(variable, value) atomic_store_explicit(&(variable), value, memory_order_relaxed)
-
 static uint32_t take_new(struct itm_tally *tally)
 {
-	uint32_t added = get(tally->count) - tally->taken;
+	uint32_t added = load_relaxed(tally->count) - tally->taken;
 
 	tally->taken += added;
 	return added;
@@ -58,8 +55,8 @@ static void enter_stage(enum stage stage, uint64_t now, uint64_t duration)
 {
 	tuner.since = now;
 	tuner.current = (struct trial){0};
-	set(tuner.deadline, now + duration);
-	set(tuner.stage, stage);
+	store_relaxed(tuner.deadline, now + duration);
+	store_relaxed(tuner.stage, stage);
 }
 
 static void keep(enum stage choice, uint64_t now)
@@ -85,7 +82,7 @@ static bool serial_wins(struct trial serial, struct trial concurrent)
 
 static void end_stage(uint64_t now)
 {
-	enum stage stage = get(tuner.stage);
+	enum stage stage = load_relaxed(tuner.stage);
 	struct trial *trial = &tuner.current;
 
 	for_each_thread(tx) {
@@ -115,25 +112,29 @@ static NOINLINE void check_deadline(void)
 	clock_gettime(CLOCK_MONOTONIC, &time);
 	uint64_t now = time.tv_sec * UINT64_C(1000000000) + time.tv_nsec;
 
-	if (now < get(tuner.deadline) || atomic_flag_test_and_set_explicit(&tuner.busy, memory_order_acquire))
+	if (now < load_relaxed(tuner.deadline))
 		return;
-	if (now >= get(tuner.deadline))
+	/* Untested: stale figures only choose the slower of two correct methods. */
+	if (atomic_flag_test_and_set_explicit(&tuner.busy, memory_order_acquire))
+		return;
+	if (now >= load_relaxed(tuner.deadline))
 		end_stage(now);
+	/* Untested: as for the acquire above. */
 	atomic_flag_clear_explicit(&tuner.busy, memory_order_release);
 }
 
 inline enum itm_method itm_tuned_method(struct itm_tx *tx)
 {
-	if (get(itm_threads.count) == 1)
+	if (load_relaxed(itm_threads.count) == 1)
 		return SERIALIRR;
 
-	uint32_t begun = get(tx->begun.count) + 1;
+	uint32_t begun = load_relaxed(tx->begun.count) + 1;
 
-	set(tx->begun.count, begun);
+	store_relaxed(tx->begun.count, begun);
 	if (unlikely(begun % CHECK_EVERY == 0))
 		check_deadline();
 
-	enum stage stage = get(tuner.stage);
+	enum stage stage = load_relaxed(tuner.stage);
 
 	if (likely(stage < TIME_CONCURRENT))
 		return stage == KEEP_SERIAL ? SERIALIRR : ML_WT;
@@ -147,13 +148,10 @@ NOINLINE void itm_tuner_sample(struct itm_tx *tx)
 {
 	tx->sampled = false;
 	if (itm_undo_shows_change(tx, tx->stack_bottom, tx->stack_top + OWN_STACK))
-		set(tx->changed.count, get(tx->changed.count) + 1);
+		store_relaxed(tx->changed.count, load_relaxed(tx->changed.count) + 1);
 }
 
 void itm_tuner_after_fork(void)
 {
-	atomic_flag_clear(&tuner.busy);
+	atomic_flag_clear_explicit(&tuner.busy, memory_order_relaxed);
 }
-
-#undef get
-#undef set

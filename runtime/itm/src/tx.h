@@ -46,6 +46,14 @@
 
 typedef _Atomic uint64_t atomic_word;
 
+/*
+ * Orderings are spelled out, so that tests/itm can take out each in turn. Either a
+ * test then fails under the emulator's memory model, or the comment above the
+ * ordering says why none can, after the word "Untested".
+ */
+#define load_relaxed(variable) atomic_load_explicit(&(variable), memory_order_relaxed)
+#define store_relaxed(variable, value) atomic_store_explicit(&(variable), value, memory_order_relaxed)
+
 /* Both enumerations are numbered as in the statistics file. */
 enum itm_method { HTM, ML_WT, GL_WT, SERIAL, SERIALIRR, SERIALIRR_ONWRITE, METHOD_COUNT };
 
@@ -198,10 +206,13 @@ struct itm_tx *itm_running(const char *function);
 void itm_threads_lock(void);
 void itm_threads_unlock(void);
 
-/* Acquire: a descriptor is filled in before it is linked. */
-#define for_each_thread(tx)                                                                  \
-	for (struct itm_tx *tx = atomic_load_explicit(&itm_threads.first, memory_order_acquire); \
-	     tx; tx = atomic_load_explicit(&tx->next, memory_order_acquire))
+INLINE struct itm_tx *itm_follow(struct itm_tx *_Atomic *link)
+{
+	/* Acquire: a descriptor is filled in before it is linked, and done with before it is unlinked. */
+	return atomic_load_explicit(link, memory_order_acquire);
+}
+
+#define for_each_thread(tx) for (struct itm_tx *tx = itm_follow(&itm_threads.first); tx; tx = itm_follow(&tx->next))
 
 /* wait.c */
 

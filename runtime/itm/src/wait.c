@@ -39,12 +39,12 @@ static void futex(itm_bell *bell, int operation, uint32_t value, const struct ti
 
 static bool crowded(void)
 {
-	return atomic_load_explicit(&itm_threads.count, memory_order_relaxed) > itm_threads.cpus;
+	return load_relaxed(itm_threads.count) > itm_threads.cpus;
 }
 
 static bool changes_within(unsigned spins, atomic_word *word, uint64_t seen)
 {
-	while (atomic_load_explicit(word, memory_order_relaxed) == seen) {
+	while (load_relaxed(*word) == seen) {
 		if (spins-- == 0)
 			return false;
 		cpu_relax();
@@ -60,16 +60,23 @@ NOINLINE void itm_wait(atomic_word *word, uint64_t seen, itm_bell *bell)
 {
 	if (changes_within(crowded() ? SPINS_WHEN_CROWDED : SPINS_WITH_A_CPU_EACH, word, seen))
 		return;
-	/* Acquire: if an earlier ring is counted here, the change before it is seen below. */
-	uint32_t rings = atomic_fetch_or_explicit(bell, LISTENING, memory_order_acquire) | LISTENING;
-	fence_after_rmw();
+	uint32_t rings = atomic_fetch_or_explicit(bell, LISTENING, memory_order_relaxed) | LISTENING;
+
+	/*
+	 * If an earlier ring is counted there, the change before it is seen below.
+	 * Untested: a missed ring only costs the timeout, and can happen anyway.
+	 */
+	fence_beside_rmw();
 	if (!changes_within(SPINS_WHILE_LISTENING, word, seen))
 		futex(bell, FUTEX_WAIT_PRIVATE, rings, &(struct timespec){.tv_nsec = SLEEP_NANOSECONDS});
 }
 
 static NOINLINE void wake(itm_bell *bell, uint32_t rings)
 {
-	/* Release: pairs with itm_wait. If this fails, another ringer does the waking. */
+	/*
+	 * If this fails, another ringer does the waking. Release: pairs with itm_wait.
+	 * Untested: as there.
+	 */
 	if (atomic_compare_exchange_strong_explicit(bell, &rings, rings + 1, memory_order_release,
 						    memory_order_relaxed))
 		futex(bell, FUTEX_WAKE_PRIVATE, INT_MAX, NULL);
@@ -77,8 +84,9 @@ static NOINLINE void wake(itm_bell *bell, uint32_t rings)
 
 inline void itm_ring(itm_bell *bell)
 {
-	atomic_signal_fence(memory_order_seq_cst); /* the compiler, at least, keeps the order */
-	uint32_t rings = atomic_load_explicit(bell, memory_order_relaxed);
+	/* The compiler, at least, keeps the order. Untested: this is no instruction. */
+	atomic_signal_fence(memory_order_seq_cst);
+	uint32_t rings = load_relaxed(*bell);
 
 	if (unlikely(rings & LISTENING))
 		wake(bell, rings);
