@@ -25,7 +25,7 @@ func TestGeneratedPrograms(t *testing.T) {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			t.Parallel()
 			innerCancels := seed%2 == 1
-			on := [][]platform{{native, sanitized}, {emulated, injected}}[seed/2%2]
+			on := [][]platform{{native, sanitized}, {emulated, injected, noSuspend}}[seed/2%2]
 			level := []string{"-O2", "-O1", "-O0"}[seed/4%3]
 
 			source, text := filepath.Join(t.TempDir(), "generated.c"), generate(seed, innerCancels)

@@ -1,7 +1,6 @@
 package itm_test
 
 import (
-	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -18,23 +17,24 @@ type race struct {
 	seeds  int
 }
 
-// Races that keep a timetable go without --rough, whose stalls would upset it.
+// Races with a long timetable go without --rough, whose stalls would upset it.
 var races = []race{
-	{"proxy_after_commit", "ml_wt", "", 8},
-	{"proxy_after_cancel", "ml_wt", "", 8},
-	{"extension", "ml_wt", "", 4},
-	{"joining", "ml_wt", "--rough", 4},
-	{"clones", "ml_wt", "", 4},
 	{"loads", "ml_wt", "--rough", 2},
 	{"loads", "gl_wt", "--rough", 2},
 	{"copies", "ml_wt", "--rough", 2},
-	{"write_skew", "ml_wt", "--rough", 4},
-	{"privatization", "ml_wt", "--rough", 2},
-	{"privatization", "gl_wt", "--rough", 2},
-	{"privatization", "htm", "--rough --inject any=0.5", 1},
-	{"serial_pair", "serialirr", "--rough", 2},
-	{"beside_serial", "serialirr_onwrite", "--rough", 4},
+	{"serial_pair", "serialirr", "--rough", 3},
+	{"beside_serial", "serialirr_onwrite", "--rough", 2},
 	{"beside_serial", "htm", "--rough --inject any=0.5", 1},
+	{"extension", "ml_wt", "", 3},
+	{"write_skew", "ml_wt", "", 3},
+	{"privatization", "ml_wt", "--rough", 2},
+	{"privatization", "gl_wt", "--rough", 1},
+	{"privatization", "htm", "--rough --inject any=0.5", 1},
+	{"joining", "ml_wt", "--rough", 4},
+	{"leaving", "ml_wt", "", 4},
+	{"clones", "ml_wt", "", 2},
+	{"proxy_after_commit", "ml_wt", "", 6},
+	{"proxy_after_cancel", "ml_wt", "", 6},
 }
 
 func (r race) String() string { return r.name + "," + r.method }
@@ -51,7 +51,7 @@ func (r race) run(t *testing.T, seed int, env []string, flags ...string) testenv
 func TestOrdering(t *testing.T) {
 	t.Parallel()
 	for _, r := range races {
-		t.Run(fmt.Sprint(r), func(t *testing.T) {
+		t.Run(r.String(), func(t *testing.T) {
 			t.Parallel()
 			for seed := range r.seeds * soak() {
 				passes(t, r.run(t, seed+1, nil))

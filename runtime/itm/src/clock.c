@@ -76,7 +76,8 @@ inline bool itm_try_lock(struct itm_tx *tx, atomic_word *record, uint64_t seen)
 
 static inline uint64_t announced(struct itm_tx *other)
 {
-	return atomic_load_explicit(&other->announced, memory_order_acquire); /* pairs with publish */
+	/* Acquire: pairs with publish. Untested: on POWER the one in itm_follow, which comes next, suffices. */
+	return atomic_load_explicit(&other->announced, memory_order_acquire);
 }
 
 bool itm_anyone_before(uint64_t time)

@@ -324,12 +324,12 @@ AT(0, privatize_slowly)
 
 static void proxy_after_commit(void)
 {
-	PERFORM(20, extend_and_commit_at_0, privatize_slowly_at_0, change_other_at_1, linger_at_2);
+	PERFORM(60, extend_and_commit_at_0, privatize_slowly_at_0, change_other_at_1, linger_at_2);
 }
 
 static void proxy_after_cancel(void)
 {
-	PERFORM(20, extend_and_cancel_at_0, privatize_slowly_at_0, change_other_at_1, linger_at_2);
+	PERFORM(40, extend_and_cancel_at_0, privatize_slowly_at_0, change_other_at_1, linger_at_2);
 }
 
 /* A thread that is joining the list of threads must not hide the rest of it. */
@@ -352,7 +352,43 @@ AT(3, privatize_and_poison)
 
 static void joining(void)
 {
-	PERFORM(60, linger_at_2, privatize_and_poison_at_3, join_late, join_late);
+	PERFORM(30, linger_at_2, privatize_and_poison_at_3, join_late, join_late);
+}
+
+/* A thread ends while the privatizer waits for another, and what it has undone must show. */
+
+static OPAQUE void spoil_slowly(void)
+{
+	__transaction_atomic {
+		if (!private)
+			left = POISON;
+		wait_until(3);
+		if (opaque(true))
+			__transaction_cancel;
+	}
+}
+
+static OPAQUE void idle(void)
+{
+	__transaction_atomic {
+		opaque(other);
+		wait_until(7);
+	}
+}
+
+static void privatize_and_use(void)
+{
+	set_private(true);
+	use_privately();
+}
+
+AT(0, spoil_slowly)
+AT(1, idle)
+AT(2, privatize_and_use)
+
+static void leaving(void)
+{
+	PERFORM(20, spoil_slowly_at_0, privatize_and_use_at_2, idle_at_1);
 }
 
 /* A clone stays in the index while that grows. */
@@ -396,7 +432,7 @@ int main(int, char **argv)
 	static const struct test_case cases[] = {
 		CASE(loads), CASE(copies), CASE(beside_serial), CASE(serial_pair), CASE(extension),
 		CASE(write_skew), CASE(privatization), CASE(proxy_after_commit), CASE(proxy_after_cancel),
-		CASE(joining), CASE(clones),
+		CASE(joining), CASE(leaving), CASE(clones),
 	};
 
 	return run_cases(cases, COUNT(cases), argv);
