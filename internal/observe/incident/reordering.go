@@ -37,6 +37,9 @@ func reordering(r *kernel.Reordering) string {
 		fmt.Fprintf(&text, "a store of %s to %s was overwritten by an earlier one, which left %s.\n  the store:  %s\n  it lost to: the store by %s\n",
 			value, name, newest, access, missed)
 	}
+	if e := r.Earlier; e != nil {
+		fmt.Fprintf(&text, "  and before: a stale load of %s by %s,\n              had missed the store by %s\n", s.name(e.Load), s.place(e.Load), s.place(e.Store))
+	}
 	if r.Lacks != weak.Full {
 		fmt.Fprintf(&text, "  although:   it had loaded %s, in %s,\n              from a later store by %s\n",
 			s.name(r.Received), site(s.ours, r.Received), s.place(r.Sent))
@@ -57,8 +60,8 @@ func (s *story) remedy() string {
 		return "A barrier is missing: nothing keeps either thread's accesses before its later stores.\n" +
 			"Use memory_order_seq_cst for them, sync/atomic in Go, or a full barrier (sync)."
 	}
-	return "A full barrier is missing: nothing else keeps a thread's earlier accesses before its later load, as all threads see them.\n" +
-		"Both threads need one. Use memory_order_seq_cst, sync/atomic in Go, or sync; lwsync, acquire and release are too weak."
+	return "A full barrier is missing in both threads, between a store and a later load.\n" +
+		"Use memory_order_seq_cst, sync/atomic in Go, or sync. Acquire, release and lwsync are too weak."
 }
 
 func (s *story) name(e weak.Event) string {
@@ -73,7 +76,11 @@ func (s *story) name(e weak.Event) string {
 }
 
 func (s *story) place(e weak.Event) string {
-	return fmt.Sprintf("thread %d, in %s", e.Thread, site(s.theirs, e))
+	process := s.theirs
+	if e.Thread == s.Access.Thread {
+		process = s.ours
+	}
+	return fmt.Sprintf("thread %d, in %s", e.Thread, site(process, e))
 }
 
 // site names an access whose stack is gone. If it was in a library's function, that was probably a leaf.

@@ -132,7 +132,7 @@ func TestValues(t *testing.T) {
 
 func TestMistakes(t *testing.T) {
 	for text, want := range map[string]string{
-		"":                                       "line 1: a test starts with PPC",
+		"":                                       "line 1: the file is empty",
 		edit("PPC", "AArch64"):                   `line 1: a test starts with PPC and its name, not with "AArch64"`,
 		edit(" copy", ""):                        "line 1: the test has no name",
 		edit("}", ""):                            "line 2: the initial state is never closed",

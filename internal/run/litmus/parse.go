@@ -58,8 +58,10 @@ func Parse(r io.Reader) (test *Test, err error) {
 
 // heading reads as far as the brace that opens the initial state.
 func (p *parser) heading() {
-	if arch := p.next(); !arch.is("PPC") {
-		arch.fail("a test starts with PPC and its name, not with %v: only POWER's tests can run", arch)
+	if arch := p.next(); arch.text == "" {
+		arch.fail("the file is empty, where a test would start with PPC and its name")
+	} else if !arch.is("PPC") {
+		arch.fail("a test starts with PPC and its name, not with %v; tests for other processors cannot run", arch)
 	}
 	p.take(func(r rune) bool { return r != '\n' && unicode.IsSpace(r) })
 	p.test.Name = p.take(func(r rune) bool { return unicode.IsGraphic(r) && !unicode.IsSpace(r) && r != '{' && r != '"' })

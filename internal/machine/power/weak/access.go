@@ -1,5 +1,7 @@
 package weak
 
+import "cmp"
+
 // An Access is a load or store of bytes that are next to each other in the host.
 type Access struct {
 	Host   uintptr // identifies the memory, whatever maps it
@@ -103,13 +105,17 @@ func (t *Thread) undo(c *cell, a *Access, oldest int32, value []byte) (visible i
 	if visible = oldest; m.random.IntN(2) == 0 {
 		visible += m.random.Int32N(c.depth - oldest)
 	}
-	var missed *record
+	var missed, newest *record
 	for i := c.depth - 1; i >= visible; i-- {
 		if r := m.record(c, i); r.restore(a, value) {
-			missed = r
+			missed, newest = r, cmp.Or(newest, r)
 		}
 	}
-	if string(value) != string(a.Memory) && !t.surprise(StaleLoad, a, value, missed) {
+	switch {
+	case missed == nil:
+	case string(value) == string(a.Memory):
+		m.sequence.missLuckily(t.slot, t.event(a), newest)
+	case !t.surprise(StaleLoad, a, value, missed):
 		copy(value, a.Memory)
 		return c.depth
 	}

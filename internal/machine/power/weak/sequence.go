@@ -1,5 +1,7 @@
 package weak
 
+import "slices"
+
 // Many liberties change nothing that a program could tell: a stale load is often
 // just what the thread would have read a moment earlier. One matters only if the
 // store that it misses would have to come first in any sequential order.
@@ -25,6 +27,9 @@ type sequence struct {
 	// Stale loads come before stores that have already run. The oldest are taken to come before everything.
 	stale    []staleLoad
 	earliest past
+	// Each thread's latest stale load that happened to give the newest value. It
+	// still failed to pass on what the later stores would have.
+	lucky [Slots]staleLoad
 }
 
 type cellPast struct{ stores, all past }
@@ -33,6 +38,7 @@ type staleLoad struct {
 	past
 	writer uint8
 	missed uint64
+	Miss
 }
 
 const staleLoadsKept = 64
@@ -78,28 +84,39 @@ func (s *sequence) store(slot uint8, host uintptr, serial uint64) {
 	}
 }
 
-// miss notes a load of what a store overwrote, and reports whether some sequential order has that.
-func (s *sequence) miss(slot uint8, r *record) bool {
+func (s *sequence) missLuckily(slot uint8, load Event, newest *record) {
+	if s != nil {
+		s.lucky[slot] = staleLoad{missed: newest.serial, Miss: Miss{load, newest.event}}
+	}
+}
+
+// miss notes a load of what a store overwrote, and reports whether some sequential
+// order has that. If none does only because of an earlier stale load, it returns that too.
+func (s *sequence) miss(slot uint8, load Event, r *record) (possible bool, because *Miss) {
 	if s == nil {
-		return false
+		return false, nil
 	}
 	t, read := &s.threads[slot], s.before[r.serial]
 	t.include(&read)
 	t.include(&s.earliest)
-	for known := (past{}); known != *t; {
+	for known := (past{}); known != *t && t[r.writer] < r.serial; {
 		known = *t
-		for i := range s.stale {
-			if load := &s.stale[i]; t[load.writer] >= load.missed {
-				t.include(&load.past)
+		for _, earlier := range slices.Backward(s.stale) {
+			if t[earlier.writer] >= earlier.missed && t[r.writer] < r.serial {
+				t.include(&earlier.past)
+				because = &earlier.Miss
 			}
 		}
 	}
 	if t[r.writer] >= r.serial {
-		return false
+		if lucky := s.lucky[slot]; because == nil && lucky.missed > r.serial {
+			because = &lucky.Miss
+		}
+		return false, because
 	}
-	if s.stale = append(s.stale, staleLoad{*t, r.writer, r.serial}); len(s.stale) > staleLoadsKept {
+	if s.stale = append(s.stale, staleLoad{*t, r.writer, r.serial, Miss{load, r.event}}); len(s.stale) > staleLoadsKept {
 		s.earliest.include(&s.stale[0].past)
 		s.stale = s.stale[1:]
 	}
-	return true
+	return true, nil
 }

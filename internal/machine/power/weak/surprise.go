@@ -11,6 +11,9 @@ type Event struct {
 	Size int
 }
 
+// A Miss is a load, and a store that it did not see.
+type Miss struct{ Load, Store Event }
+
 // A message is the latest store of one thread that another has read.
 type message struct {
 	serial      uint64
@@ -44,6 +47,9 @@ type Surprise struct {
 	// Value is what was loaded or stored, and Newest what memory held. Both have Access.Size bytes.
 	Value, Newest [CellSize]byte
 
+	// Earlier, if not nil, is another stale load, without which this one would be no surprise.
+	Earlier *Miss
+
 	Lacks Barrier
 	// Unless a full barrier is lacking: the later store by which the surprised
 	// thread heard from the other, and its load of it.
@@ -61,14 +67,20 @@ func (m *Memory) Limit(allowed uint64, surprised func(*Surprise)) {
 // surprise reports whether an access may go before a store that has already run.
 func (t *Thread) surprise(liberty Liberty, a *Access, value []byte, missed *record) bool {
 	m := t.memory
-	if liberty == StaleLoad && m.sequence.miss(t.slot, missed) {
-		return true
+	var earlier *Miss
+	if liberty == StaleLoad {
+		var possible bool
+		if possible, earlier = m.sequence.miss(t.slot, t.event(a), missed); possible {
+			return true
+		}
 	}
 	if m.exhausted = m.sequence != nil && m.Surprises == m.allowed; m.exhausted {
 		return false
 	}
 	if m.Surprises++; m.Surprises == m.allowed {
-		m.surprised(t.explain(liberty, a, value, missed))
+		s := t.explain(liberty, a, value, missed)
+		s.Earlier = earlier
+		m.surprised(s)
 	}
 	return true
 }
