@@ -168,6 +168,7 @@ func (t *Thread) observe(c *cell, a *Access, visible int32) {
 
 // read notes a load from another thread's store.
 func (t *Thread) read(r *record, a *Access) {
+	m := t.memory
 	if r.knownTo&t.bit() == 0 {
 		r.knownTo |= t.bit()
 		r.marks[t.slot] = t.epoch | lastOfEpoch
@@ -175,7 +176,7 @@ func (t *Thread) read(r *record, a *Access) {
 	t.learn(r.view)
 	t.reached = max(t.reached, r.at)
 	if heard := &t.heard[r.writer]; r.serial > heard.serial {
-		*heard = message{r.serial, r.event, t.event(a)}
+		*heard = message{r.serial, m.serial, r.event, t.event(a)}
 	}
 }
 

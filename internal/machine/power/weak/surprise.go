@@ -16,8 +16,8 @@ type Miss struct{ Load, Store Event }
 
 // A message is the latest store of one thread that another has read.
 type message struct {
-	serial      uint64
-	store, load Event
+	serial, readAfter uint64 // of the store, and of the latest when it was read
+	store, load       Event
 }
 
 // A Liberty is a way to depart from sequential consistency.
@@ -91,36 +91,34 @@ func (t *Thread) explain(liberty Liberty, a *Access, value []byte, missed *recor
 	copy(s.Value[:], value)
 	copy(s.Newest[:], a.Memory)
 
-	heard := t.heard[missed.writer]
-	if m.covers(m.join(t.seen, t.stores), missed) {
+	news, relayed := t.newsOf(missed)
+	switch {
+	case m.covers(m.join(t.seen, t.stores), missed) && news.serial != 0:
 		s.Lacks = Acquire
-	} else if heard.serial > missed.serial {
+	case relayed:
 		s.Lacks = Release
+	default:
+		return s
 	}
-	if heard.serial <= missed.serial {
-		// The news came through a third thread, if at all.
-		for _, other := range t.heard {
-			if other.serial > max(heard.serial, missed.serial) {
-				heard = other
-			}
-		}
-		if s.Lacks == Full && heard.serial > missed.serial && missed.knownTo&m.slotOf(heard.store.Thread) != 0 {
-			s.Lacks = Release
-		}
-	}
-	if s.Lacks != Full {
-		s.Sent, s.Received = heard.store, heard.load
-	}
+	s.Sent, s.Received = news.store, news.load
 	return s
 }
 
-func (m *Memory) slotOf(id int) slotSet {
-	for i := range m.threads {
-		if t := &m.threads[i]; t.id == id {
-			return t.bit()
+// newsOf returns the later store that the thread should have heard of a store from:
+// its writer's, or that of a thread which had read it. Failing that, it returns the latest.
+func (t *Thread) newsOf(r *record) (news message, relayed bool) {
+	if direct := t.heard[r.writer]; direct.serial > r.serial {
+		return direct, true
+	}
+	for slot, heard := range t.heard {
+		if theirs := t.memory.threads[slot].heard[r.writer]; theirs.serial >= r.serial && theirs.readAfter < heard.serial {
+			return heard, true
+		}
+		if heard.serial > max(news.serial, r.serial) {
+			news = heard
 		}
 	}
-	return 0
+	return news, false
 }
 
 // Visible returns the values, newest first, that a load by a processor could

@@ -43,11 +43,24 @@ func (b *bench) load(id, offset int) byte {
 const data, flag = 0, 128
 
 func TestWhatASurpriseLacks(t *testing.T) {
-	for want, prepare := range map[Barrier]func(*bench) bool{
-		Release: func(b *bench) bool { b.store(0, flag, 1); return b.load(1, flag) == 1 },
-		Acquire: func(b *bench) bool { b.thread(0).Lwsync(); b.store(0, flag, 1); return b.load(1, flag) == 1 },
-		Full:    func(b *bench) bool { b.load(0, flag); b.store(1, flag, 1); return true },
+	const other = 64
+	send := func(b *bench, from int) bool { b.store(from, flag, 1); return b.load(1, flag) == 1 }
+	for _, c := range []struct {
+		want    Barrier
+		prepare func(*bench) bool // after thread 0 has stored the data, which thread 1 is to miss
+	}{
+		{Release, func(b *bench) bool { return send(b, 0) }},
+		{Release, func(b *bench) bool { return b.load(2, data) == 7 && send(b, 2) }},
+		{Acquire, func(b *bench) bool { b.thread(0).Lwsync(); return send(b, 0) }},
+		{Full, func(b *bench) bool { b.load(0, flag); b.store(1, flag, 1); return true }},
+		{Full, func(b *bench) bool {
+			b.load(0, other)
+			b.store(2, other, 1)
+			b.thread(2).Lwsync()
+			return send(b, 2) && b.load(2, data) == 7 // too late to pass it on
+		}},
 	} {
+		want, prepare := c.want, c.prepare
 		var got *Surprise
 		for seed := uint64(0); got == nil && seed < 100; seed++ {
 			b := newBench(seed, 256)
