@@ -74,6 +74,7 @@ func NewCollection(options Options) *Collection {
 func (c *Collection) begin(info trace.Info) {
 	if c.report.Runs++; c.report.Runs > 1 {
 		c.report.Include(info)
+		c.profile.Include(info)
 		c.report.Info.Program = plural(c.report.Runs, "run")
 		return
 	}

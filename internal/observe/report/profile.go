@@ -57,10 +57,15 @@ func NewProfile(info trace.Info) *Profile {
 	// The symbols are all here, so pprof must not look for the program.
 	program, _, _ := strings.Cut(info.Program, " ")
 	p.profile.Mapping = []*profile.Mapping{{ID: 1, File: program, HasFunctions: true, HasFilenames: true, HasLineNumbers: true, HasInlineFrames: true}}
-	if info.Engine == "emulate" {
+	p.Include(info)
+	return p
+}
+
+// Include notes that the events of another recording are to follow.
+func (p *Profile) Include(other trace.Info) {
+	if other.Engine == "emulate" {
 		p.profile.Comments = []string{"Emulated: an instruction counts as a nanosecond."}
 	}
-	return p
 }
 
 // Record implements [trace.Sink].

@@ -151,6 +151,9 @@ func (r *recording) replay(name string) error {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	if r.profile != nil {
+		r.profile.Include(reader.Info())
+	}
 	before := r.report.Info
 	if r.report.Include(reader.Info()); r.writer != nil && r.shared == "" && r.report.Events == 0 && r.report.Info != before {
 		// The trace must say that it is emulated. So far it has only a header, and
