@@ -11,7 +11,7 @@ import (
 func TestContainersInHardware(t *testing.T) {
 	t.Parallel()
 	tests := testenv.BuildGoTest(t, "ppc64le", runtimePackage+"/internal/containertest")
-	s := emulate(t, "--inject", "any=0.05", tests, "-test.short", "-test.run", "TestTable//^(htm|switching)$")
+	s := emulate(t, "--memory", "power", "--inject", "any=0.05", tests, "-test.short", "-test.run", "TestTable//^(htm|switching)$")
 	if s.Hardware.Commits == 0 || s.Software.Commits["ml_wt"] == 0 {
 		t.Errorf("want commits in hardware, and in software beside them: %+v", s)
 	}
