@@ -95,6 +95,17 @@ func TestLazyBindingDoesNotShutOutHardware(t *testing.T) {
 	}
 }
 
+// Where a transaction cannot be suspended, a page fault fails it for good.
+func TestPageFaultsDoNotShutOutHardware(t *testing.T) {
+	t.Parallel()
+	for _, name := range []string{"fresh_pages", "page_for_hardware"} {
+		s := stats(t, nil, "--seed", "1", "--cpu", "power9-nosuspend", emulated.build(t, "chain.c"), name)
+		if s.Hardware.Commits < 900 || sum(s.Hardware.Aborts) == 0 {
+			t.Errorf("%s: %+v", name, s)
+		}
+	}
+}
+
 // The program checks that each effect was taken back once: by the hardware, or by its action.
 func TestHardwareAbortsRunNoUndoActions(t *testing.T) {
 	t.Parallel()
@@ -117,6 +128,7 @@ func TestProcessors(t *testing.T) {
 	}{
 		"power8":     {[]string{"--cpu", "power8"}, total * 9 / 10, total, 10 * total},
 		"no suspend": {[]string{"--cpu", "power9-nosuspend"}, total * 9 / 10, total, 10 * total},
+		"rough":      {[]string{"--rough"}, total / 2, total, 10 * total},
 		"synthetic":  {[]string{"--cpu", "power10"}, 0, 0, 100},
 		"no HTM":     {[]string{"--cpu", "nohtm"}, 0, 0, 0},
 		"persistent": {[]string{"--inject", "syscall=1"}, 0, 0, total / 4},

@@ -104,11 +104,15 @@ static bool hardware_gets_its_turn(void)
 	return true;
 }
 
-/* POWER10 advertises HTM to programs in POWER8 or POWER9 mode, and fails every tbegin. */
+/*
+ * POWER10 advertises HTM to programs in POWER8 or POWER9 mode, and fails every tbegin.
+ * A POWER9 that cannot suspend gives the same cause for a mere page fault.
+ */
 static void give_up_if_synthetic(const struct itm_tx *tx, uint32_t texasr)
 {
 	if (texasr & TEXASR_IMPLEMENTATION && tx->hardware_failures >= DISCOURAGED - 1 &&
-	    !load_relaxed(hardware_has_committed) && !load_relaxed(phase.for_ever)) {
+	    !load_relaxed(hardware_has_committed) && !load_relaxed(phase.for_ever) &&
+	    !(getauxval(AT_HWCAP2) & HWCAP2_HTM_NO_SUSPEND)) {
 		atomic_fetch_add_explicit(&phase.shares, LEADER, memory_order_relaxed);
 		/*
 		 * Release: whoever sees for_ever comes after the leader that shuts hardware out.
@@ -122,12 +126,13 @@ static void give_up_if_synthetic(const struct itm_tx *tx, uint32_t texasr)
  * The first call of a library function runs the loader's symbol look-up, which
  * can overflow the hardware. The abort undoes the binding, and the software
  * attempt does not make it, for it calls _ITM_malloc and not malloc. So the same
- * code would overflow for ever. After an overflow, then, hardware runs the
- * instrumented code for a while, whose calls software does bind.
+ * code would overflow for ever. So it is with a page that only uninstrumented code
+ * touches, if the processor cannot suspend to take the fault. After either failure,
+ * then, hardware runs the instrumented code for a while, which software does prepare.
  */
 static void avoid_lazy_binding(struct itm_tx *tx, uint32_t texasr)
 {
-	if (texasr & TEXASR_OVERFLOW && tx->instrumented_turns == 0)
+	if (texasr & (TEXASR_OVERFLOW | TEXASR_IMPLEMENTATION) && tx->instrumented_turns == 0)
 		tx->instrumented_turns = INSTRUMENTED_TURNS;
 }
 

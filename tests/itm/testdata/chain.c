@@ -1,5 +1,6 @@
 /* Transactions whose path from hardware to software to serial mode is known in advance. */
 #include <stdatomic.h>
+#include <sys/mman.h>
 #include <sys/wait.h>
 
 #include "conflict.h"
@@ -90,6 +91,40 @@ static void unbound_calls(void)
 {
 	for (int i = 0; i < 1000; i++)
 		replace_block();
+}
+
+enum { PAGE = 1 << 16 };
+
+/* 100 transactions that each touch a new page, and then 1,000 that touch none. */
+static void fresh_pages(void)
+{
+	char *pages = mmap(NULL, 100 * PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+	CHECK(pages != MAP_FAILED);
+	for (long i = 0; i < 100; i++)
+		__transaction_atomic { pages[opaque(i) * PAGE] = 1; }
+	small_transactions(1000);
+}
+
+char untouched[3 * PAGE];
+
+OPAQUE void original(void)
+{
+	untouched[PAGE]++;
+}
+
+__attribute__((transaction_wrap(original))) SAFE void wrapper(void)
+{
+}
+
+/* Software calls the wrapper, as it calls _ITM_malloc for malloc, and so never brings in the page. */
+static OPAQUE void page_for_hardware(void)
+{
+	for (int i = 0; i < opaque(1000); i++)
+		__transaction_atomic {
+			small.value++;
+			original();
+		}
 }
 
 static void one_conflict(void)
@@ -189,7 +224,7 @@ int main(int, char **argv)
 	static const struct test_case cases[] = {
 		CASE(plain), CASE(fall_back_and_return), CASE(big_runs_beside_others), CASE(one_conflict),
 		CASE(unbound_calls), CASE(two_threads), CASE(pending_cancel), CASE(fork_first),
-		CASE(nothrow_new_fails), CASE(undo_after_hardware_abort),
+		CASE(nothrow_new_fails), CASE(undo_after_hardware_abort), CASE(fresh_pages), CASE(page_for_hardware),
 	};
 
 	return run_cases(cases, COUNT(cases), argv);
