@@ -21,7 +21,7 @@ import (
 
 var takeOutFences = flag.Bool("fences", false, "take out each of the library's fences in turn, which takes minutes")
 
-// excuse starts a comment's reason why no test can miss a fence.
+// excuse starts a comment's reason why no test fails without a fence.
 const excuse = "Untested:"
 
 var (
@@ -135,9 +135,9 @@ func TestEachFenceIsNeeded(t *testing.T) {
 			case failure == "":
 				t.Errorf("no race fails without it: add one, or say why none can in a comment with %q", excuse)
 			case f.excused:
-				t.Error("its comment calls it untested, but it is needed by ", failure)
+				t.Error("its comment calls it untested, but it is needed by", failure)
 			default:
-				t.Log("needed by ", failure)
+				t.Log("needed by", failure)
 			}
 		})
 	}
@@ -153,8 +153,7 @@ func firstFailure(t *testing.T, dir string) string {
 				t.Fatal("the race did not start: ", result)
 			}
 			if result.ExitCode != 0 {
-				why, _, _ := strings.Cut(result.Stderr, "\n")
-				return fmt.Sprintf("%v, seed %d: %s", r, seed+1, why)
+				return fmt.Sprintf("%v, seed %d:\n%s", r, seed+1, strings.TrimSpace(result.Stderr))
 			}
 		}
 	}
