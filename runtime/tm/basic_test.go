@@ -44,6 +44,8 @@ func anyTypeWorks(t *testing.T) {
 	roundTrip(t, []int{1, 2})
 	roundTrip(t, map[int]int{1: 2})
 	roundTrip(t, struct{}{})
+	roundTrip(t, struct{ a, b int16 }{1, 2})
+	roundTrip(t, struct{ p *int }{new(7)})
 	roundTrip[error](t, errTest)
 	roundTrip[any](t, nil)
 	roundTrip(t, [600]string{0: "first", 599: "last"})

@@ -182,7 +182,9 @@ func (d *descriptor) seize(o *orec, lock stamp, reason wire.Reason) stamp {
 	}
 }
 
-// releaseHolds unlocks the held Vars that a commit has not unlocked already.
+// releaseHolds unlocks the held Vars that a commit has not unlocked already. Its barrier
+// only keeps the attempt's loads before a later writer's stores. No test misses it, since
+// the emulator never lets a load see a store that runs later.
 func (d *descriptor) releaseHolds() {
 	for i := range d.holds.len() {
 		if h := d.holds.at(i); d.owns(h.orec.loadRelaxed()) {

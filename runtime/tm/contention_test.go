@@ -137,8 +137,9 @@ func TestLoserHoldsItsReads(t *testing.T) {
 			starved(&v)(tx)
 			_ = tx.Atomically(func(tx *tm.Tx) error { v.Set(tx, -2); return errTest })
 			v.Set(tx, -1)
+			gate.Set(tx, 2) // which it has not read
 		})
-		Equal(t, "value", v.Load(), -1)
+		Equal(t, "values", fmt.Sprint(&v, &gate), "-1 2")
 	}, tm.HTM, tm.MLWT, tm.GLWT)
 }
 
@@ -169,6 +170,31 @@ func irrevocableHeedsDeadline(t *testing.T) {
 		err := tm.AtomicallyContext(ctx, func(tx *tm.Tx) error { tx.Irrevocable(); return errTest })
 		Equal(t, "result", err, context.DeadlineExceeded)
 	})
+}
+
+// TestInnerContextEndsEveryWait has a helper in a body wait for another body.
+func TestInnerContextEndsEveryWait(t *testing.T) {
+	Under(t, func(t *testing.T) {
+		bubble(t, func(t *testing.T) {
+			var v tm.Var[int]
+			defer stall(t, writing(&v))()
+			irrevocable := func(tx *tm.Tx) error { tx.Irrevocable(); return nil }
+			for _, body := range []func(*tm.Tx) error{take(&v), irrevocable} {
+				began := time.Now()
+				Equal(t, "result with its own deadline", tm.Atomically(func(*tm.Tx) error {
+					ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+					defer cancel()
+					return tm.AtomicallyContext(ctx, body)
+				}), context.DeadlineExceeded)
+
+				ctx, cancel := context.WithCancel(t.Context())
+				time.AfterFunc(time.Second, cancel)
+				err := tm.Atomically(func(*tm.Tx) error { return tm.AtomicallyContext(ctx, body) })
+				Equal(t, "result when cancelled", err, context.Canceled)
+				Equal(t, "seconds taken", time.Since(began).Round(time.Second), 2*time.Second)
+			}
+		})
+	}, tm.HTM, tm.MLWT, tm.GLWT)
 }
 
 func TestLoadDoesNotBreakOffOnce(t *testing.T) {

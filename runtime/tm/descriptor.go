@@ -201,11 +201,11 @@ func (d *descriptor) commit() bool {
 			d.quick, d.aborting, d.reason = false, true, wire.ValidateCommit
 			return false
 		}
-		if d.quick && clock.snapshots.Load() == nil {
+		if d.quick && !anySnapshot() {
 			writes := d.writes.top // publishWrites, with nobody to tell
 			for i := range writes {
 				w := &writes[i]
-				w.orec.release(w.previous.committed(t))
+				w.orec.storeRelaxed(w.previous.committed(t)) // reading the clock was barrier enough
 				w.orec = nil
 			}
 			if d.hasValues {

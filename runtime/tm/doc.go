@@ -39,7 +39,8 @@ package tm
 //
 //	tm.go, tx.go, var.go, timeout.go, when.go   the API
 //	transaction.go            the loop of attempts
-//	descriptor.go, nest.go    one attempt: begin, commit, roll back; inner transactions
+//	descriptor.go             one attempt: begin, commit, roll back
+//	nest.go, join.go          inner transactions, and their contexts
 //	registry.go               finding the goroutine's descriptor
 //	method.go, method_*.go    the algorithms
 //	orec.go                   the lock and version in each Var, and the clock

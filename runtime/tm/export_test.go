@@ -33,7 +33,7 @@ func Blocked() int {
 
 // Leftovers describes what should be zero while no transaction runs.
 func Leftovers() string {
-	if n, reserved, kept := WaitLinks(), loadGate().reserved(), clock.snapshots.Load() != nil; n > 0 || reserved || kept {
+	if n, reserved, kept := WaitLinks(), loadGate().reserved(), anySnapshot(); n > 0 || reserved || kept {
 		return fmt.Sprintf("%d links on wait lists; reservations: %t; snapshots: %t", n, reserved, kept)
 	}
 	return ""

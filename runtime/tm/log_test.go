@@ -4,6 +4,7 @@ import (
 	"math/rand/v2"
 	"runtime"
 	"testing"
+	"unsafe"
 )
 
 // checkLog drives a log across its chunks' edges, beside a slice.
@@ -43,4 +44,13 @@ func checkLog[E comparable](t *testing.T, entry func(int) E) {
 func TestLog(t *testing.T) {
 	checkLog(t, func(n int) int { return n })
 	checkLog(t, func(n int) [40]int64 { return [40]int64{39: int64(n)} })
+}
+
+func TestScalarsHaveNoPointers(t *testing.T) {
+	scalars := isScalar[int64]() && isScalar[bool]() && isScalar[uintptr]() && isScalar[struct{ a, b int16 }]()
+	others := isScalar[*int]() || isScalar[func()]() || isScalar[map[int]int]() || isScalar[[1]chan int]() ||
+		isScalar[any]() || isScalar[error]() || isScalar[string]() || isScalar[[2]int64]() || isScalar[struct{}]()
+	if others || !scalars && unsafe.Sizeof(0) == 8 {
+		t.Errorf("all scalars are: %t; one of the others is: %t", scalars, others)
+	}
 }

@@ -60,7 +60,9 @@ func (*globalLock) validate(d *descriptor) bool {
 	return d.hasSequence || sequence.load() == d.sequence
 }
 
-// unlockSequence gives up the sequence lock, if the attempt has it.
+// unlockSequence gives up the sequence lock, if the attempt has it. Its barrier keeps the
+// next writer from swapping an orec that still seems locked. No test misses it, since the
+// emulator never gives an atomic operation a stale value.
 func (d *descriptor) unlockSequence() {
 	if d.hasSequence {
 		d.hasSequence = false

@@ -66,6 +66,16 @@ func (o *orec) release(s stamp)        { o.word.StoreRelease(uint64(s)) }
 func (o *orec) loadRelaxed() stamp     { return stamp(o.word.LoadRelaxed()) }
 func (o *orec) storeRelaxed(s stamp)   { o.word.StoreRelaxed(uint64(s)) }
 
+// reload is load for a reader that has copied the value since its first load.
+func (o *orec) reload() stamp {
+	fence()
+	return o.load()
+}
+
+// fence is for generic code, which other packages compile. They can inline a function of
+// package order only if one of ours has.
+func fence() { order.FenceBesideAtomic() }
+
 // The clock orders commits. A writer locks its Vars, then reads the clock, and
 // gives them that time as their version. A reader takes the time as its horizon,
 // and accepts only versions before it: their writers held all their locks by then.
@@ -76,14 +86,18 @@ func (o *orec) storeRelaxed(s stamp)   { o.word.StoreRelaxed(uint64(s)) }
 var clock struct {
 	_ order.Line
 	order.Word
-	snapshots atomic.Pointer[[]*snapshot] // those that are running, or nil
-	_         order.Line
+	snapshots     atomic.Pointer[[]*snapshot] // those that are running
+	snapshotCount order.Word
+	_             order.Line
 }
 
 // The clock counts from one step, so that a new Var is already in the past.
 func now() stamp { return stamp(clock.Load()) + versionStep }
 
 func nowRelaxed() stamp { return stamp(clock.LoadRelaxed()) + versionStep }
+
+// anySnapshot is for a writer that has read the clock.
+func anySnapshot() bool { return clock.snapshotCount.LoadRelaxed() != 0 }
 
 // timeAfter returns the time, first advancing the clock if s is not yet past.
 func timeAfter(s stamp) stamp {

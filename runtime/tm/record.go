@@ -238,5 +238,5 @@ func (r *recorder) lock(d *descriptor, o *orec) *write {
 	return w
 }
 
-// address is only ever shown to people, and never turned back into a pointer.
+// address is never turned back into a pointer. A Var is never on a stack, so it stays put.
 func (o *orec) address() uintptr { return uintptr(unsafe.Pointer(o)) }

@@ -104,6 +104,11 @@ func (d *descriptor) release() {
 // free is release without the call: it reports whether anyone is to be woken.
 func (d *descriptor) free() (wanted bool) {
 	d.releases.StoreRelease(d.releases.LoadRelaxed() + 1)
-	d.owner.StoreRelease(0)
+	d.disown()
 	return d.wanted.LoadRelaxed() != 0
 }
+
+// disown has a barrier so that the count of releases cannot change, as others see it,
+// during the next owner's attempt. No test misses it: a second goroutine would have to
+// take the descriptor just then, and one that comes early gets a descriptor of its own.
+func (d *descriptor) disown() { d.owner.StoreRelease(0) }

@@ -2,19 +2,24 @@ package tm
 
 import (
 	"bytes"
-	"reflect"
 	"unsafe"
 )
 
-// Plain numbers and booleans are the commonest contents of a Var, and need no undoLog:
-// their old value goes in the write log as plain bits.
+// A scalar is a value of up to 8 bytes with no pointer. Those are the commonest contents
+// of a Var, and need no undoLog: their old value goes in the write log as plain bits.
 //
 // Invariant: a Var's size is a multiple of its orec's 8 bytes. So when T is a
 // scalar, the 8 bytes after the orec belong to the Var and hold no pointer.
 
-const lastScalarKind = reflect.Float64
+func isScalar[T any]() bool {
+	var zero T
+	const largest = min(8, unsafe.Sizeof(any(nil))-1) // so T is no interface
+	return unsafe.Sizeof(zero)-1 < largest && pointerFree(zero)
+}
 
-func isScalar[T any]() bool { return reflect.TypeFor[T]().Kind() <= lastScalarKind }
+// pointerFree reads what package reflect would take several calls to tell. Invariant: an
+// interface begins with its type, whose second word is the size of its part with pointers.
+func pointerFree(value any) bool { return (*(**[2]uintptr)(unsafe.Pointer(&value)))[1] == 0 }
 
 // scalar returns the value of the Var that o belongs to.
 func (o *orec) scalar() *uint64 { return (*uint64)(unsafe.Add(unsafe.Pointer(o), 8)) }

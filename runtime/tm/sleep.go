@@ -1,15 +1,17 @@
 package tm
 
 import (
+	"cmp"
 	"context"
 	"reflect"
 	"time"
 )
 
-// A sleepEnd is something other than a Var that ends a sleep. Either part may be zero.
+// A sleepEnd is something other than a Var that ends a sleep. Any part may be zero.
 type sleepEnd struct {
 	closed   <-chan struct{}
 	deadline time.Time
+	inner    context.Context // if it is that of an inner transaction
 }
 
 // endSleepAt adds an end for the attempt's sleep, and returns its index.
@@ -36,10 +38,15 @@ func isClosed(ch <-chan struct{}) bool {
 // sleep follows an attempt that retried, and lasts until w is woken, ctx ends, or one
 // of the attempt's ends comes.
 func (t *transaction) sleep(ctx context.Context, w *waiter, e extras) {
-	defer func() { t.baton = w.leave() }()
+	rung := false
+	defer func() {
+		if t.baton = w.leave(); rung {
+			w.recycle()
+		}
+	}()
 	runInReverse(e.onUndo)
 	if len(e.ends) == 0 && ctx.Done() == nil && len(w.links) > 0 {
-		<-w.rung
+		_, rung = <-w.rung
 		return
 	}
 	channels, limit := t.sortEnds(e.ends)
@@ -54,7 +61,7 @@ func (t *transaction) sleep(ctx context.Context, w *waiter, e extras) {
 	}
 	if len(channels) == 0 {
 		select {
-		case <-w.rung:
+		case _, rung = <-w.rung:
 		case <-timeout:
 		case <-ctx.Done():
 		}
@@ -94,9 +101,7 @@ func (t *transaction) sortEnds(ends []sleepEnd) (open []any, limit time.Duration
 		}
 	}
 	if anyClosed {
-		if t.timers == nil {
-			t.timers = &timers{}
-		}
+		t.timers = cmp.Or(t.timers, &timers{})
 		since := &t.timers.closedSince
 		if since.IsZero() {
 			*since, limit = time.Now(), 0

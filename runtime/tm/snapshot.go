@@ -79,11 +79,9 @@ func changeSnapshots(change func([]*snapshot) []*snapshot) {
 	if old := clock.snapshots.Load(); old != nil {
 		running = slices.Clone(*old)
 	}
-	if running = change(running); len(running) == 0 {
-		clock.snapshots.Store(nil)
-	} else {
-		clock.snapshots.Store(&running)
-	}
+	running = change(running)
+	clock.snapshots.Store(&running)
+	clock.snapshotCount.Store(uint64(len(running)))
 }
 
 func (d *descriptor) beginSnapshot() {
@@ -119,9 +117,8 @@ func (v *Var[T]) getFrom(s *snapshot) T {
 	for at := stamp(s.at.LoadRelaxed()); ; {
 		seen := v.orec.load()
 		value := v.peek()
-		order.Fence()
 		if seen < at {
-			if v.orec.load() == seen {
+			if v.orec.reload() == seen {
 				return value
 			}
 		} else if old := s.find(&v.orec); old != nil {
@@ -151,11 +148,10 @@ func (s *snapshot) find(o *orec) *saved {
 
 // keep is called before the Var of w, which was at from, is unlocked at to.
 func (d *descriptor) keep(w *write, from, to stamp) {
-	running := clock.snapshots.Load()
-	if running == nil {
+	if !anySnapshot() {
 		return
 	}
-	for _, s := range *running {
+	for _, s := range *clock.snapshots.Load() {
 		if at := s.time(); from < at && at <= to {
 			s.listOf(d.lockTag.holder()).add(w.orec, w.old())
 		}

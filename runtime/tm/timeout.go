@@ -56,29 +56,9 @@ func (tx *Tx) RetryUntilDone(ctx context.Context) error {
 	if passed(deadline) {
 		return context.DeadlineExceeded
 	}
-	d.endSleepAt(sleepEnd{ctx.Done(), deadline})
+	d.endSleepAt(sleepEnd{closed: ctx.Done(), deadline: deadline})
 	tx.Retry()
 	return nil
-}
-
-// join runs a transaction that was started from inside a body. If that sleeps, its
-// context can end the sleep, as in RetryUntilDone.
-func (d *descriptor) join(ctx context.Context, body func(*Tx) error) error {
-	if ctx.Done() == nil || d.inHardware() && d.timers == nil {
-		_, err := d.nest(body, false)
-		return err
-	}
-	p, deadline := d.deadlineHere(ctx)
-	mine := d.endSleepAt(sleepEnd{ctx.Done(), deadline})
-	timedOut, err := d.nest(body, passed(deadline))
-	d.extra.ends[mine] = sleepEnd{}
-	if timedOut {
-		return context.DeadlineExceeded
-	}
-	if !deadline.IsZero() {
-		delete(d.timers.noted, p)
-	}
-	return err
 }
 
 func passed(deadline time.Time) bool { return !deadline.IsZero() && time.Until(deadline) <= 0 }
@@ -86,6 +66,7 @@ func passed(deadline time.Time) bool { return !deadline.IsZero() && time.Until(d
 // timers are what a transaction remembers of time, from one attempt to the next.
 type timers struct {
 	noted       map[place]time.Time
+	gaveUp      bool      // see heedInnerContexts
 	closedSince time.Time // see sortEnds
 }
 

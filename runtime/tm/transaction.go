@@ -15,6 +15,7 @@ type transaction struct {
 	timers      *timers
 	reservation *reservation // for the next attempt
 	baton       baton
+	inner       innerWait
 	rehearsed   bool // see checking
 	chain
 }
@@ -109,6 +110,7 @@ func runSlowly(ctx context.Context, d *descriptor, body func(*Tx) error, failed 
 }
 
 func (t *transaction) end() {
+	t.inner.end()
 	t.reservation.release()
 	t.baton.pass()
 }
@@ -116,14 +118,19 @@ func (t *transaction) end() {
 // begin starts an attempt in d, or in the descriptor that it returns. It returns nil
 // if ctx ends first.
 func (t *transaction) begin(ctx context.Context, d *descriptor) *descriptor {
+	t.heedInnerContexts()
 	g := loadGate()
 	m := g.method()
 	if !g.open() || t.serial {
 		d.release()
-		if d, m = t.queue(ctx); d == nil {
-			return nil
+		for d, m = t.queue(t.inner.or(ctx)); d == nil; d, m = t.queue(ctx) {
+			if ctx.Err() != nil {
+				return nil
+			}
+			t.heedInnerContexts()
 		}
 	}
+	t.inner.end()
 	if m == wire.HTM && !t.chooseHardware(d) {
 		m = wire.MLWT
 	}
@@ -177,7 +184,7 @@ func (t *transaction) restart(ctx context.Context, d *descriptor) {
 	if reason == wire.NeedsSerial || reason == wire.Retry && !logsReads(d.method) {
 		t.serial = true
 		d.recorder.fallBack(d)
-		runInReverse(d.finish().onUndo)
+		t.finish(ctx, d)
 		return
 	}
 	if reason == wire.Retry {
@@ -189,8 +196,15 @@ func (t *transaction) restart(ctx context.Context, d *descriptor) {
 		}
 	}
 	met := d.obstacle
-	runInReverse(d.finish().onUndo)
-	t.lose(ctx, met, reads)
+	t.finish(ctx, d)
+	t.lose(t.inner.or(ctx), met, reads)
+}
+
+// finish ends an attempt that is to be followed by a wait for other transactions.
+func (t *transaction) finish(ctx context.Context, d *descriptor) {
+	e := d.finish()
+	runInReverse(e.onUndo)
+	t.inner = newInnerWait(ctx, e.ends)
 }
 
 // lose counts a conflict, and waits until the next attempt has a better chance.

@@ -1,10 +1,7 @@
 package tm
 
 import (
-	"reflect"
-
 	"github.com/powertm/powertm/runtime/tm/internal/goroutine"
-	"github.com/powertm/powertm/runtime/tm/internal/order"
 )
 
 // A Var is a variable that transactions share. It is 8 bytes larger than a T.
@@ -29,8 +26,7 @@ func (v *Var[T]) Get(tx *Tx) T {
 	// The common case makes no call, and so saves no registers.
 	seen := v.orec.load()
 	value := v.peek()
-	order.Fence()
-	if seen < d.horizon && v.orec.load() == seen && d.reads.tryPush(&v.orec) {
+	if seen < d.horizon && v.orec.reload() == seen && d.reads.tryPush(&v.orec) {
 		return value
 	}
 	return v.getSlowly(d)
@@ -46,7 +42,7 @@ func (v *Var[T]) getSlowly(d *descriptor) T {
 	for {
 		seen := v.orec.load()
 		value := v.peek()
-		order.Fence()
+		fence()
 		if d.owns(seen) || d.algorithm.read(d, &v.orec, seen) {
 			return value
 		}
@@ -65,11 +61,11 @@ func (v *Var[T]) Set(tx *Tx, value T) {
 	previous, writes := v.orec.loadRelaxed(), d.writes.top
 	if n := len(writes); d.quick && previous < d.horizon && previous&watchedBit == 0 && n < cap(writes) {
 		if v.orec.swap(previous, d.lockTag|stamp(n)) {
-			order.Fence() // a reader that sees the new value must see the lock
+			fence() // a reader that sees the new value must see the lock
 			d.writes.top = d.writes.top[:n+1]
 			w := &writes[:n+1][n]
 			w.orec, w.previous = &v.orec, previous
-			if reflect.TypeFor[T]().Kind() <= lastScalarKind {
+			if isScalar[T]() {
 				w.scalar, v.value = *v.orec.scalar(), value
 			} else {
 				v.replace(d, w, value)
@@ -118,8 +114,7 @@ func (v *Var[T]) Load() T {
 	// without a descriptor.
 	seen := v.orec.load()
 	value := v.peek()
-	order.Fence()
-	if !seen.locked() && v.orec.load() == seen {
+	if !seen.locked() && v.orec.reload() == seen {
 		return value
 	}
 	return v.loadSlowly()
@@ -144,8 +139,7 @@ func (v *Var[T]) loadOrWait() (value T, ok bool) {
 	for p := patience(0); ; {
 		seen := v.orec.load()
 		value = v.peek()
-		order.Fence()
-		if !seen.locked() && v.orec.load() == seen {
+		if !seen.locked() && v.orec.reload() == seen {
 			return value, true
 		}
 		if !p.spin() {

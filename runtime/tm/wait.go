@@ -1,8 +1,11 @@
 package tm
 
 import (
+	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/powertm/powertm/runtime/tm/internal/goroutine"
 )
 
 // A waiter is a transaction that sleeps in Retry.
@@ -19,6 +22,25 @@ type waiter struct {
 }
 
 var noBaton = new(orec)
+
+// idleWaiters are on no list, belong to no bubble, and will not be rung.
+var idleWaiters = sync.Pool{New: func() any { return &waiter{alarm: newAlarm()} }}
+
+func newWaiter() *waiter {
+	if goroutine.CurrentBubble() != (goroutine.Bubble{}) {
+		return &waiter{alarm: newAlarm()}
+	}
+	return idleWaiters.Get().(*waiter)
+}
+
+// recycle is for a waiter that has taken its one ring, and has left.
+func (w *waiter) recycle() {
+	if !w.inBubble() {
+		w.links, w.few = nil, [len(w.few)]link{}
+		w.wokenBy.Store(nil)
+		idleWaiters.Put(w)
+	}
+}
 
 // A waitList has the sleepers of one Var, in order of arrival.
 //
@@ -115,7 +137,7 @@ func (d *descriptor) tellWaiters(w *write) (watched bool) {
 // watchReads returns a waiter on all that the attempt has read, or nil if some
 // of that has changed.
 func (d *descriptor) watchReads(b *baton) *waiter {
-	w := &waiter{alarm: newAlarm()}
+	w := newWaiter()
 	if w.links = w.few[:0]; d.reads.len() > len(w.few) {
 		w.links = make([]link, 0, d.reads.len())
 	}

@@ -57,6 +57,14 @@ func (u *undoLog[T]) leaves(i int, value saved) bool {
 	return identical(&u.at(i).of.value, (*T)(value.boxed))
 }
 
+func (u *undoLog[T]) reset() {
+	if u.chunks == nil && !u.hasLargeEntries() {
+		u.resetTop()
+	} else {
+		u.log.reset()
+	}
+}
+
 func (u *undoLog[T]) undoLast() {
 	old := u.pop()
 	old.of.value = old.value

@@ -35,6 +35,8 @@ func TestUnitTestsOnEachProcessor(t *testing.T) {
 		{"--cpu power10", htm, portable},
 		{"--cpu nohtm", htm, portable}, // any TM instruction would raise SIGILL
 		{"--cpus 1", htm, portable},
+		{"--memory power --seed 1", htm, "."},
+		{"--memory power --rough --seed 1", htm, portable},
 		{"--inject any=0.3", htm, portable},
 		{"--inject conflict=1", htm, portable},
 	} {

@@ -21,9 +21,9 @@ func TestRefusals(t *testing.T) {
 	whole, program := readFile(t, sample), testenv.BuildC(t, example)
 	copied, out := writeFile(t, "copy.pcapng", whole), filepath.Join(t.TempDir(), "out")
 	for want, args := range map[string][]string{
-		"takes a trace":                     {"report"},
+		"takes a trace":                       {"report"},
 		"no such file":                        {"report", "missing.pcapng"},
-		"has no traces":                      {"report", "."},
+		"has no traces":                       {"report", "."},
 		"not a powertm trace: it is empty":    {"report", os.DevNull},
 		"it is not a pcapng file; make one":   {"report", program},
 		"ends early: the file was cut":        {"report", writeFile(t, "cut", whole[:50])},

@@ -15,7 +15,7 @@ import (
 func TestCheckingMode(t *testing.T) {
 	t.Parallel()
 	program := testenv.BuildGo(t, "", testenv.Module+"/tests/stm/testdata/checked")
-	const bothStacks = `(?s)tm: POWERTM_CHECK: .* slow or blocked\n\nThe body:\ngoroutine \d+ .*time\.Sleep.*main\.go:31.*` +
+	const bothStacks = `(?s)tm: POWERTM_CHECK: .* slow or blocked\n\nThe body:\ngoroutine \d+ .*time\.Sleep.*main\.main\.func.*` +
 		`The transaction that waits:\ngoroutine 1 .*main\.serveCustomer`
 	for _, c := range []struct{ setting, runs, stderr string }{
 		{"", "1", "^$"},

@@ -72,6 +72,15 @@ func TestTableWithEveryAbortInjected(t *testing.T) {
 	}
 }
 
+func TestTableUnderPowerOrder(t *testing.T) {
+	t.Parallel()
+	tests := testenv.BuildGoTest(t, "ppc64le", runtimePackage)
+	s := emulate(t, "--memory", "power", "--rough", tests, "-test.short", "-test.run", "TestTable|TestBlockedBody|TestLoser|TestSoak")
+	if s.Hardware.Commits == 0 {
+		t.Error("nothing committed in hardware")
+	}
+}
+
 func TestBank(t *testing.T) {
 	t.Parallel()
 	bank := testenv.BuildGo(t, "ppc64le", bankPackage)
