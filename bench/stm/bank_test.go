@@ -105,32 +105,37 @@ func lockedBank(write, read sync.Locker) (transfer op, total func() int) {
 	}
 }
 
-// BenchmarkReadMostly adds up eight random accounts, and makes a transfer once in a hundred.
-func BenchmarkReadMostly(b *testing.B) {
-	readMostly := peer{"tm", func() (op, func(int) bool) {
-		accounts := make([]tm.Var[int], size)
-		return func(random uint64) {
-				from, to := twoKeys(random)
-				_ = tm.Atomically(func(tx *tm.Tx) error {
-					if random>>32%100 == 0 {
-						accounts[from].Set(tx, accounts[from].Get(tx)-1)
-						accounts[to].Set(tx, accounts[to].Get(tx)+1)
-						return nil
-					}
-					for i := range 8 {
-						accounts[(from+i*to)%size].Get(tx)
-					}
-					return nil
-				})
-			}, func(int) bool {
-				total := 0
-				for i := range accounts {
-					total += accounts[i].Load()
-				}
-				return total == 0
+// BenchmarkBesideMutex times transfers under tm and under a Mutex, and a workload that adds
+// up eight random accounts and makes a transfer once in a hundred, on 1, 2 and 8 goroutines.
+func BenchmarkBesideMutex(b *testing.B) {
+	transfer, _ := tmBank()
+	mu := new(sync.Mutex)
+	locked, _ := lockedBank(mu, mu)
+	accounts := make([]tm.Var[int], size)
+	readMostly := func(random uint64) {
+		from, to := twoKeys(random)
+		_ = tm.Atomically(func(tx *tm.Tx) error {
+			if random>>32%100 == 0 {
+				accounts[from].Set(tx, accounts[from].Get(tx)-1)
+				accounts[to].Set(tx, accounts[to].Get(tx)+1)
+				return nil
 			}
-	}}
-	for _, goroutines := range []int{1, 2, 8} {
-		b.Run(fmt.Sprint("goroutines=", goroutines), func(b *testing.B) { measure(b, goroutines, readMostly) })
+			for i := range 8 {
+				accounts[(from+i*to)%size].Get(tx)
+			}
+			return nil
+		})
+	}
+	for _, c := range []struct {
+		name string
+		do   op
+	}{{"transfer", transfer}, {"Mutex", locked}, {"read-mostly", readMostly}} {
+		b.Run(c.name, func(b *testing.B) {
+			var contenders []contender
+			for _, goroutines := range []int{1, 2, 8} {
+				contenders = append(contenders, contender{fmt.Sprint("g", goroutines), func(n int) { share(n, goroutines, c.do) }})
+			}
+			takeTurns(b, 200_000, contenders)
+		})
 	}
 }

@@ -46,11 +46,20 @@ func measure(b *testing.B, goroutines int, p peer) {
 	do, ok := p.setUp()
 	b.ReportAllocs()
 	b.ResetTimer()
+	share(b.N, goroutines, do)
+	b.StopTimer()
+	if !ok(b.N) {
+		b.Fatal("the data is wrong afterwards")
+	}
+}
+
+// share has goroutines do n operations between them.
+func share(n, goroutines int, do op) {
 	var wg sync.WaitGroup
 	for i := range goroutines {
 		wg.Go(func() {
 			random := uint64(i+1) * 0x9e3779b97f4a7c15
-			for range (b.N + i) / goroutines {
+			for range (n + i) / goroutines {
 				random ^= random << 13
 				random ^= random >> 7
 				random ^= random << 17
@@ -59,10 +68,6 @@ func measure(b *testing.B, goroutines int, p peer) {
 		})
 	}
 	wg.Wait()
-	b.StopTimer()
-	if !ok(b.N) {
-		b.Fatal("the data is wrong afterwards")
-	}
 }
 
 func twoKeys(random uint64) (a, b int) { return int(random % size), int(random >> 16 % size) }

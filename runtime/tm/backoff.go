@@ -2,7 +2,6 @@ package tm
 
 import (
 	"math/rand/v2"
-	"runtime"
 	"sync/atomic"
 )
 
@@ -16,20 +15,20 @@ func spin(n int) {
 
 // backOff separates transactions that have now conflicted n times in a row.
 func backOff(n int) {
-	if n > 2 {
-		runtime.Gosched() // the other may be waiting for this processor
-	}
 	if n <= 4 { // long enough for the winner to make good use of its cache
 		spin(rand.IntN(4096 << n))
 	}
 }
 
-// A patience paces one wait: it spins, and then yields, before the goroutine sleeps.
+// A patience paces the spin before a goroutine sleeps. It never yields, which could put the
+// goroutine behind others that run for 10 ms each.
 type patience int
 
 const (
-	spinRounds  = 16 // enough for a short transaction on another processor to end
-	yieldRounds = 4
+	spinRounds = 16 // enough for a short transaction on another processor to end
+
+	// For an attempt with much to lose: enough for the holder to abort.
+	greatPatience patience = -4 * spinRounds
 )
 
 // spin waits a moment, and reports false once spinning has gone on too long.
@@ -38,16 +37,6 @@ func (p *patience) spin() bool {
 		return false
 	}
 	*p++
-	spin(16 * int(*p))
-	return true
-}
-
-// yield lets other goroutines run, and reports false once that has not helped.
-func (p *patience) yield() bool {
-	if *p >= spinRounds+yieldRounds {
-		return false
-	}
-	*p++
-	runtime.Gosched()
+	spin(16 * min(max(int(*p), -int(*p)), spinRounds))
 	return true
 }

@@ -156,7 +156,7 @@ func (t tenure) stalled() bool { return t.d != nil && t.d.wanted.Load() != 0 }
 // wanted. So it can miss a waiter that comes at that very moment, which therefore
 // looks again after a spin, and then by its timer.
 func (t tenure) await(ctx context.Context, limit time.Duration) bool {
-	for p := patience(0); t.owner() != 0 && !t.stalled() && (p.spin() || p.yield()); {
+	for p := patience(0); t.owner() != 0 && !t.stalled() && p.spin(); {
 	}
 	if t.owner() == 0 {
 		return true

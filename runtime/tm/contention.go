@@ -49,12 +49,16 @@ func init() {
 
 // unlocked returns the content of o once nobody holds it, or aborts the attempt.
 func (d *descriptor) unlocked(o *orec, reason wire.Reason) stamp {
-	for p := patience(0); ; {
+	p := patience(0)
+	if d.holdsReads {
+		p = greatPatience
+	}
+	for {
 		seen := o.load()
 		if !seen.locked() {
 			return seen
 		}
-		if descriptorNumbered(seen.holder()).wanted.Load() == 0 && (p.spin() || d.holdsReads && p.yield()) {
+		if descriptorNumbered(seen.holder()).wanted.Load() == 0 && p.spin() {
 			continue
 		}
 		holder := holderOf(o, seen)
@@ -84,6 +88,9 @@ func (d *descriptor) heedReservations(o *orec, reason wire.Reason) {
 	if wanted := champion.wants.Load(); wanted != nil && wanted.orec == o {
 		d.giveWay(*wanted, reason)
 	}
+	if reservations.filter(o).Load() == 0 {
+		return
+	}
 	if r, ok := reservations.of.Load(o); ok && r != d.reservation {
 		d.giveWay(obstacle{orec: o, reserved: true}, reason)
 	}
@@ -97,10 +104,16 @@ type reservation struct {
 	users int   // guarded by reservations
 }
 
-var reservations struct {
+var reservations reservationTable
+
+type reservationTable struct {
 	sync.Mutex
-	of sync.Map // from *orec to *reservation
+	of    sync.Map // from *orec to *reservation
+	users [64]atomic.Int32
 }
+
+// filter returns a count that is zero for most Vars that are not reserved.
+func (t *reservationTable) filter(o *orec) *atomic.Int32 { return &t.users[o.hash()>>(64-6)] }
 
 var champion struct {
 	reservation
@@ -116,6 +129,7 @@ func reserve(ctx context.Context, o *orec) *reservation {
 		found, _ := reservations.of.LoadOrStore(o, &reservation{orec: o})
 		r = found.(*reservation)
 		r.users++
+		reservations.filter(o).Add(1)
 		reservations.Unlock()
 	}
 	serialLock.gate.Add(uint32(oneReservation))
@@ -142,6 +156,7 @@ func (r *reservation) forget() {
 	serialLock.gate.Add(^uint32(oneReservation - 1))
 	if r.orec != nil {
 		reservations.Lock()
+		reservations.filter(r.orec).Add(-1)
 		if r.users--; r.users == 0 {
 			reservations.of.Delete(r.orec)
 		}

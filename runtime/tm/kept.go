@@ -82,7 +82,7 @@ func (x *keptIndex) addChunk(entries []kept) keptPlace {
 func (x *keptIndex) at(p keptPlace) *kept { return &x.chunks[p/maxKeptChunk-1][p%maxKeptChunk] }
 
 func (x *keptIndex) firstSlot(o *orec) int {
-	slot, _ := bits.Mul64(uint64(o.address())*0x9e3779b97f4a7c15, uint64(len(x.slots)))
+	slot, _ := bits.Mul64(o.hash(), uint64(len(x.slots)))
 	return int(slot)
 }
 

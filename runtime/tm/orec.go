@@ -66,6 +66,9 @@ func (o *orec) release(s stamp)        { o.word.StoreRelease(uint64(s)) }
 func (o *orec) loadRelaxed() stamp     { return stamp(o.word.LoadRelaxed()) }
 func (o *orec) storeRelaxed(s stamp)   { o.word.StoreRelaxed(uint64(s)) }
 
+// hash scatters orecs. Its high bits are the good ones.
+func (o *orec) hash() uint64 { return uint64(o.address()) * 0x9e3779b97f4a7c15 }
+
 // reload is load for a reader that has copied the value since its first load.
 func (o *orec) reload() stamp {
 	fence()

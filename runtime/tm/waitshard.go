@@ -1,9 +1,6 @@
 package tm
 
-import (
-	"hash/maphash"
-	"sync"
-)
+import "sync"
 
 // A link is a waiter's place in one wait list. Its shard's lock guards it.
 type link struct {
@@ -43,10 +40,9 @@ func (r *ring) splice(first, last *link) {
 }
 
 // The wait lists are kept apart from the Vars, which mostly have none.
-var (
-	waitShards [64]waitShard
-	waitSeed   = maphash.MakeSeed()
-)
+var waitShards [1 << waitShardBits]waitShard
+
+const waitShardBits = 6
 
 type waitShard struct {
 	sync.Mutex
@@ -56,7 +52,7 @@ type waitShard struct {
 }
 
 func lockShard(o *orec) *waitShard {
-	s := &waitShards[maphash.Comparable(waitSeed, o)%uint64(len(waitShards))]
+	s := &waitShards[o.hash()>>(64-waitShardBits)]
 	s.Lock()
 	return s
 }
