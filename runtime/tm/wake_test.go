@@ -1,6 +1,7 @@
 package tm_test
 
 import (
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -91,4 +92,26 @@ func pickyWaitersAllWake(t *testing.T) {
 		}
 		wg.Wait()
 	})
+}
+
+// TestCrowdOnOneProcessor hands items over one at a time, from a writer that is sometimes
+// descheduled while it holds the Var.
+func TestCrowdOnOneProcessor(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	Use(t, tm.MLWT)
+	sleepers := min(Count(4000), 10_000)
+	var slot tm.Var[int]
+	var runs atomic.Int64
+	var wg sync.WaitGroup
+	for range sleepers {
+		wg.Go(func() { Do(func(tx *tm.Tx) { runs.Add(1); _ = take(&slot)(tx) }) })
+	}
+	awaitLinks(t, sleepers)
+	for range sleepers {
+		Do(func(tx *tm.Tx) { tx.RetryUnless(slot.Get(tx) == 0); slot.Set(tx, 1); Jostle() })
+	}
+	wg.Wait()
+	if n := int(runs.Load()); n > 4*sleepers {
+		t.Errorf("%d runs for %d items", n, sleepers)
+	}
 }
