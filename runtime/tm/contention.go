@@ -7,6 +7,7 @@ import (
 
 	"github.com/powertm/powertm/internal/wire"
 	"github.com/powertm/powertm/runtime/tm/internal/hook"
+	"github.com/powertm/powertm/runtime/tm/internal/order"
 )
 
 // An attempt that meets a lock gives up its own, and then sleeps until the holder
@@ -63,7 +64,7 @@ func (d *descriptor) unlocked(o *orec, reason wire.Reason) stamp {
 		}
 		holder := holderOf(o, seen)
 		if d.reservation == &champion.reservation {
-			champion.wants.Store(&obstacle{orec: o, holder: d.tenure()})
+			championWants(&obstacle{orec: o, holder: d.tenure()})
 			if holder.await(d.ctx, forEver) {
 				continue
 			}
@@ -82,14 +83,11 @@ func (d *descriptor) giveWay(to obstacle, reason wire.Reason) {
 
 // heedReservations aborts an attempt that may not lock o.
 func (d *descriptor) heedReservations(o *orec, reason wire.Reason) {
-	if !d.heeds || d.reservation == &champion.reservation {
+	if !o.mayBeReserved() || d.reservation == &champion.reservation {
 		return
 	}
 	if wanted := champion.wants.Load(); wanted != nil && wanted.orec == o {
 		d.giveWay(*wanted, reason)
-	}
-	if reservations.filter(o).Load() == 0 {
-		return
 	}
 	if r, ok := reservations.of.Load(o); ok && r != d.reservation {
 		d.giveWay(obstacle{orec: o, reserved: true}, reason)
@@ -104,20 +102,43 @@ type reservation struct {
 	users int   // guarded by reservations
 }
 
-var reservations reservationTable
-
-type reservationTable struct {
+var reservations struct {
+	_      order.Line
+	filter order.Word // has the bit of each Var that is reserved, or that the champion wants
+	_      order.Line
 	sync.Mutex
-	of    sync.Map // from *orec to *reservation
-	users [64]atomic.Int32
+	counts [64]int  // for each bit of filter
+	of     sync.Map // from *orec to *reservation
 }
 
-// filter returns a count that is zero for most Vars that are not reserved.
-func (t *reservationTable) filter(o *orec) *atomic.Int32 { return &t.users[o.hash()>>(64-6)] }
+func (o *orec) filterBit() uintptr { return o.address() / 16 % 64 }
+
+func (o *orec) mayBeReserved() bool { return reservations.filter.LoadRelaxed()&(1<<o.filterBit()) != 0 }
+
+// countInFilter is for a caller that has locked reservations.
+func countInFilter(o *orec, change int) {
+	bit := o.filterBit()
+	if reservations.counts[bit] += change; reservations.counts[bit] == 0 {
+		reservations.filter.And(^(1 << bit))
+	} else {
+		reservations.filter.Or(1 << bit)
+	}
+}
 
 var champion struct {
 	reservation
 	wants atomic.Pointer[obstacle] // the Var that it last waited for, and itself
+}
+
+func championWants(next *obstacle) {
+	reservations.Lock()
+	defer reservations.Unlock()
+	if last := champion.wants.Swap(next); last != nil {
+		countInFilter(last.orec, -1)
+	}
+	if next != nil {
+		countInFilter(next.orec, 1)
+	}
 }
 
 // reserve waits for the turn at o, or with nil at being the champion. It returns nil
@@ -129,10 +150,9 @@ func reserve(ctx context.Context, o *orec) *reservation {
 		found, _ := reservations.of.LoadOrStore(o, &reservation{orec: o})
 		r = found.(*reservation)
 		r.users++
-		reservations.filter(o).Add(1)
+		countInFilter(o, 1)
 		reservations.Unlock()
 	}
-	serialLock.gate.Add(uint32(oneReservation))
 	if !r.enter(ctx) {
 		r.forget()
 		return nil
@@ -146,17 +166,16 @@ func (r *reservation) release() {
 		return
 	}
 	if r.orec == nil {
-		champion.wants.Store(nil)
+		championWants(nil)
 	}
 	r.leave()
 	r.forget()
 }
 
 func (r *reservation) forget() {
-	serialLock.gate.Add(^uint32(oneReservation - 1))
 	if r.orec != nil {
 		reservations.Lock()
-		reservations.filter(r.orec).Add(-1)
+		countInFilter(r.orec, -1)
 		if r.users--; r.users == 0 {
 			reservations.of.Delete(r.orec)
 		}

@@ -143,6 +143,27 @@ func TestLoserHoldsItsReads(t *testing.T) {
 	}, tm.HTM, tm.MLWT, tm.GLWT)
 }
 
+// TestReservationKeepsWritersBack has a transaction lose one Var until it reserves it. A
+// newcomer must then wait for it, although the Var is not locked.
+func TestReservationKeepsWritersBack(t *testing.T) {
+	Use(t, tm.MLWT)
+	var v tm.Var[int]
+	var wg sync.WaitGroup
+	Do(func(tx *tm.Tx) {
+		if tx.Attempt() <= tm.MaxBlocks {
+			locked := make(chan struct{})
+			wg.Go(func() { Do(func(tx *tm.Tx) { add(tx, &v, 1); close(locked); awaitBlocked(t, 1) }) })
+			<-locked
+		} else {
+			wg.Go(func() { v.Store(-1) })
+			awaitBlocked(t, 1)
+		}
+		Equal(t, "value", v.Get(tx), tm.MaxBlocks)
+	})
+	wg.Wait()
+	Equal(t, "value afterwards", v.Load(), -1)
+}
+
 // TestChampionWaitsInPlace puts a new lock in the way of every attempt.
 func TestChampionWaitsInPlace(t *testing.T) {
 	Use(t, tm.MLWT)

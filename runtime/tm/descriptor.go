@@ -77,7 +77,6 @@ type rare struct {
 	irrevocable bool
 	readOnly    bool
 	hasExtras   bool
-	heeds       bool // some Vars may be reserved
 	holdsReads  bool
 	hasSequence bool // holds the lock of gl_wt
 	undone      bool // has been rolled back while its body still runs: see Var.Load
@@ -125,7 +124,7 @@ func (d *descriptor) beginSlowly(t *transaction, m wire.Method) {
 		d.recorder.begin(m)
 	}
 	d.use(m)
-	d.quick = m == wire.MLWT && t.attempts == 1 && !d.heeds && d.counts.slot == nil && !checking
+	d.quick = m == wire.MLWT && t.attempts == 1 && d.counts.slot == nil && !checking
 }
 
 func (d *descriptor) openTx() {

@@ -109,3 +109,29 @@ func ExampleTx_Privatize() {
 	fmt.Println(mine)
 	// Output: [1 2 3]
 }
+
+func ExampleSnapshot() {
+	checking, savings := tm.NewVar(70), tm.NewVar(30)
+	_ = tm.Snapshot(func(tx *tm.Tx) error {
+		fmt.Println("checking:", checking.Get(tx)) // the body runs once, so it may print
+		fmt.Println("savings:", savings.Get(tx))
+		return nil
+	})
+	// Output:
+	// checking: 70
+	// savings: 30
+}
+
+func ExampleWhen() {
+	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
+	defer cancel()
+	pending := tm.NewVar(1)
+	go pending.Store(0)
+	select {
+	case <-tm.When(ctx, func(tx *tm.Tx) bool { return pending.Get(tx) == 0 }):
+		fmt.Println("drained")
+	case <-ctx.Done():
+		fmt.Println(ctx.Err())
+	}
+	// Output: drained
+}

@@ -5,6 +5,9 @@ import "fmt"
 // MaxAttempts is the most attempts that a transaction makes between two sleeps.
 const MaxAttempts = maxHardwareAttempts + maxConflicts + 2
 
+// MaxBlocks is the number of locks that a transaction meets before it reserves a Var.
+const MaxBlocks = maxBlocks
+
 // Limits on the use of the hardware.
 const (
 	MaxHardwareAttempts = maxHardwareAttempts
@@ -33,7 +36,7 @@ func Blocked() int {
 
 // Leftovers describes what should be zero while no transaction runs.
 func Leftovers() string {
-	if n, reserved, kept := WaitLinks(), loadGate().reserved(), anySnapshot(); n > 0 || reserved || kept {
+	if n, reserved, kept := WaitLinks(), reservations.filter.Load() != 0, anySnapshot(); n > 0 || reserved || kept {
 		return fmt.Sprintf("%d links on wait lists; reservations: %t; snapshots: %t", n, reserved, kept)
 	}
 	return ""

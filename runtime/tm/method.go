@@ -27,7 +27,8 @@ const (
 	// GLWT has one lock for all writers. Readers run in parallel, and any write
 	// restarts them.
 	GLWT Method = "gl_wt"
-	// Serial runs one transaction at a time. All other methods fall back to it.
+	// Serial runs one transaction at a time. It is also the method of a
+	// transaction that must start again in order to become irrevocable.
 	Serial Method = "serial"
 	// SerialIrr is Serial without a record of reads, so a body runs once more
 	// before it sleeps in Retry. It is also the method after [Tx.Irrevocable].
@@ -104,7 +105,7 @@ func (c choice) apply() {
 	lockSerial(background)
 	algorithms[c.method].init()
 	turns.allowed.Store(c.turns)
-	serialLock.gate.Add(uint32(c.method) - uint32(loadGate().method()))
+	serialLock.gate.Store(uint32(gate(c.method) | gateClosed))
 	unlockSerial()
 }
 

@@ -24,22 +24,17 @@ var serialLock struct {
 	_    order.Line
 }
 
-// A gate is all that an attempt needs to know in order to begin: the default
-// method, whether concurrent attempts are allowed, and the number of reservations.
+// A gate holds the default method, and whether concurrent attempts may begin.
 // Under a serial method it stays closed, so that writers skip the flags.
 type gate uint32
 
-const (
-	gateClosed     gate = 1 << 8
-	oneReservation gate = 1 << 9
-)
+const gateClosed gate = 1 << 8
 
 func loadGate() gate               { return gate(serialLock.gate.Load()) }
 func (g gate) open() bool          { return g&gateClosed == 0 }
 func (g gate) method() wire.Method { return wire.Method(g) }
-func (g gate) reserved() bool      { return g >= oneReservation }
 
-// plain reports whether attempts are of ml_wt, with nothing else to heed.
+// plain reports whether attempts may begin, and are of ml_wt.
 func (g gate) plain() bool { return g == gate(wire.MLWT) || !hardwareBuilt && g == gate(wire.HTM) }
 
 // enterConcurrent waits for the gate to open, and returns a descriptor and the

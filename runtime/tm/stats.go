@@ -20,8 +20,8 @@ type MethodStats struct {
 }
 
 // Stats returns the counts since the program started, for each method that has
-// been used. They cover outermost transactions, other than a [Var.Load] that
-// meets no writer. Counts that change during the call may be slightly behind.
+// been used. They cover outermost transactions, other than a [Snapshot] and most calls
+// of [Var.Load]. Counts that change during the call may be slightly behind.
 func Stats() map[Method]MethodStats {
 	stats := map[Method]MethodStats{}
 	for m := range wire.NumMethods {

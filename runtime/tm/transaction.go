@@ -137,7 +137,6 @@ func (t *transaction) begin(ctx context.Context, d *descriptor) *descriptor {
 	if t.reservation != nil {
 		d.ctx, d.reservation, t.reservation = ctx, t.reservation, nil
 	}
-	d.heeds = g.reserved()
 	d.begin(t, m)
 	return d
 }

@@ -60,7 +60,7 @@ func (v *Var[T]) Set(tx *Tx, value T) {
 	// The common case of d.lock. For a scalar it makes no call, and so saves no registers.
 	previous, writes := v.orec.loadRelaxed(), d.writes.top
 	if n := len(writes); d.quick && previous < d.horizon && previous&watchedBit == 0 && n < cap(writes) {
-		if v.orec.swap(previous, d.lockTag|stamp(n)) {
+		if !v.orec.mayBeReserved() && v.orec.swap(previous, d.lockTag|stamp(n)) {
 			fence() // a reader that sees the new value must see the lock
 			d.writes.top = d.writes.top[:n+1]
 			w := &writes[:n+1][n]
