@@ -161,7 +161,12 @@ func (t tenure) await(ctx context.Context, limit time.Duration) bool {
 	if t.owner() == 0 {
 		return true
 	}
-	b := newBlockage(t.owner)
+	b := newBlockage(func() goroutine.ID {
+		if !t.stalled() {
+			return 0 // it might end without a word to those in its bubble who wait behind us
+		}
+		return t.owner()
+	})
 	defer b.end()
 	defer t.d.blocked.remove(b)
 	for {

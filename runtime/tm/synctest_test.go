@@ -25,9 +25,10 @@ func bubblesKeepTheirOwnTime(t *testing.T) {
 				Do(func(tx *tm.Tx) {
 					add(tx, &v, 1)
 					Jostle()
-					if n%8 == 0 {
+					switch n % 8 {
+					case 0:
 						tx.Irrevocable()
-					} else if n%8 == 1 {
+					case 1:
 						tx.Privatize()
 					}
 				})

@@ -29,10 +29,15 @@ func CurrentBubble() Bubble {
 //go:norace
 func (id ID) Bubble() Bubble {
 	if offset := offsets().bubble; offset != 0 {
+		visiting.Lock()
+		defer visiting.Unlock()
 		return *(*Bubble)(id.field(offset))
 	}
 	return Bubble{}
 }
+
+// visiting keeps [ID.Bubble] from seeing a goroutine in a bubble that it only notifies.
+var visiting sync.Mutex
 
 // Notify sends on c, which was made in b, unless c is full. It works from any
 // goroutine: the caller joins b for the moment, as one that runs b's timers does.
@@ -42,6 +47,8 @@ func (b Bubble) Notify(c chan<- struct{}) {
 	if b != (Bubble{}) {
 		mine := (*Bubble)(Current().field(offsets().bubble))
 		if own := *mine; own != b {
+			visiting.Lock()
+			defer visiting.Unlock()
 			procPin()
 			*mine = b
 			trySend(c)
