@@ -37,7 +37,7 @@ var mutations = []mutation{{
 }, {
 	name: "the hardware's new version", emulated: true,
 	file: "method_htm.go", old: "o.storeRelaxed(o.loadRelaxed().committed(nowRelaxed()))", new: "",
-	test: "TestStaleReadRestarts/htm", symptom: "y beside x",
+	test: "TestStaleReadRestarts/htm", symptom: "attempts that ended with",
 }}
 
 // TestMutationsAreCaught shows that the tests can fail.
