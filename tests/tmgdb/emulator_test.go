@@ -28,6 +28,8 @@ var transactionTranscripts = map[string]string{
 		* r14 0x2 0x1
 		> print $r14 - $cr14
 		$1 = 1
+		> printf "CR0 is %d\n", $ccr >> 28
+		CR0 is 2
 		> backtrace checkpoint
 		#0 0x... in main (...) at deposit.c:...
 		! ...deposit (...

@@ -78,3 +78,11 @@ func TestWhatHardwareNeedNotAgreeOn(t *testing.T) {
 		t.Errorf("no rough run gave %q", missing)
 	}
 }
+
+func TestALivelockSaysThatItIsInATransaction(t *testing.T) {
+	t.Parallel()
+	got := testenv.Tmrun(t, "--max-instructions", "1e7", testenv.BuildC(t, "testdata/endless.c"))
+	if !strings.Contains(got.Stderr, "is running in a transaction") {
+		t.Error(got)
+	}
+}
