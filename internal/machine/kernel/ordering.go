@@ -20,7 +20,7 @@ func (Reordering) isIncident() {}
 // weaken gives the machine POWER's memory order.
 func (k *Kernel) weaken() {
 	s := &k.sched
-	s.reorderer = chance.NewReorderer(k.machine, k.config.Seed, k.config.Rough)
+	s.reorderer = chance.NewReorderer(k.machine, &s.interleaver, k.config.Seed, k.config.Rough)
 	k.machine.Sharing = func(cpu *power.CPU) { s.interleaver.Disturb(cpu, s.Instructions()) }
 	if limit := k.config.Reorderings; limit != nil {
 		s.reorderer.History.Limit(*limit, k.lastSurprise)

@@ -152,7 +152,7 @@ func (k *Kernel) runUser(t *Task, budget int) power.Trap {
 		t.math.Restore(t.cpu)
 		if s.reorderer != nil {
 			t.orderReturn()
-			budget = s.reorderer.Resuming(&s.interleaver, t.cpu, t.arriving, budget)
+			budget = s.reorderer.Resuming(t.cpu, t.arriving, budget)
 			t.arriving = false
 		}
 	}

@@ -85,14 +85,18 @@ func (j *Job) emulate(opts *EmulatorOptions) (Status, *HardwareStats, error) {
 	} else if err != nil {
 		return Status{}, nil, &program.Error{Name: j.Path, Problem: err.Error(), Missing: errors.Is(err, fs.ErrNotExist)}
 	}
-	defer k.Close()
+	failed := false
+	defer func() {
+		k.Close() // which passes on the last of the program's output
+		if n := k.Reorderings(); failed && n > 0 && opts.Reorderings == nil {
+			fmt.Fprintf(os.Stderr, "tmrun: this run reordered memory accesses (%d in all). `tmrun explore --memory power` says whether one is to blame, and which.\n", n)
+		}
+	}()
 	if j.recording != nil {
 		defer record.Attach(k, j.recording).Detach()
 	}
 	status, err := k.Run()
-	if n := k.Reorderings(); n > 0 && opts.Reorderings == nil && (status != 0 || err != nil) {
-		fmt.Fprintf(os.Stderr, "tmrun: this run reordered memory accesses (%d in all). `tmrun explore --memory power` says whether one is to blame, and which.\n", n)
-	}
+	failed = status != 0 || err != nil
 	stats := HardwareStats(k.Stats())
 	return statusOf(status), &stats, incident.InWords(err)
 }

@@ -24,6 +24,7 @@ const (
 type Reorderer struct {
 	History *weak.Memory
 	machine *power.Machine
+	turns   *Interleaver
 	random  *rand.Rand
 
 	// So many instructions must run at full speed to earn one that is weakly ordered.
@@ -43,10 +44,10 @@ type Reorderer struct {
 }
 
 // NewReorderer prepares weak ordering for a run. A rough one spends more time on it.
-func NewReorderer(m *power.Machine, seed uint64, rough bool) *Reorderer {
+func NewReorderer(m *power.Machine, turns *Interleaver, seed uint64, rough bool) *Reorderer {
 	source := seeded(seed, streamReordering)
 	random := rand.New(rand.NewPCG(source.Uint64(), source.Uint64()))
-	r := &Reorderer{History: weak.New(random), machine: m, random: random, price: 20, fullCredit: 20 << 20}
+	r := &Reorderer{History: weak.New(random), machine: m, turns: turns, random: random, price: 20, fullCredit: 20 << 20}
 	if rough {
 		r.price, r.fullCredit = 8, 32<<20
 	}
@@ -60,6 +61,9 @@ func NewReorderer(m *power.Machine, seed uint64, rough bool) *Reorderer {
 // Turn is called before each turn, and returns its budget.
 func (r *Reorderer) Turn(now uint64, busy, budget int) int {
 	passed := int64(now - r.now)
+	if h := &r.turns.holder; h.held != nil && now-h.since > lingering {
+		busy = 1 // the others are probably spinning
+	}
 	if r.now = now; busy > 1 {
 		r.company = now
 	}
@@ -94,7 +98,8 @@ func (r *Reorderer) Turn(now uint64, busy, budget int) int {
 // new to it, and returns the budget of its turn. The kernel has barriers, so two
 // threads can disagree only if both are out of it at once. Short-lived ones seldom
 // are, unless one waits: anywhere, or at its start until the others have arrived.
-func (r *Reorderer) Resuming(il *Interleaver, cpu *power.CPU, arriving bool, budget int) int {
+func (r *Reorderer) Resuming(cpu *power.CPU, arriving bool, budget int) int {
+	il := r.turns
 	if il.stallOdds == 0 || il.alone || r.gathers && !arriving {
 		return budget
 	}
