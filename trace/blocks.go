@@ -18,9 +18,11 @@ const (
 	packetBlock    = 6
 	byteOrderMagic = 0x1a2b3c4d
 
-	endOfOptions     = 0
-	resolutionOption = 9
-	offsetOption     = 14
+	endOfOptions      = 0
+	nameOption        = 2
+	applicationOption = 4
+	resolutionOption  = 9
+	offsetOption      = 14
 
 	maxPacket     = 256 << 10
 	maxInterfaces = 4096

@@ -7,9 +7,6 @@ import (
 	"math"
 	"sync"
 	"time"
-
-	"github.com/google/gopacket"
-	"github.com/google/gopacket/pcapgo"
 )
 
 // A Writer holds packets back until it has so many bytes, or for so long.
@@ -24,7 +21,6 @@ const (
 type Writer struct {
 	mu    sync.Mutex // guards all the rest
 	out   io.Writer
-	ng    *pcapgo.NgWriter // writes to batch, which cannot fail
 	batch bytes.Buffer
 	timer *time.Timer // runs while events wait
 	done  bool
@@ -42,20 +38,12 @@ type Writer struct {
 // NewWriter starts a trace on out. The caller must call Close.
 func NewWriter(out io.Writer, info Info) (*Writer, error) {
 	w := &Writer{out: out, info: &info, now: time.Unix(0, 0), stacks: map[*Stack]stackID{}}
-	var err error
-	w.ng, err = pcapgo.NewNgWriterInterface(&w.batch,
-		pcapgo.NgInterface{Name: interfaceName, LinkType: linkType, TimestampResolution: 9},
-		pcapgo.NgWriterOptions{SectionInfo: pcapgo.NgSectionInfo{Application: interfaceName}})
-	if err != nil {
-		return nil, err
-	}
+	w.batch.Write(appendStart(nil))
 	if w.flush(); w.err != nil {
 		return nil, w.err
 	}
 	return w, nil
 }
-
-const interfaceName = "powertm"
 
 // Record adds an event to the trace. Close reports any failure.
 func (w *Writer) Record(e *Event) {
@@ -111,14 +99,13 @@ func (w *Writer) define(s *Stack) stackID {
 
 func (w *Writer) write(packet []byte) {
 	w.packet = packet
-	_ = w.ng.WritePacket(gopacket.CaptureInfo{Timestamp: w.now, CaptureLength: len(packet), Length: len(packet)}, packet)
+	w.batch.Write(appendPacketBlock(w.batch.AvailableBuffer(), w.now, packet))
 }
 
 func (w *Writer) flush() {
 	if w.err != nil {
 		return
 	}
-	_ = w.ng.Flush()
 	if _, w.err = w.batch.WriteTo(w.out); w.err == nil {
 		w.unwritten = 0
 	}
