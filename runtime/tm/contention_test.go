@@ -200,7 +200,7 @@ func TestInnerContextEndsEveryWait(t *testing.T) {
 			var v tm.Var[int]
 			defer stall(t, writing(&v))()
 			irrevocable := func(tx *tm.Tx) error { tx.Irrevocable(); return nil }
-			for _, body := range []func(*tm.Tx) error{take(&v), irrevocable} {
+			for _, body := range []func(*tm.Tx) error{irrevocable, take(&v)} { // the first meets the hardware
 				began := time.Now()
 				Equal(t, "result with its own deadline", tm.Atomically(func(*tm.Tx) error {
 					ctx, cancel := context.WithTimeout(t.Context(), time.Second)

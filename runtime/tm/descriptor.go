@@ -73,19 +73,20 @@ type descriptor struct {
 
 // rare is the part of a descriptor that is zero between attempts, and in most.
 type rare struct {
-	alone       bool // holds the serial lock
-	irrevocable bool
-	readOnly    bool
-	hasExtras   bool
-	holdsReads  bool
-	hasSequence bool // holds the lock of gl_wt
-	undone      bool // has been rolled back while its body still runs: see Var.Load
-	id          uint64
-	timers      *timers
-	snapshot    *snapshot
-	reservation *reservation
-	ctx         context.Context // set with reservation
-	obstacle    obstacle
+	alone        bool // holds the serial lock
+	irrevocable  bool
+	readOnly     bool
+	innerContext bool // a hardware attempt is in an inner transaction whose context can end
+	hasExtras    bool
+	holdsReads   bool
+	hasSequence  bool // holds the lock of gl_wt
+	undone       bool // has been rolled back while its body still runs: see Var.Load
+	id           uint64
+	timers       *timers
+	snapshot     *snapshot
+	reservation  *reservation
+	ctx          context.Context // set with reservation
+	obstacle     obstacle
 }
 
 // extras are what a body has asked for, besides reads and writes.
@@ -149,7 +150,7 @@ var errAbort = errors.New("tm: the panic that restarts a transaction has escaped
 // after recovering from the panic counts for nothing.
 func (d *descriptor) abort(reason wire.Reason) {
 	if d.inHardware() {
-		abortHardware(reason)
+		d.abortHardware(reason)
 	}
 	if !d.aborting {
 		d.quick, d.aborting, d.reason = false, true, reason

@@ -5,6 +5,12 @@ import "context"
 // join runs a transaction that was started from inside a body. If that has to wait, the
 // whole transaction waits, and ctx can end the wait as in RetryUntilDone.
 func (d *descriptor) join(ctx context.Context, body func(*Tx) error) (err error) {
+	if d.inHardware() && ctx.Done() != nil && !d.innerContext {
+		d.innerContext = true
+		err = d.join(ctx, body)
+		d.innerContext = false // any other way out fails the hardware transaction
+		return err
+	}
 	if ctx.Done() == nil || d.inHardware() && d.timers == nil {
 		_, err = d.nest(body, false)
 		return err

@@ -104,9 +104,10 @@ func (d *descriptor) writeInHardware(o *orec) {
 	d.effects++
 }
 
-// abortHardware is descriptor.abort in a hardware transaction.
-func abortHardware(reason wire.Reason) {
-	if reason == wire.NeedsSerial {
+// abortHardware is descriptor.abort in a hardware transaction. That forgets any inner
+// context, so if one is to bound the wait for serial mode, software must find it again.
+func (d *descriptor) abortHardware(reason wire.Reason) {
+	if reason == wire.NeedsSerial && !d.innerContext {
 		htm.Abort(causeNeedsSerial)
 	}
 	htm.Abort(causeSoftware)
