@@ -93,7 +93,7 @@ func readInHardware(o *orec) {
 
 func (d *descriptor) writeInHardware(o *orec) {
 	readInHardware(o)
-	if d.readOnly || o.loadRelaxed().watched() || anySnapshot() {
+	if o.loadRelaxed().watched() || anySnapshot() {
 		htm.Abort(causeSoftware)
 	}
 	if o.loadRelaxed().lastIncarnation() {

@@ -50,6 +50,9 @@ const (
 )
 
 func (d *descriptor) joinReadOnly(body func(*Tx) error) error {
+	if d.inHardware() {
+		d.abortHardware(wire.Cancel) // looking at readOnly would cost every hardware writer a line
+	}
 	defer func(before bool) { d.readOnly = before }(d.readOnly)
 	d.quick, d.readOnly = false, true
 	_, err := d.nest(body, false)
