@@ -57,3 +57,11 @@ func QEMU(t testing.TB) []string {
 	t.Helper()
 	return []string{Tool(t, "qemu-ppc64le", "qemu-user"), "-cpu", "power8", "-L", "/usr/powerpc64le-linux-gnu"}
 }
+
+// Slow leaves a test out of go test -short. scripts/test still runs it.
+func Slow(t testing.TB) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("it takes many seconds")
+	}
+}

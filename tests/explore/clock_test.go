@@ -10,6 +10,7 @@ import (
 )
 
 func TestClockScale(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	program := testenv.BuildC(t, "testdata/timed.c", "-static")
 	commits := func(scale string) float64 {

@@ -35,6 +35,7 @@ func command(t *testing.T, found testenv.Result, name string) string {
 }
 
 func TestBugsThatQEMUHides(t *testing.T) {
+	testenv.Slow(t)
 	// What the report, the repeated run and the debugged run must all show.
 	for name, symptom := range map[string]string{
 		"unread-lock":       `the balance is \d+, and should be 150`,

@@ -23,6 +23,7 @@ func example(t *testing.T, name string, mended bool) string {
 }
 
 func TestMissingBarriers(t *testing.T) {
+	testenv.Slow(t)
 	// What the finding says, in order.
 	for name, parts := range map[string][]string{
 		"missing-release.c":  {`stale load of slots\[\d\]`, `main \(missing-release.c:36\)`, `produce \(missing-release.c:24\)`, `release barrier .* store to tail`},
@@ -73,6 +74,7 @@ func TestTheManualsFinding(t *testing.T) {
 }
 
 func TestNoFalseAlarms(t *testing.T) {
+	testenv.Slow(t)
 	locks := testenv.BuildC(t, "testdata/locks.cc", "-static", "-std=c++20")
 	const explore = "tmrun explore --memory power --runs "
 	for name, line := range map[string]string{

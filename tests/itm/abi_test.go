@@ -14,6 +14,7 @@ import (
 )
 
 func TestLanguage(t *testing.T) {
+	testenv.Slow(t)
 	forEach(t, func(t *testing.T, p platform, method string) {
 		passes(t, p.run(t, method, nil, p.build(t, "language.c")))
 	})
@@ -30,6 +31,7 @@ func TestBarriers(t *testing.T) {
 }
 
 func TestExceptions(t *testing.T) {
+	testenv.Slow(t)
 	forEach(t, func(t *testing.T, p platform, method string) {
 		passes(t, p.run(t, method, nil, p.build(t, "exceptions.cc")))
 	})
@@ -48,6 +50,7 @@ func TestCloneTables(t *testing.T) {
 }
 
 func TestStress(t *testing.T) {
+	testenv.Slow(t)
 	forEach(t, func(t *testing.T, p platform, method string) {
 		passes(t, p.run(t, method, []string{fmt.Sprint("ROUNDS=", p.rounds*soak())}, p.build(t, "stress.c")))
 	})

@@ -21,6 +21,7 @@ import (
 // and no inner cancels. So it runs that way, and odd seeds, which cancel inner
 // transactions, have only the model.
 func TestGeneratedPrograms(t *testing.T) {
+	testenv.Slow(t)
 	for seed := range uint64(4 * soak()) {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			t.Parallel()

@@ -49,6 +49,7 @@ func (r race) run(t *testing.T, seed int, env []string, flags ...string) testenv
 }
 
 func TestOrdering(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	for _, r := range races {
 		t.Run(r.String(), func(t *testing.T) {

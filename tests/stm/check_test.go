@@ -13,6 +13,7 @@ import (
 )
 
 func TestCheckingMode(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	program := testenv.BuildGo(t, "", testenv.Module+"/tests/stm/testdata/checked")
 	const bothStacks = `(?s)tm: POWERTM_CHECK: .* slow or blocked\n\nThe body:\ngoroutine \d+ .*time\.Sleep.*main\.main\.func.*` +

@@ -9,6 +9,7 @@ import (
 )
 
 func TestContainersInHardware(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	tests := testenv.BuildGoTest(t, "ppc64le", runtimePackage+"/internal/containertest")
 	s := emulate(t, "--memory", "power", "--inject", "any=0.05", tests, "-test.short", "-test.run", "TestTable//^(htm|switching)$")

@@ -73,6 +73,7 @@ func TestTableWithEveryAbortInjected(t *testing.T) {
 }
 
 func TestTableUnderPowerOrder(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	tests := testenv.BuildGoTest(t, "ppc64le", runtimePackage)
 	s := emulate(t, "--memory", "power", "--rough", tests, "-test.short", "-test.run", "TestTable|TestBlockedBody|TestLoser|TestSoak")

@@ -42,6 +42,7 @@ var mutations = []mutation{{
 
 // TestMutationsAreCaught shows that the tests can fail.
 func TestMutationsAreCaught(t *testing.T) {
+	testenv.Slow(t)
 	for _, m := range mutations {
 		t.Run(m.name, func(t *testing.T) {
 			t.Parallel()

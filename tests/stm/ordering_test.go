@@ -52,6 +52,7 @@ var fences = map[string]race{
 }
 
 func TestOrdering(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	program := testenv.BuildGo(t, "ppc64le", orderingPackage)
 

@@ -38,6 +38,7 @@ func TestInterruptOnTheHost(t *testing.T) { testInterrupt(t, buildValues(t, host
 
 // However tmgdb ends, a process that it attached to must run on, with no breakpoint left in it.
 func TestAttachedProcessSurvives(t *testing.T) {
+	testenv.Slow(t)
 	program := buildValues(t, hostCompiler(t))
 	for name, leave := range map[string]func(*live){
 		"detach":           func(s *live) { s.send("detach\n"); s.await("detached]") },

@@ -13,6 +13,7 @@ import (
 )
 
 func TestContendedAtomicsOnAPowerKernel(t *testing.T) {
+	testenv.Slow(t)
 	native := nativeDebugger(t)(testenv.BuildC(t, "testdata/workers.c"))
 	for _, place := range []string{"reserve", "store"} {
 		t.Run(place, func(t *testing.T) {

@@ -8,6 +8,7 @@ import (
 
 // Built for ppc64le and run under tmrun, tmgdb finds the hardware, and so uses ptrace.
 func TestPtraceOnPOWER(t *testing.T) {
+	testenv.Slow(t)
 	debugger := []string{testenv.Command(t, "tmrun"), "--engine", "emulate", testenv.BuildGo(t, "ppc64le", testenv.Module+"/cmd/tmgdb"), "-q"}
 	for _, level := range []string{"-O0", "-O2"} {
 		t.Run(level, func(t *testing.T) {
@@ -87,6 +88,7 @@ func nativeDebugger(t *testing.T) func(args ...string) []string {
 }
 
 func TestPtraceOnAPowerKernel(t *testing.T) {
+	testenv.Slow(t)
 	native := nativeDebugger(t)
 	values := native(buildValues(t, crossCompiler(t)))
 	for name, transcript := range commonTranscripts {
