@@ -27,8 +27,12 @@ type Frame struct {
 // Backtrace returns at most limit calls of a ppc64le thread, innermost first.
 // The offsets of memory are addresses.
 func (p *Process) Backtrace(regs *regset.Registers, memory io.ReaderAt, limit int) []Location {
-	var stack []Location
-	for _, f := range p.Frames(PowerRegisters(regs), memory, limit) {
+	return Locations(p.Frames(PowerRegisters(regs), memory, limit))
+}
+
+// Locations returns where each frame stands.
+func Locations(frames []Frame) (stack []Location) {
+	for _, f := range frames {
 		stack = append(stack, f.Location)
 	}
 	return stack

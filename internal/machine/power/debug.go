@@ -41,6 +41,13 @@ func (c *CPU) arrive() (wroteMemory bool) {
 	return wroteMemory
 }
 
+// arriveIfMoved tells the debugger where the CPU stands at the start of a run, unless it knows.
+func (c *CPU) arriveIfMoved() {
+	if c.arrival != (arrival{pc: c.PC, state: c.MSR.TS()}) {
+		c.arrive()
+	}
+}
+
 // Postpone, within Arrived, asks for the call to be made again when the CPU
 // next runs. It reports false and does nothing if the CPU is to run on at once.
 func (c *CPU) Postpone() bool {
@@ -52,9 +59,7 @@ func (c *CPU) Postpone() bool {
 // It cuts blocks and counts instructions in just the same way, so that a seed
 // gives the same run with a debugger as without.
 func (c *CPU) executeDebugged() {
-	if c.arrival != (arrival{pc: c.PC, state: c.MSR.TS()}) {
-		c.arrive()
-	}
+	c.arriveIfMoved()
 	for c.Remaining > 0 {
 		b := c.machine.blocks.lookup(c)
 		insns := b.insns

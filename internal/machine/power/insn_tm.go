@@ -62,7 +62,7 @@ func tbegin(c *CPU, in *insn) {
 			return
 		}
 		c.TEXASR = c.TEXASR.WithLevel(level + 1)
-		if !rollbackOnly && c.TEXASR&htm.TEXASRRollbackOnly != 0 {
+		if !rollbackOnly && c.rollbackOnly() {
 			// A normal transaction inside a ROT makes the rest of it normal.
 			c.TEXASR &^= htm.TEXASRRollbackOnly
 			c.machine.retarget()

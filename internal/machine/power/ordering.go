@@ -48,8 +48,8 @@ func (c *CPU) rollbackOnly() bool { return c.TEXASR&htm.TEXASRRollbackOnly != 0 
 // without. It pays for each instruction by itself, so a turn can end after any store.
 func (c *CPU) executeWeakly() {
 	m, thread := c.machine, c.ordering()
-	if m.debugger != nil && c.arrival != (arrival{pc: c.PC, state: c.MSR.TS()}) {
-		c.arrive()
+	if m.debugger != nil {
+		c.arriveIfMoved()
 	}
 	for c.Remaining > 0 {
 		m.weak.Trim()

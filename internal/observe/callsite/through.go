@@ -13,11 +13,7 @@ import (
 // variable that holds addr, or points to an object that does. globals is asked
 // only if no local one will do.
 func Through(process *symbols.Process, frames []symbols.Frame, memory io.ReaderAt, addr uint64, globals func() []symbols.Var) string {
-	stack := make([]symbols.Location, len(frames))
-	for i, f := range frames {
-		stack[i] = f.Location
-	}
-	frame := frames[Own(stack)]
+	frame := frames[Own(symbols.Locations(frames))]
 	scope := process.Scope(frame, memory)
 	search := variableSearch{memory, addr, strings.HasSuffix(frame.File, ".go")}
 	for _, v := range scope.Locals() {

@@ -25,7 +25,7 @@ func reordering(r *kernel.Reordering) string {
 		s.theirs = s.ours.Remap(symbols.Mappings(r.Other))
 	}
 	s.frames = s.ours.Frames(symbols.PowerRegisters(&r.Registers), r.Memory, maxFrames)
-	stack := s.ours.Backtrace(&r.Registers, r.Memory, maxFrames)
+	stack := symbols.Locations(s.frames)
 	access, missed := fmt.Sprintf("thread %d, in %s", r.Access.Thread, ownPlace(stack)), s.place(r.Missed)
 	name, value, newest := s.name(r.Access), integer(r.Value[:r.Access.Size]), integer(r.Newest[:r.Access.Size])
 
