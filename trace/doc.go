@@ -6,6 +6,6 @@
 // adds events up by site, in bounded memory.
 //
 // Only outermost transactions have events. An attempt is a [Begin], and then
-// either a [Commit] or an [Abort] on the same thread. docs/trace-format.md
+// either a [Commit] or an [Abort] on the same thread. docs/reference/trace-format.md
 // describes the file.
 package trace

@@ -2,7 +2,7 @@ package trace
 
 import "encoding/binary"
 
-// The packets of a trace, which docs/trace-format.md describes. A later release
+// The packets of a trace, which docs/reference/trace-format.md describes. A later release
 // may add types of packet, and fields at their ends, under the same version.
 const (
 	linkType = 147 // LINKTYPE_USER0

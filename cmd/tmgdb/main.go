@@ -1,6 +1,6 @@
 // Tmgdb debugs programs that use memory transactions. It shows both register
 // states of a transaction, and on the emulator steps through one to its commit.
-// See docs/tmgdb.md, or tmgdb --help.
+// See docs/guides/tmgdb.md, or tmgdb --help.
 package main
 
 import (

@@ -1,5 +1,5 @@
 // Tmrun runs POWER8 programs on any Linux machine, with hardware transactions
-// that commit. See docs/tmrun.md, or tmrun --help.
+// that commit. See docs/reference/tmrun.md, or tmrun --help.
 package main
 
 import (

@@ -3,7 +3,7 @@
 //	tmvet ./...
 //	go vet -vettool=$(which tmvet) ./...
 //
-// See docs/tmvet.md, or tmvet -help.
+// See docs/guides/tmvet.md, or tmvet -help.
 package main
 
 import (

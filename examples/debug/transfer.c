@@ -1,4 +1,4 @@
-/* One transaction to step through. docs/tmgdb.md shows how. */
+/* One transaction to step through. docs/guides/tmgdb.md shows how. */
 #include <htmintrin.h>
 #include <stdio.h>
 

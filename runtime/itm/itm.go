@@ -4,7 +4,7 @@
 // The library is C and assembly, because a restart jumps over its caller's
 // frames and a call from C into Go costs more than a whole transaction. This
 // package only embeds it, and needs no cgo. tmrun builds it on demand, and
-// "tmrun libitm -o DIR" writes it out. See docs/libitm.md.
+// "tmrun libitm -o DIR" writes it out. See docs/guides/libitm.md.
 package itm
 
 import (

@@ -82,7 +82,7 @@ func vague(text string) string {
 
 func TestTheManualsTranscripts(t *testing.T) {
 	t.Parallel()
-	manual, err := os.ReadFile("../../docs/explore.md")
+	manual, err := os.ReadFile("../../docs/guides/explore.md")
 	if err != nil {
 		t.Fatal(err)
 	}

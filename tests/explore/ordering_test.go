@@ -62,7 +62,7 @@ func TestMissingBarriers(t *testing.T) {
 
 func TestTheManualsFinding(t *testing.T) {
 	t.Parallel()
-	manual, err := os.ReadFile("../../docs/memory-model.md")
+	manual, err := os.ReadFile("../../docs/guides/memory-model.md")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -64,7 +64,7 @@ func TestThePagesCommands(t *testing.T) {
 		t.Skip("it configures a project in three ways, on x86-64")
 	}
 	t.Parallel()
-	page, err := os.ReadFile("../../docs/existing-projects.md")
+	page, err := os.ReadFile("../../docs/guides/existing-projects.md")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -27,8 +27,8 @@ func TestFalseSharingIsNamedAndCured(t *testing.T) {
 	}
 	// The counts depend on the compiler.
 	numbers := regexp.MustCompile(`\s*\b[\d,]+(%| aborts| fallbacks?|\s)`)
-	if manual := readFile(t, "../../docs/reports.md"); !strings.Contains(numbers.ReplaceAllString(manual, "#"), numbers.ReplaceAllString(run.Stderr, "#")) {
-		t.Errorf("docs/reports.md should show%s", run.Stderr)
+	if manual := readFile(t, "../../docs/guides/reports.md"); !strings.Contains(numbers.ReplaceAllString(manual, "#"), numbers.ReplaceAllString(run.Stderr, "#")) {
+		t.Errorf("docs/guides/reports.md should show%s", run.Stderr)
 	}
 
 	file, _ = record(t, testenv.BuildC(t, example, "-DPADDED"))

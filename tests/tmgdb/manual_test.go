@@ -13,7 +13,7 @@ import (
 
 // The manual's transcript is played as it stands, and must come out the same but for addresses.
 func TestManualsTranscript(t *testing.T) {
-	page, err := os.ReadFile("../../docs/tmgdb.md")
+	page, err := os.ReadFile("../../docs/guides/tmgdb.md")
 	must(t, err)
 	match := regexp.MustCompile("(?s)```console\n\\$ (.*?)\n\\$ tmgdb (.*?)\n(.*?)```").FindStringSubmatch(string(page))
 	if match == nil {
@@ -42,12 +42,12 @@ func TestManualsTranscript(t *testing.T) {
 		return strings.Join(strings.Fields(regexp.MustCompile(`0x[0-9a-f]{6,}|\+\d+>`).ReplaceAllString(text, "ADDRESS")), " ")
 	}
 	if plain(got) != plain(match[3]) {
-		t.Errorf("the transcript in docs/tmgdb.md is now:\n%s", got)
+		t.Errorf("the transcript in docs/guides/tmgdb.md is now:\n%s", got)
 	}
 }
 
 func TestManualsConflict(t *testing.T) {
-	page, err := os.ReadFile("../../docs/tmgdb.md")
+	page, err := os.ReadFile("../../docs/guides/tmgdb.md")
 	must(t, err)
 	excerpt := regexp.MustCompile("(?s)```text\n(.+?)```").FindStringSubmatch(string(page))[1]
 	check(t, debug(t, "--seed", "1", testenv.BuildC(t, "testdata/conflict.c")), "> catch abort\n> run\n"+excerpt)

@@ -12,7 +12,7 @@ import (
 
 func TestManualIsCurrent(t *testing.T) {
 	t.Parallel()
-	data, err := os.ReadFile("../../docs/tmrun.md")
+	data, err := os.ReadFile("../../docs/reference/tmrun.md")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -10,10 +10,10 @@ import (
 	"github.com/powertm/powertm/internal/run/launch"
 )
 
-var update = flag.Bool("update", false, "rewrite the reference in docs/tmgdb.md")
+var update = flag.Bool("update", false, "rewrite the reference in docs/guides/tmgdb.md")
 
 func TestReferenceIsCurrent(t *testing.T) {
-	const path, mark = "../../../docs/tmgdb.md", "<!-- Written by: go test ./internal/debug/console -update -->\n"
+	const path, mark = "../../../docs/guides/tmgdb.md", "<!-- Written by: go test ./internal/debug/console -update -->\n"
 	page, err := os.ReadFile(path)
 	if err != nil {
 		t.Fatal(err)
@@ -24,7 +24,7 @@ func TestReferenceIsCurrent(t *testing.T) {
 			t.Fatal(err)
 		}
 	} else if reference != Reference() {
-		t.Error("docs/tmgdb.md does not list the commands as they are; run this test with -update")
+		t.Error("docs/guides/tmgdb.md does not list the commands as they are; run this test with -update")
 	}
 }
 

@@ -13,7 +13,7 @@ import (
 	"testing"
 )
 
-var update = flag.Bool("update", false, "rewrite docs/syscalls.md")
+var update = flag.Bool("update", false, "rewrite docs/reference/syscalls.md")
 
 // TestSyscallNumbers checks the table against the numbers that Go took from Linux's headers.
 func TestSyscallNumbers(t *testing.T) {
@@ -57,7 +57,7 @@ func TestSyscallReferenceIsCurrent(t *testing.T) {
 		"## With limits\n\n| Call | Limits |\n|---|---|\n" + strings.Join(rows, "") +
 		"\n## The rest\n\n" + regexp.MustCompile(`(.{100,}?) `).ReplaceAllString(strings.Join(byLimits[""], ", "), "$1\n") + "\n"
 
-	const path = "../../../docs/syscalls.md"
+	const path = "../../../docs/reference/syscalls.md"
 	if *update {
 		if err := os.WriteFile(path, []byte(want), 0o644); err != nil {
 			t.Fatal(err)

@@ -10,7 +10,7 @@ import (
 
 // No instruction says "fall back". So after an abort the recorder follows the
 // thread until it retries, or does what a retry loop would not. The rules are in
-// docs/reports.md.
+// docs/guides/reports.md.
 
 const (
 	// maxStores is how much a retry loop may store outside its own stack.

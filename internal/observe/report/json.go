@@ -74,7 +74,7 @@ func newJSONAccess(a trace.Access) jsonAccess {
 	return jsonAccess{a.Variable, fmt.Sprintf("%#x", a.Address), a.Size, a.Write, newJSONPlace(a.At.Top())}
 }
 
-// WriteJSON writes the whole report in the form that docs/reports.md describes.
+// WriteJSON writes the whole report in the form that docs/guides/reports.md describes.
 func (r *Report) WriteJSON(w io.Writer) error {
 	sites, contentions := r.Sites(), r.Contentions()
 	out := jsonReport{

@@ -16,7 +16,7 @@ func TestAnswers(t *testing.T) {
 	if err := Write(&out); err != nil {
 		t.Fatal(err)
 	}
-	manual, err := os.ReadFile("../../../docs/conformance.md")
+	manual, err := os.ReadFile("../../../docs/internals/conformance.md")
 	if err != nil {
 		t.Fatal(err)
 	}

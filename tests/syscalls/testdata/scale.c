@@ -1,4 +1,4 @@
-// The loads behind the figures on scale in docs/emulator.md. Usage: scale LOAD N
+// The loads behind the figures on scale in docs/reference/emulator.md. Usage: scale LOAD N
 #define _GNU_SOURCE
 #include <err.h>
 #include <pthread.h>

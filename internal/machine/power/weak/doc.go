@@ -28,6 +28,6 @@
 // any time between instructions.
 //
 // The rules are meant to allow nothing that the model of Alglave, Maranget and
-// Tautschnig ("Herding Cats", 2014) forbids. docs/memory-model.md lists where
+// Tautschnig ("Herding Cats", 2014) forbids. docs/guides/memory-model.md lists where
 // they are stronger.
 package weak
