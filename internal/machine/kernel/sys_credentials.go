@@ -15,7 +15,7 @@ import (
 // it is in the kernel. So it is the host's Linux that decides what the task may do.
 
 func init() {
-	const asRoot = "only if tmrun runs as root; see [dropping privileges](existing-projects.md#dropping-privileges)"
+	const asRoot = "only if tmrun runs as root; see [dropping privileges](../guides/existing-projects.md#dropping-privileges)"
 	users := func(c *host.Credentials) *host.IDs { return &c.User }
 	groups := func(c *host.Credentials) *host.IDs { return &c.Group }
 	value := func(get func(*host.Credentials) uint32) func(*Task, abi.Args) (uint64, error) {
