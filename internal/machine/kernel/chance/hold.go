@@ -84,7 +84,7 @@ func (h *holder) try(cpu *power.CPU, odds int, now uint64) bool {
 }
 
 // racing is the machine's [power.RaceWatcher].
-func (il *Interleaver) racing(cpu *power.CPU, access memory.Access, now uint64) bool {
+func (il *rough) racing(cpu *power.CPU, access memory.Access, now uint64) bool {
 	h := &il.holder
 	h.races++
 	h.happened(cpu, 1)

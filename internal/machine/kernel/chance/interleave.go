@@ -1,47 +1,31 @@
 package chance
 
 import (
-	"cmp"
 	"math/rand/v2"
 
-	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power"
 )
 
 // MaxCPUs is the most processors that an Interleaver can choose among.
 const MaxCPUs = 192
 
-// The bounds, in instructions, on the mean length of a turn.
-const (
-	shortestTurn = 12
-	longestTurn  = 10_000
-)
-
-// An Interleaver decides which processor runs next, and for how long.
-//
-// Long turns are fast, but two transactions only overlap if one is cut short.
-// So turns are about as long as the program's transactions while it runs them,
-// and grow again when it stops.
-//
-// A rough interleaver also stalls processors just after they begin or end a
-// transaction or take a lock, as a cache miss or an interrupt might. That holds
-// open the windows in which a faulty fallback path goes wrong. In some runs it
-// holds them for much longer (hold.go). It gives the processor whims, too (whims.go).
+// An Interleaver decides which processor runs next, and for how long. A plain run
+// wants to be quick and likely (plain.go). A rough one wants to fail (rough.go).
 type Interleaver struct {
-	random *rand.Rand
-	// typical is the running mean length of the transactions that commit.
-	typical uint64
-	// lastEvent is the machine's count of instructions when turns were last wanted short.
-	lastEvent uint64
-	alone     bool // only one processor is busy
-	last      int
-	longest   int // the turn of a processor that is alone
+	policy
+	rough *rough // the same policy, or nil if the run is plain
+}
 
-	stallOdds    int // one event in so many; 0 unless it is rough
-	stalledUntil [MaxCPUs]uint64
-	holder       holder
-	machine      *power.Machine
-	watching     bool // the machine tells it of races
+// A policy is one way to interleave. In each method, now is the machine's count of instructions.
+type policy interface {
+	// Next picks one of the busy processors, by its index, and its budget.
+	Next(busy []*power.CPU, now uint64) (index, budget int)
+	// Observe hears what transactions do.
+	Observe(event *power.Event, now uint64)
+	// Disturb hears that the CPU has come to a place where a switch could matter.
+	Disturb(cpu *power.CPU, now uint64)
+	// Forget makes what follows independent of how long the machine has run so far.
+	Forget(now uint64)
 }
 
 // A Counter counts instructions.
@@ -56,101 +40,19 @@ type Counter interface {
 // runs alone.
 func (il *Interleaver) Init(m *power.Machine, s Counter, longest int, seed uint64, rough bool) {
 	source := seeded(seed, streamInterleaving)
-	il.random = rand.New(rand.NewPCG(source.Uint64(), source.Uint64()))
-	il.typical, il.longest = shortestTurn, longest
-	if !rough {
-		return
-	}
-	// Some bugs need two stalls close together, and others a quiet spell.
-	il.stallOdds = 2 << (2 * il.random.IntN(3))
-	il.holder, il.machine = newHolder(il.random), m
-	m.Whims = NewWhims(il.random)
-	m.Locked = func(cpu *power.CPU) { il.Disturb(cpu, s.Instructions()) }
-	if il.watching = il.holder.raceOdds != 0; il.watching {
-		m.WatchRaces(func(cpu *power.CPU, access memory.Access) bool {
-			// A run's first instruction goes ahead, so that a single step always makes one.
-			return s.InProgress() > 1 && il.racing(cpu, access, s.Instructions())
-		})
+	random := rand.New(rand.NewPCG(source.Uint64(), source.Uint64()))
+	if rough {
+		il.rough = newRough(m, s, longest, random)
+		il.policy = il.rough
+	} else {
+		il.policy = &plain{random: random, typical: shortestTurn, longest: longest}
 	}
 }
-
-// Next picks one of the busy processors, by its index, and its budget. now is the
-// machine's count of instructions.
-func (il *Interleaver) Next(busy []*power.CPU, now uint64) (index, budget int) {
-	il.alone = len(busy) == 1
-	il.holder.expire(now, il.alone)
-	if il.watching && !il.holder.watchesRaces(now) {
-		il.watching = false
-		il.machine.WatchRaces(nil)
-	}
-	if il.alone {
-		return 0, il.longest
-	}
-	// Any but the last, so that every turn is a switch, and not a stalled one if there is a choice.
-	il.last = (il.last + 1 + il.random.IntN(len(busy)-1)) % len(busy)
-	for range busy {
-		if cpu := busy[il.last]; il.stalledUntil[cpu.Processor] <= now && !il.holder.holds(cpu) {
-			break
-		}
-		il.last = (il.last + 1) % len(busy)
-	}
-	if il.holder.holds(busy[il.last]) {
-		il.last = (il.last + 1) % len(busy)
-	}
-	return il.last, il.turn(max(il.typical, (now-il.lastEvent)/16))
-}
-
-// turn draws a length around mean. A few are far longer, so that transactions
-// which keep failing each other cannot do so for ever.
-func (il *Interleaver) turn(mean uint64) int {
-	switch draw := il.random.IntN(256); {
-	case draw == 0:
-		mean *= 256
-	case draw < 16:
-		mean *= 8
-	}
-	return 1 + il.random.IntN(2*int(min(max(mean, shortestTurn), longestTurn)))
-}
-
-// Forget makes what follows independent of how long the machine has run so far.
-func (il *Interleaver) Forget(now uint64) { il.lastEvent = now }
 
 // Waited returns the instructions that have passed with a processor held.
-func (il *Interleaver) Waited(now uint64) uint64 { return il.holder.waited(now) }
-
-// Observe hears what transactions do.
-func (il *Interleaver) Observe(event *power.Event, now uint64) {
-	cpu := event.CPU
-	switch event.Kind {
-	case power.Began:
-		il.holder.firstUse = cmp.Or(il.holder.firstUse, now)
-	case power.Committed:
-		length := min(cpu.Age(), longestTurn)
-		il.typical = (7*il.typical + length + 4) / 8
-		il.holder.happened(cpu, commitWeight)
+func (il *Interleaver) Waited(now uint64) uint64 {
+	if il.rough == nil {
+		return 0
 	}
-	if event.Kind == power.Began || il.stallOdds != 0 && event.Winner == nil {
-		il.Disturb(cpu, now)
-	}
-}
-
-// Disturb shortens the turns, starting with that of the CPU.
-func (il *Interleaver) Disturb(cpu *power.CPU, now uint64) {
-	il.lastEvent = now
-	il.holder.happened(cpu, 1)
-	switch {
-	case il.alone:
-	case il.holder.try(cpu, il.holder.boundaryOdds, now):
-		cpu.Limit(il.soon() * il.random.IntN(2))
-	case il.stallOdds != 0 && il.random.IntN(il.stallOdds) == 0:
-		cpu.Limit(il.soon())
-		il.stalledUntil[cpu.Processor] = now + 32<<il.random.IntN(8)
-	default:
-		cpu.Limit(il.turn(il.typical))
-	}
-}
-
-// soon draws a length from here to a little past a typical transaction's end, but mostly a short one.
-func (il *Interleaver) soon() int {
-	return il.random.IntN(1 + (2*int(il.typical)+16)>>il.random.IntN(5))
+	return il.rough.holder.waited(now)
 }

@@ -61,7 +61,7 @@ func NewReorderer(m *power.Machine, turns *Interleaver, seed uint64, rough bool)
 // Turn is called before each turn, and returns its budget.
 func (r *Reorderer) Turn(now uint64, busy, budget int) int {
 	passed := int64(now - r.now)
-	if h := &r.turns.holder; h.held != nil && now-h.since > lingering {
+	if il := r.turns.rough; il != nil && il.holder.held != nil && now-il.holder.since > lingering {
 		busy = 1 // the others are probably spinning
 	}
 	if r.now = now; busy > 1 {
@@ -99,8 +99,8 @@ func (r *Reorderer) Turn(now uint64, busy, budget int) int {
 // threads can disagree only if both are out of it at once. Short-lived ones seldom
 // are, unless one waits: anywhere, or at its start until the others have arrived.
 func (r *Reorderer) Resuming(cpu *power.CPU, arriving bool, budget int) int {
-	il := r.turns
-	if il.stallOdds == 0 || il.alone || r.gathers && !arriving {
+	il := r.turns.rough
+	if il == nil || il.alone || r.gathers && !arriving {
 		return budget
 	}
 	r.resumes++
