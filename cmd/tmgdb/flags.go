@@ -18,9 +18,9 @@ type flags struct {
 	launch launch.Options
 	script []func(*console.Console) error // -ex and -x, in order
 
-	batch, quiet, args, childResult bool
-	pid                             int
-	core, listen                    string
+	batch, quiet, args, childResult, optimize bool
+	pid                                       int
+	core, listen                              string
 }
 
 func (f *flags) addTo(cmd *cobra.Command) {
@@ -37,6 +37,7 @@ func (f *flags) addTo(cmd *cobra.Command) {
 	set.BoolVar(&f.childResult, "return-child-result", false, "exit as the program did")
 	set.BoolVarP(&f.quiet, "quiet", "q", false, "print no greeting")
 	set.BoolVar(&f.args, "args", false, "what follows PROGRAM is its arguments")
+	set.BoolVar(&f.optimize, "optimize", false, "build a Go package as tmrun does; the default with --seed or a\ncore, which only fit that build")
 	set.FuncP("pid", "p", "attach to the process `PID`", func(text string) (err error) {
 		if f.pid, err = strconv.Atoi(strings.TrimSpace(text)); err != nil || f.pid <= 0 {
 			return errors.New("give the number of a process")
@@ -50,6 +51,16 @@ func (f *flags) addTo(cmd *cobra.Command) {
 		cobra.CheckErr(cmd.RegisterFlagCompletionFunc(name, cobra.NoFileCompletions))
 	}
 	set.SetInterspersed(true)
+}
+
+// chooseBuild builds Go packages without optimization, unless the user has come
+// from a run of tmrun's build: other code would give a seed another run.
+func (f *flags) chooseBuild(set *pflag.FlagSet, operands []string) {
+	if !set.Changed("optimize") {
+		hasCore := f.core != "" || len(operands) == 2 && !f.args && f.listen == ""
+		f.optimize = f.launch.Emulator.Seed != nil || hasCore || f.pid != 0
+	}
+	f.launch.Unoptimized = !f.optimize
 }
 
 func (f *flags) check(operands []string) error {

@@ -42,7 +42,8 @@ hardware. Any other runs under ptrace. At the prompt, "help" lists the commands.
 		DisableFlagsInUseLine: true,
 		SilenceErrors:         true,
 		SilenceUsage:          true,
-		RunE: func(_ *cobra.Command, operands []string) (err error) {
+		RunE: func(cmd *cobra.Command, operands []string) (err error) {
+			f.chooseBuild(cmd.Flags(), operands)
 			if err = f.check(operands); err == nil && f.listen != "" {
 				code, err = serve(&f, operands)
 			} else if err == nil {

@@ -90,14 +90,15 @@ func ownDebugFile(e *elf.File, path string) *elf.File {
 	}
 	for _, dir := range []string{"", ".debug"} {
 		candidate := filepath.Join(filepath.Dir(path), dir, filepath.Base(cString(link)))
-		if separate := openELF(candidate); separate != nil && checksum(candidate) == le.Uint32(link[len(link)-4:]) {
+		if separate := openELF(candidate); separate != nil && Checksum(candidate) == le.Uint32(link[len(link)-4:]) {
 			return separate
 		}
 	}
 	return nil
 }
 
-func checksum(path string) uint32 {
+// Checksum returns the CRC-32 of a file.
+func Checksum(path string) uint32 {
 	sum := crc32.NewIEEE()
 	if file, err := os.Open(path); err == nil {
 		defer file.Close()

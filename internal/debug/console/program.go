@@ -28,13 +28,13 @@ type program struct {
 	args      []string
 	redirects map[int]redirect
 	loaded    *programs.Program
-	file      os.FileInfo // of loaded, when its symbols were read
+	checksum  uint32 // of loaded, when its symbols were read
 }
 
 // Load reads the symbols of the program that a command line names. It is
 // whatever tmrun would run.
 func (c *Console) Load(argv []string) error {
-	found, err := programs.Resolve(argv, programs.Options{Sysroot: c.sysroot(), Root: c.options.Emulator.Root, Native: c.options.Engine == launch.Native})
+	found, err := programs.Resolve(argv, c.options.Search(c.sysroot()))
 	if err != nil {
 		return err
 	}
@@ -56,7 +56,7 @@ func (c *Console) readSymbols(found *programs.Program) {
 		arch = debug.Power()
 	}
 	c.program.loaded = found
-	c.program.file, _ = os.Stat(found.Path)
+	c.program.checksum = symbols.Checksum(found.Path)
 	c.sources = sources{directories: c.sources.directories}
 	c.session.Load(realPath(found.Path), arch)
 }
@@ -114,8 +114,11 @@ func (c *Console) start(args string) error {
 	if err != nil {
 		return err
 	}
-	if now, err := os.Stat(job.Path); err == nil && (!os.SameFile(now, c.program.file) || !now.ModTime().Equal(c.program.file.ModTime())) {
-		c.printf("`%s' has changed; re-reading symbols.\n", symbols.Printable(job.Name))
+	// Its time says nothing: go build touches a program that is up to date.
+	if changed := symbols.Checksum(job.Path) != c.program.checksum; changed || job.Path != c.program.loaded.Path {
+		if changed {
+			c.printf("`%s' has changed; re-reading symbols.\n", symbols.Printable(job.Name))
+		}
 		c.readSymbols(job.Program)
 	}
 	streams, closeStreams, err := openStreams(c.program.redirects)

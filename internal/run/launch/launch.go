@@ -28,6 +28,8 @@ type Options struct {
 	RequiredCommits uint64
 	// File, if not "", is the program, and argv[0] only what it is to call itself.
 	File string
+	// Unoptimized builds a Go package for a debugger.
+	Unoptimized bool
 
 	// NeedsEmulator names a flag that was given and that only the emulator can
 	// honour, or is "".

@@ -31,10 +31,15 @@ func (o *EmulatorOptions) sysroot() (string, error) {
 	return filepath.EvalSymlinks(dir) // as /proc/self/exe will name it
 }
 
+// Search says where a program is looked for, and how a Go package is built.
+func (o *Options) Search(sysroot string) program.Options {
+	return program.Options{Sysroot: sysroot, Root: o.Emulator.Root, Native: o.Engine == Native, Level: o.Emulator.Model.ISA, Unoptimized: o.Unoptimized}
+}
+
 // find returns the program that argv names. Where that is the host's or is missing,
 // it says so if the user's sysroot has one.
 func find(argv []string, sysroot string, opts *Options) (p *program.Program, err error) {
-	where := program.Options{Sysroot: sysroot, Root: opts.Emulator.Root, Native: opts.Engine == Native, Level: opts.Emulator.Model.ISA}
+	where := opts.Search(sysroot)
 	if opts.File != "" {
 		return program.Load(opts.File, argv, where)
 	}

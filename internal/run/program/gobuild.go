@@ -108,7 +108,8 @@ func (s *goSource) buildInDir(opts Options) (string, error) {
 	if opts.Native {
 		env = []string{"GOOS=linux", "GOARCH=" + runtime.GOARCH}
 	}
-	output, unlock, err := s.lockOutput(env)
+	flags := opts.compilerFlags()
+	output, unlock, err := s.lockOutput(slices.Concat(env, flags))
 	if err != nil {
 		return "", fmt.Errorf("cannot keep the build of %s: %w", Quote(s.name), err)
 	}
@@ -127,7 +128,7 @@ func (s *goSource) buildInDir(opts Options) (string, error) {
 		}
 	}
 	// Stamping the version would run git, and relink after every commit.
-	if err := s.runGo(goTool, dir, env, append([]string{"build", "-buildvcs=false", "-o", output}, targets...)...); err != nil {
+	if err := s.runGo(goTool, dir, env, slices.Concat([]string{"build", "-buildvcs=false", "-o", output}, flags, targets)...); err != nil {
 		return "", err
 	}
 	// For any other package, go build writes an archive.
@@ -136,6 +137,20 @@ func (s *goSource) buildInDir(opts Options) (string, error) {
 		return "", cannotRun(s.name, "not a main package; to run its tests, use GOARCH=ppc64le go test -exec tmrun")
 	}
 	return output, nil
+}
+
+// compilerFlags turns optimization off, unless the user has chosen flags. It stays
+// on in the standard library, which would take long to compile again, and in our
+// own packages, whose transactions must stay small. Of several flags the last counts.
+func (o Options) compilerFlags() []string {
+	if !o.Unoptimized || strings.Contains(os.Getenv("GOFLAGS"), "-gcflags") {
+		return nil
+	}
+	flags := []string{"-gcflags=all=-N -l", "-gcflags=std=", "-gcflags=golang.org/x/sys/...="}
+	for _, own := range []string{"asm", "htm", "runtime", "sigctx", "ptrace", "internal"} {
+		flags = append(flags, "-gcflags=github.com/powertm/powertm/"+own+"/...=")
+	}
+	return append(flags, "-gcflags=-N -l") // for the package that was named, wherever it is
 }
 
 func (s *goSource) runGo(goTool, dir string, env []string, args ...string) error {

@@ -43,6 +43,8 @@ type Options struct {
 	Root    bool      // Sysroot comes first, for the program and its interpreters
 	Native  bool      // build Go packages for this machine rather than for GuestArch
 	Level   isa.Level // build them for this instruction set
+	// Unoptimized builds them for a debugger, with every variable and call.
+	Unoptimized bool
 }
 
 // An Error says why a program cannot be run.
