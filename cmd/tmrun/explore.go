@@ -40,16 +40,23 @@ The program must check its own results. --seed gives the first seed to try.
 			if opts.Emulator.Seed == nil {
 				opts.Emulator.Seed = new(uint64(1))
 			}
+			if _, err := launch.AdoptGoTest(argv, &opts); err != nil {
+				return err
+			}
 			if search.Job, err = launch.Prepare(argv, &opts); err != nil {
 				return err
 			}
 			search.Options, search.Input = opts.Emulator, redirectedInput()
-			return runSearch(&search, opts.Flags("sysroot", "root", "cpu", "cpus", "method", "libitm"), argv)
+			flags := opts.Flags("sysroot", "root", "cpu", "cpus", "method", "libitm")
+			if opts.Test {
+				flags = append(flags, "--test")
+			}
+			return runSearch(&search, flags, argv)
 		},
 	}
 	addCount(cmd, "runs", &search.Runs, 1e9, "give up after `N` runs")
 	addCount(cmd, "jobs", &search.Jobs, 1024, "make `N` runs at once")
-	cli.AddRunFlags(cmd, &opts, "sysroot", "root", "cpu", "cpus", "memory", "seed", "clock-scale", "inject", "max-instructions", "method", "libitm")
+	cli.AddRunFlags(cmd, &opts, "test", "sysroot", "root", "cpu", "cpus", "memory", "seed", "clock-scale", "inject", "max-instructions", "method", "libitm")
 	return cmd
 }
 

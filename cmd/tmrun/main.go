@@ -27,12 +27,12 @@ func run() error {
 	if launch.StartedByBinfmt() && len(os.Args) > 2 {
 		return runForBinfmt(os.Args[1], os.Args[2:])
 	}
-	root := newRootCommand()
+	root, explore := newRootCommand(), newExploreCommand()
 	root.AddCommand(
 		newBinfmtCommand(),
 		newDissectorCommand(),
 		newExplainCommand(),
-		newExploreCommand(),
+		explore,
 		newInfoCommand(),
 		newLibitmCommand(),
 		newLitmusCommand(),
@@ -41,6 +41,11 @@ func run() error {
 		newSysrootCommand(),
 		newTopCommand(),
 	)
+	if args := os.Args[1:]; len(args) > 0 && args[0] == explore.Name() {
+		root.SetArgs(append(args[:1:1], cli.SortTestFlags(args[1:], explore.Flags())...))
+	} else {
+		root.SetArgs(cli.SortTestFlags(args, root.Flags()))
+	}
 	return root.Execute()
 }
 

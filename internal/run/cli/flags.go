@@ -56,6 +56,9 @@ func AddRunFlags(cmd *cobra.Command, opts *launch.Options, names ...string) {
 func runFlags(opts *launch.Options) []flag {
 	emulator := &opts.Emulator
 	return []flag{{
+		name: "test", usage: "run the tests of PROGRAM, a Go package, with go test's flags",
+		set: setBool(&opts.Test), boolean: true,
+	}, {
 		name: "engine", usage: "`NAME` is auto (the default), native or emulate",
 		set:      func(v string) (err error) { opts.Engine, err = launch.ParseEngine(v); return err },
 		complete: OneOf(launch.EngineNames()),

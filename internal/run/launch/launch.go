@@ -30,6 +30,8 @@ type Options struct {
 	File string
 	// Unoptimized builds a Go package for a debugger.
 	Unoptimized bool
+	// Test runs a Go package's tests: see [program.Options].
+	Test bool
 
 	// NeedsEmulator names a flag that was given and that only the emulator can
 	// honour, or is "".
@@ -127,6 +129,9 @@ func Prepare(argv []string, opts *Options) (*Job, error) {
 	j.expectsGuests = p.Arch != program.GuestArch && (opts.NeedsEmulator != "" || opts.Emulator.Root)
 	if opts.Emulator.Seed != nil {
 		j.unsetenv("_") // the shell's name for us, which differs between tmrun and tmgdb
+	}
+	if opts.Test {
+		j.prepareTest(opts.Emulator.Seed != nil)
 	}
 	if opts.Method != "" {
 		j.setenv("ITM_DEFAULT_METHOD", string(opts.Method))

@@ -16,6 +16,11 @@ import (
 
 // exec replaces this process with the program. It returns only if that fails.
 func (j *Job) exec() error {
+	if j.Dir != "" {
+		if err := os.Chdir(j.Dir); err != nil {
+			return err
+		}
+	}
 	return j.refused(syscall.Exec(j.Path, j.Args, j.Env))
 }
 
@@ -47,7 +52,7 @@ func catchRelayed() chan os.Signal {
 // spawn runs the program as a child, and passes signals on to it.
 func (j *Job) spawn(opts *Options) (Status, error) {
 	signals := catchRelayed()
-	command := hostexec.Command{Path: j.Path, Args: j.Args, Env: j.Env, Files: hostexec.Numbered(inheritedFiles()), Tied: true}
+	command := hostexec.Command{Path: j.Path, Args: j.Args, Env: j.Env, Dir: j.Dir, Files: hostexec.Numbered(inheritedFiles()), Tied: true}
 	command.Inherited = func() { signal.Notify(signals, relayed...) } // it may yet catch those that we ignored
 	if canNest(opts, runtime.GOARCH) {
 		command.Watch = j.watch(&opts.Emulator)

@@ -33,7 +33,7 @@ func (o *EmulatorOptions) sysroot() (string, error) {
 
 // Search says where a program is looked for, and how a Go package is built.
 func (o *Options) Search(sysroot string) program.Options {
-	return program.Options{Sysroot: sysroot, Root: o.Emulator.Root, Native: o.Engine == Native, Level: o.Emulator.Model.ISA, Unoptimized: o.Unoptimized}
+	return program.Options{Sysroot: sysroot, Root: o.Emulator.Root, Native: o.Engine == Native, Level: o.Emulator.Model.ISA, Unoptimized: o.Unoptimized, Test: o.Test}
 }
 
 // find returns the program that argv names. Where that is the host's or is missing,

@@ -27,6 +27,10 @@ type goSource struct {
 	name    string   // as typed
 	dir     string   // where to run go, so that it finds the right module
 	targets []string // a package, or files by their absolute paths
+
+	tests      bool     // build the package's tests
+	flags      []string // the user's, for that build
+	packageDir string   // where those run, once they are built
 }
 
 // goSourceIn returns the Go source that argv starts with, if any, and the
@@ -35,12 +39,12 @@ func goSourceIn(argv []string, path string, err error) (source *goSource, rest [
 	name := argv[0]
 	if err != nil {
 		if isImportPath(name) {
-			return &goSource{name, ".", argv[:1]}, argv[1:]
+			return &goSource{name: name, dir: ".", targets: argv[:1]}, argv[1:]
 		}
 		return nil, nil
 	}
 	if info, err := os.Stat(path); err == nil && info.IsDir() {
-		return &goSource{name, path, []string{"."}}, argv[1:]
+		return &goSource{name: name, dir: path, targets: []string{"."}}, argv[1:]
 	}
 	if !strings.HasSuffix(name, ".go") {
 		return nil, nil
@@ -69,7 +73,7 @@ func (s *goSource) build(opts Options) (string, error) {
 	if current == "" || !filepath.IsAbs(s.targets[0]) {
 		return s.buildInDir(opts)
 	}
-	path, err := (&goSource{s.name, ".", s.targets}).buildInDir(opts)
+	path, err := (&goSource{name: s.name, dir: ".", targets: s.targets}).buildInDir(opts)
 	if err == nil || own == current {
 		return path, err
 	}
@@ -108,8 +112,14 @@ func (s *goSource) buildInDir(opts Options) (string, error) {
 	if opts.Native {
 		env = []string{"GOOS=linux", "GOARCH=" + runtime.GOARCH}
 	}
-	flags := opts.compilerFlags()
-	output, unlock, err := s.lockOutput(slices.Concat(env, flags))
+	verb, flags := []string{"build"}, append(opts.compilerFlags(), s.flags...)
+	if s.tests {
+		if err := s.findTests(goTool, env); err != nil {
+			return "", err
+		}
+		verb = []string{"test", "-c"}
+	}
+	output, unlock, err := s.lockOutput(slices.Concat(env, verb[1:], flags))
 	if err != nil {
 		return "", fmt.Errorf("cannot keep the build of %s: %w", Quote(s.name), err)
 	}
@@ -128,13 +138,13 @@ func (s *goSource) buildInDir(opts Options) (string, error) {
 		}
 	}
 	// Stamping the version would run git, and relink after every commit.
-	if err := s.runGo(goTool, dir, env, slices.Concat([]string{"build", "-buildvcs=false", "-o", output}, flags, targets)...); err != nil {
+	if err := s.runGo(goTool, dir, env, slices.Concat(verb, []string{"-buildvcs=false", "-o", output}, flags, targets)...); err != nil {
 		return "", err
 	}
 	// For any other package, go build writes an archive.
 	if unix.Access(output, unix.X_OK) != nil {
 		_ = os.Remove(output)
-		return "", cannotRun(s.name, "not a main package; to run its tests, use GOARCH=ppc64le go test -exec tmrun")
+		return "", cannotRun(s.name, "not a main package; to run its tests, use --test, or GOARCH=ppc64le go test -exec tmrun")
 	}
 	return output, nil
 }
@@ -154,6 +164,12 @@ func (o Options) compilerFlags() []string {
 }
 
 func (s *goSource) runGo(goTool, dir string, env []string, args ...string) error {
+	_, err := s.askGo(goTool, dir, env, args...)
+	return err
+}
+
+// askGo runs the go command, and returns what it said.
+func (s *goSource) askGo(goTool, dir string, env []string, args ...string) (string, error) {
 	cmd := exec.Command(goTool, args...)
 	cmd.Dir, cmd.Env = dir, append(os.Environ(), env...)
 	if abs, err := filepath.Abs(dir); err == nil {
@@ -161,14 +177,14 @@ func (s *goSource) runGo(goTool, dir string, env []string, args ...string) error
 	}
 	messages, err := cmd.CombinedOutput()
 	if err == nil {
-		return nil
+		return string(messages), nil
 	}
 	missing := !exists(s.name) && !bytes.Contains(messages, []byte("# "))
 	if missing && isImportPath(s.name) && bytes.Contains(messages, []byte("go.mod file not found")) {
-		return notFound(s.name, "outside a module, an import path needs a version; add @latest")
+		return "", notFound(s.name, "outside a module, an import path needs a version; add @latest")
 	}
 	problem := "go " + args[0] + " failed:\n" + cmp.Or(string(bytes.TrimSpace(messages)), err.Error())
-	return &Error{Name: s.name, Problem: problem, Missing: missing}
+	return "", &Error{Name: s.name, Problem: problem, Missing: missing}
 }
 
 func makeEmptyModule(dir string) error {
@@ -204,22 +220,31 @@ func (s *goSource) lockOutput(env []string) (output string, unlock func(), err e
 	}
 	key := sha256.Sum256(fmt.Appendf(nil, "%q", slices.Concat(env, s.targets, []string{dir, os.Getenv("GOFLAGS")})))
 	entry := filepath.Join(cache, hex.EncodeToString(key[:8]))
+	if unlock, err = useEntry(entry); err != nil {
+		return "", nil, err
+	}
+	name, _, _ := strings.Cut(strings.TrimSuffix(filepath.Base(filepath.Join(dir, s.targets[0])), ".go"), "@")
+	if s.tests {
+		name += ".test"
+	}
+	return filepath.Join(entry, cmp.Or(name, "program")), unlock, nil
+}
+
+// useEntry locks a directory of the cache, and marks it as used.
+func useEntry(entry string) (unlock func(), err error) {
 	if !exists(entry) {
-		removeUnused(cache)
+		removeUnused(filepath.Dir(entry))
 	}
 	lock, err := lockEntry(entry)
 	if err != nil {
-		return "", nil, err
+		return nil, err
 	}
 	now := time.Now()
 	_ = os.Chtimes(entry, now, now) // at worst it is built again
-	unlock = func() {
+	return func() {
 		_ = cachedir.Seal(entry) // likewise
 		lock.Close()
-	}
-
-	name, _, _ := strings.Cut(strings.TrimSuffix(filepath.Base(filepath.Join(dir, s.targets[0])), ".go"), "@")
-	return filepath.Join(entry, cmp.Or(name, "program")), unlock, nil
+	}, nil
 }
 
 // lockEntry makes and locks a directory. If somebody else could have written the

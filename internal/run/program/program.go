@@ -30,6 +30,7 @@ type Program struct {
 	Script string   // the path of that script, or ""
 	Args   []string // all of argv
 	Arch   string   // GuestArch or runtime.GOARCH
+	Dir    string   // where it is to run, or "" for the current directory
 
 	Loader string   // the dynamic loader, or "" if the program is static
 	Needed []string // the shared libraries that it names, such as "libitm.so.1"
@@ -45,6 +46,8 @@ type Options struct {
 	Level   isa.Level // build them for this instruction set
 	// Unoptimized builds them for a debugger, with every variable and call.
 	Unoptimized bool
+	// Test says that argv is a Go package or its test binary, and then go test's flags.
+	Test bool
 }
 
 // An Error says why a program cannot be run.
@@ -87,6 +90,9 @@ func Quote(name string) string {
 // script, a name on PATH, a Go package or the first of several .go files. The
 // error is an [*Error] unless the fault is ours.
 func Resolve(argv []string, opts Options) (*Program, error) {
+	if opts.Test {
+		return resolveTest(argv, opts)
+	}
 	name := argv[0]
 	path, err := opts.locate(name)
 	if source, rest := goSourceIn(argv, path, err); source != nil {
