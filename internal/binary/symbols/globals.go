@@ -217,15 +217,16 @@ func (p *Process) DescribeUntil(addr uint64, whole func(*Type) bool) (part Var, 
 	if m.dwarf() == nil {
 		return part, true
 	}
-	v, found := p.Scope(Frame{}, nil).global(m, name)
-	if (!found || v.guessed || v.Addr != part.Addr) && m.hasDebugInfo() && m.goTable() == nil { // a static variable's symbol is not its name
-		if static, ok := p.staticAt(part.Addr); ok {
-			v = static
+	// Not by Scope.global, which goes through every symbol.
+	v, found := p.staticAt(part.Addr)
+	if !found {
+		if d, declared := m.dwarf().names().variables[name]; declared {
+			v = p.Scope(Frame{}, nil).declared(m, d)
 		}
 	}
-	if v.Type != nil && v.Addr == part.Addr {
-		path, t, rest := v.Type.path(offset, whole)
-		part = Var{Name: v.Name + path, Type: t, Addr: addr - rest}
+	if v.Type == nil || v.Addr != part.Addr {
+		v = Var{Name: name, Type: guessedType(symbol.size)}
 	}
-	return part, true
+	path, t, rest := v.Type.Path(offset, whole)
+	return Var{Name: v.Name + path, Type: t, Addr: addr - rest}, true
 }

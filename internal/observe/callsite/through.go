@@ -1,86 +1,187 @@
 package callsite
 
 import (
+	"cmp"
 	"encoding/binary"
 	"io"
+	"slices"
+	"sort"
 	"strings"
 
 	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/observe/varname"
 )
 
-// Through returns the like of "node->next", if the program's own frame can see a
-// variable that holds addr, or points to an object that does. globals is asked
-// only if no local one will do.
-func Through(process *symbols.Process, frames []symbols.Frame, memory io.ReaderAt, addr uint64, globals func() []symbols.Var) string {
+const (
+	wordSize, sliceSize = 8, 24
+	// maxObject bounds the objects that are found through a pointer.
+	maxObject = 1 << 30
+)
+
+// A Way leads from a variable to memory that has no name of its own.
+type Way struct {
+	// Expression is the like of "node->next" or "slots[].count". It has no index,
+	// because the same code reaches other elements too. It is "" if there is no way.
+	Expression string
+	// Type is that of the object that it leads to, and Offset the place in that.
+	Type   *symbols.Type
+	Offset uint64
+	// Local says that the object is itself a local variable.
+	Local bool
+}
+
+// Field returns the like of "struct node.next", or "" unless the object has a
+// type of the program's own with fields. Unlike the expression, it is the same
+// whichever pointer led there.
+func (w Way) Field() string {
+	if w.Type == nil || w.Type.Kind != symbols.Struct || w.Type.Name == "" || strings.Contains(w.Type.Name, "{") {
+		return ""
+	}
+	if member := memberPath(w.Type, w.Offset); member != "" {
+		return w.Type.Name + member
+	}
+	return ""
+}
+
+// Through finds a way to an access of size bytes at addr, from the variables
+// that the program's own frame can see.
+func (n *Namer) Through(process *symbols.Process, frames []symbols.Frame, memory io.ReaderAt, addr, size uint64) Way {
 	frame := frames[Own(symbols.Locations(frames))]
-	scope := process.Scope(frame, memory)
-	search := variableSearch{memory, addr, strings.HasSuffix(frame.File, ".go")}
-	for _, v := range scope.Locals() {
-		name := search.through(v)
-		if name == "" && v.Err == nil && v.Type != nil && v.Type.Reference {
-			name = search.through(symbols.Var{Name: v.Name, Type: v.Type.Elem(), Addr: search.word(v, 0)})
+	search := variableSearch{memory, addr, size, strings.HasSuffix(frame.File, ".go")}
+	var best Way
+	for _, v := range process.Scope(frame, memory).Locals() {
+		way := search.through(v)
+		if way.Expression == "" && v.Err == nil && v.Type != nil && v.Type.Reference {
+			way = search.through(symbols.Var{Name: v.Name, Type: v.Type.Elem(), Addr: search.word(v, 0)})
+			way.Local = false
 		}
-		if name != "" {
-			return name
+		if way.Field() != "" {
+			return way
+		}
+		best = cmp.Or(best, way)
+	}
+	if best.Expression != "" || frame.Line == 0 {
+		return best
+	}
+	for _, g := range n.pointers.below(process, search) {
+		v, _ := process.DescribeUntil(g.addr, func(*symbols.Type) bool { return true })
+		if way := search.through(v); way.Expression != "" {
+			return way
 		}
 	}
-	for _, g := range globals() {
-		const pointerSize, sliceSize = 8, 24
-		if (g.Type.Size == pointerSize || g.Type.Size == sliceSize) && addr-search.word(g, 0) < maxObject {
-			v, _ := scope.LookupIn(g.Addr, g.Name)
-			if name := search.through(v); name != "" {
-				return name
+	return Way{}
+}
+
+// pointers holds the globals that may be pointers or slices, by the value that
+// they had when they were last read.
+type pointers struct {
+	all    []pointer
+	listed bool
+	credit int // how many more reads the searches since then have to pay for
+}
+
+type pointer struct{ addr, value uint64 }
+
+// below returns the few that pointed closest below an address. So that a search
+// costs the same in a program of any size, many searches share one reading.
+func (p *pointers) below(process *symbols.Process, search variableSearch) []pointer {
+	const readsPerSearch, few = 256, 8
+	if !p.listed {
+		for _, g := range process.Globals() {
+			if (g.Type.Size == wordSize || g.Type.Size == sliceSize) && !InGoRuntime(g.Name) {
+				p.all = append(p.all, pointer{addr: g.Addr})
 			}
 		}
+		p.listed = true
 	}
-	return ""
+	if p.credit -= readsPerSearch; p.credit <= 0 {
+		for i := range p.all {
+			p.all[i].value = search.word(symbols.Var{Addr: p.all[i].addr}, 0)
+		}
+		slices.SortStableFunc(p.all, func(a, b pointer) int { return cmp.Compare(b.value, a.value) })
+		p.credit = len(p.all)
+	}
+	rest := p.all[sort.Search(len(p.all), func(i int) bool { return p.all[i].value <= search.addr }):]
+	n := sort.Search(min(few, len(rest)), func(i int) bool { return search.addr-rest[i].value >= maxObject })
+	return rest[:n]
 }
 
-// maxObject bounds the objects that are found through a pointer.
-const maxObject = 1 << 30
-
-// A variableSearch looks for a way from variables to an address.
+// A variableSearch looks for a way from variables to an access.
 type variableSearch struct {
-	memory io.ReaderAt
-	addr   uint64
-	isGo   bool
+	memory     io.ReaderAt
+	addr, size uint64
+	isGo       bool
 }
 
-// through returns "" if v does not lead to the address.
-func (s variableSearch) through(v symbols.Var) string {
+// through returns the zero Way if v does not lead to the access.
+func (s variableSearch) through(v symbols.Var) Way {
 	if v.Err != nil || v.Type == nil {
-		return ""
+		return Way{}
 	}
 	if v.Bytes == nil && s.addr-v.Addr < v.Type.Size {
-		return v.Name + memberPath(v.Type, s.addr-v.Addr)
-	}
-	if begin := s.word(v, 0); strings.Contains(v.Type.Name, "vector<") && v.Type.Kind == symbols.Struct && s.addr >= begin && s.addr < s.word(v, 1) {
-		return v.Name + "[]"
-	}
-	if v.Type.Kind != symbols.Pointer && v.Type.Kind != symbols.GoSlice {
-		return ""
+		return Way{v.Name + memberPath(v.Type, s.addr-v.Addr), v.Type, s.addr - v.Addr, true}
 	}
 	element, start := v.Type.Elem(), s.word(v, 0)
-	offset := s.addr - start
+	offset, length := s.addr-start, uint64(0)
 	switch {
-	case element.Size == 0:
+	case v.Type.Kind == symbols.Struct && strings.Contains(v.Type.Underlying().Name, "vector<"):
+		element, length = firstPointer(v.Type).Elem(), s.word(v, 1)-start
 	case v.Type.Kind == symbols.GoSlice:
-		if offset/element.Size < s.word(v, 1) {
-			return v.Name + "[]" + memberPath(element, offset%element.Size)
-		}
+		length = s.word(v, 1) * element.Size
+	case v.Type.Kind != symbols.Pointer:
 	case offset < element.Size:
-		member, isMember := strings.CutPrefix(memberPath(element, offset), ".")
-		if !isMember {
-			return "*" + v.Name
-		} else if s.isGo {
-			return v.Name + "." + member
-		}
-		return v.Name + "->" + member
-	case !s.isGo && offset < s.allocation(start):
-		return v.Name + "[]" + memberPath(element, offset%element.Size)
+		return s.fitting(Way{Expression: s.dereference(v.Name, memberPath(element, offset)), Type: element, Offset: offset})
+	case !s.isGo:
+		length = s.allocation(start)
 	}
-	return ""
+	if element.Size == 0 || offset >= length || length > maxObject {
+		return Way{}
+	}
+	offset %= element.Size
+	return s.fitting(Way{Expression: v.Name + "[]" + memberPath(element, offset), Type: element, Offset: offset})
+}
+
+func (s variableSearch) dereference(pointer, path string) string {
+	member, isMember := strings.CutPrefix(path, ".")
+	switch {
+	case !isMember:
+		return "*" + pointer
+	case s.isGo:
+		return pointer + path
+	}
+	return pointer + "->" + member
+}
+
+// fitting refuses a pointer that only happens to point there, such as a char *
+// to the arena from which the object was cut, or one that is left over from an
+// earlier call. An access through the right one lines up with its type.
+func (s variableSearch) fitting(w Way) Way {
+	_, part, rest := w.Type.Path(w.Offset, Opaque)
+	switch part.Kind {
+	case symbols.Struct, symbols.GoSlice, symbols.GoString:
+		return w
+	case symbols.Char:
+		if s.size > 1 && w.Type.Kind != symbols.Struct {
+			return Way{}
+		}
+	}
+	if rest != 0 && part.Size <= wordSize || part.Kind == symbols.Pointer && s.size < wordSize {
+		return Way{}
+	}
+	return w
+}
+
+// firstPointer returns the type of the pointer with which a struct starts, or Void.
+func firstPointer(t *symbols.Type) *symbols.Type {
+	if t.Kind == symbols.Pointer {
+		return t
+	}
+	for _, f := range t.Fields {
+		if found := firstPointer(f.Type); f.Offset == 0 && found != symbols.Void {
+			return found
+		}
+	}
+	return symbols.Void
 }
 
 // allocation returns the size of the block that glibc's malloc gave out at

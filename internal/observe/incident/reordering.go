@@ -67,7 +67,7 @@ func (s *story) remedy() string {
 func (s *story) name(e weak.Event) string {
 	part, global := s.ours.DescribeUntil(e.Addr, func(t *symbols.Type) bool { return callsite.Opaque(t) || t.Len > 0 && t.Size <= uint64(e.Size) })
 	if !global {
-		part.Name = callsite.Through(s.ours, s.frames, s.Memory, e.Addr, s.ours.Globals)
+		part.Name = new(callsite.Namer).Through(s.ours, s.frames, s.Memory, e.Addr, uint64(e.Size)).Expression
 	}
 	if part.Name != "" {
 		return symbols.Printable(part.Name)

@@ -3,6 +3,7 @@ package record
 import (
 	"testing"
 
+	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/machine/power"
 	"github.com/powertm/powertm/trace"
 )
@@ -24,10 +25,7 @@ func TestByteSet(t *testing.T) {
 func TestSharing(t *testing.T) {
 	read := func(addr uint64, size uint8) touch { return touch{addr: addr, size: size} }
 	write := func(addr uint64, size uint8) touch { return touch{addr: addr, size: size, write: true} }
-	names := &space{variables: map[uint64]string{}}
-	for addr := range uint64(2 * power.LineSize) {
-		names.variables[addr] = ""
-	}
+	names := &space{symbols: symbols.NewProcess(nil)}
 	for name, c := range map[string]struct {
 		own, other []touch
 		want       trace.Sharing

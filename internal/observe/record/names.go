@@ -33,8 +33,7 @@ type space struct {
 	own, loader   map[uint64]bool     // by address of code
 	contents      map[uint64]contents // by function; see contentsOf
 	endings       map[uint64][]uint64 // see ends
-	variables     map[uint64]string
-	globals       []symbols.Var // nil until they are needed
+	variables     callsite.Namer
 }
 
 // A place is where a thread stands.
@@ -60,7 +59,6 @@ func (n *names) space(t *thread, generation uint64) *space {
 		n.last = &space{
 			memory: t.cpu.Space, symbols: n.files.Remap(symbols.Mappings(t.task.Mappings())), stacks: &n.stacks,
 			own: map[uint64]bool{}, loader: map[uint64]bool{}, contents: map[uint64]contents{}, endings: map[uint64][]uint64{},
-			variables: map[uint64]string{},
 		}
 		n.spaces[t.cpu.Space] = n.last
 	}

@@ -3,32 +3,18 @@ package record
 import (
 	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/machine/power"
-	"github.com/powertm/powertm/internal/observe/callsite"
 	"github.com/powertm/powertm/trace"
 )
 
 // describe names a touch in the program's terms.
 func (s *space) describe(t touch) trace.Access {
-	a := trace.Access{Address: t.addr, Size: t.size, Write: t.write, Variable: s.global(t.addr)}
+	a := trace.Access{Address: t.addr, Size: t.size, Write: t.write, Variable: s.variables.Global(s.symbols, t.addr)}
 	if t.at != nil {
 		if a.At = t.at.stack; a.Variable == "" {
 			a.Variable = t.at.variable
 		}
 	}
 	return a
-}
-
-// global names the part of a global variable that holds addr, if there is one.
-func (s *space) global(addr uint64) string {
-	name, known := s.variables[addr]
-	if !known {
-		if len(s.variables) == maxCached {
-			clear(s.variables)
-		}
-		name = callsite.Variable(s.symbols, addr)
-		s.variables[addr] = name
-	}
-	return name
 }
 
 // placeOf returns the place of an access that is being made. Memory on the heap
@@ -47,13 +33,5 @@ func (s *space) placeOf(t *thread, a *power.Access) *place {
 func (s *space) throughVariable(t *thread, a *power.Access) string {
 	memory := t.task.Memory()
 	frames := s.symbols.Frames(symbols.PowerRegisters(new(t.task.PeekRegisters(&t.cpu.Registers, a.PC))), memory, maxFrames)
-	return callsite.Through(s.symbols, frames, memory, a.Addr, func() []symbols.Var {
-		if t.onStack(a.Addr) {
-			return nil
-		}
-		if s.globals == nil {
-			s.globals = s.symbols.Globals()
-		}
-		return s.globals
-	})
+	return s.variables.Through(s.symbols, frames, memory, a.Addr, a.Size).Expression
 }

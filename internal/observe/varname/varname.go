@@ -7,6 +7,9 @@ import "strings"
 // names would mean nothing to its users.
 const Runtime = "(the runtime's state)"
 
+// GoRuntime stands for the data of Go's scheduler, allocator and collector.
+const GoRuntime = "(the Go runtime's state)"
+
 // Array drops the indexes and the offset from a name, so that all the elements
 // of an array have the same: "a[3].b" becomes "a[].b", and "a+24" becomes "a".
 func Array(name string) string {
