@@ -41,6 +41,7 @@ TEXT ·entry(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 
 	// The size goes through a register and the call below is indirect, because
 	// the linker would hold them to the limits of a goroutine's stack.
+	MOVD  R9, 16(R1)   // where a debugger looks for it
 	MOVD  $-FRAME, R8
 	MOVDU R1, (R8)(R1) // stdux r1,r1,r8
 	MOVD  R2, 24(R1)

@@ -42,7 +42,7 @@ type siginfo struct {
 // through a pipe.
 type fault struct {
 	signal              syscall.Signal
-	address             uint64
+	address, site       uint64
 	texasr              htm.TEXASR
 	running, checkpoint sigctx.Registers
 }
@@ -53,6 +53,7 @@ func handle(info *siginfo, first, second *byte) (repaired bool) {
 	f := fault{signal: syscall.Signal(info.signal), address: info.address, texasr: htm.TEXASR(asm.TEXASR())}
 	decode(first, &f.checkpoint)
 	decode(second, &f.running)
+	f.site = siteOf(&f.checkpoint)
 
 	s := current.Load()
 	if s.repair != nil && f.offer(s.repair) {
@@ -101,7 +102,7 @@ func (f *fault) report() Report {
 		Signal:  f.signal, // Go keeps integers below 256 ready in interface form
 		Address: f.address, TEXASR: f.texasr,
 		Fault: placeOf(f.running.NIP), FaultCaller: callerOf(&f.running),
-		Restart: restart, RestartCaller: callerOf(&f.checkpoint),
+		Restart: restart, RestartCaller: callerOf(&f.checkpoint), Site: placeOf(f.site),
 		Running: f.running, Checkpoint: f.checkpoint,
 	}
 }

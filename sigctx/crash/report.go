@@ -24,6 +24,10 @@ type Report struct {
 	// The rest of the transaction's stack was lost in the rollback.
 	FaultCaller, RestartCaller Place
 
+	// Site is the program's own call into the library that began the transaction,
+	// such as that of htm.Run. It is zero if the program began it itself.
+	Site Place
+
 	Running, Checkpoint sigctx.Registers
 }
 
@@ -56,7 +60,12 @@ func (r *Report) format(t *text) {
 	t.add("  address     ")
 	t.hex(r.Address)
 	t.add("\n")
-	t.instruction("  restarts at ", r.Restart, r.RestartCaller)
+	if r.Site.Function == "" {
+		t.instruction("  restarts at ", r.Restart, r.RestartCaller)
+	} else {
+		t.instruction("  restarts at ", r.Site, Place{})
+		t.instruction("  by way of   ", r.Restart, Place{})
+	}
 	t.add("  TEXASR      ")
 	t.hex(uint64(r.TEXASR))
 	t.add(" (")

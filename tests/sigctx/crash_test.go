@@ -95,7 +95,7 @@ func TestCrashHandler(t *testing.T) {
 		"suspended": {nil, []string{"^SIGSEGV in a suspended transaction\n  " + fault, nilPanic}, goPanics},
 		"wild":      {nil, []string{report, "address     0x12345678000", "unexpected fault address 0x12345678000"}, goPanics},
 		"illegal":   {nil, []string{`^SIGILL in a transaction`, "called from main.main " + at(t, source, "// illegal"), "SIGILL: illegal"}, goPanics},
-		"try":       {[]string{"^failed: signal\n$"}, []string{report}, 0},
+		"try":       {[]string{"^failed: signal\n$"}, []string{report, "restarts at main.main " + at(t, source, "htm.Try(") + `.*\n  by way of   \S*asm.Begin`}, 0},
 		"file":      {[]string{report}, []string{"^" + nilPanic}, goPanics},
 		"writer":    {[]string{"^SIGSEGV IN A TRANSACTION"}, []string{"^" + nilPanic}, goPanics},
 		"notify":    {[]string{fmt.Sprint("^notified: segmentation fault transactional ", lineOf(t, source, "// store"))}, []string{report, nilPanic}, goPanics},

@@ -107,14 +107,11 @@ func cString(b []byte) string { return string(b[:bytes.IndexByte(b, 0)]) }
 
 func (f goFunc) field(offset uint32) uint32 { return le.Uint32(f.record[offset:]) }
 
-func (f goFunc) name() string { return cString(f.names[f.field(goFuncName):]) }
+func (f goFunc) name() string { return string(f.rawName()) }
 
-// outermost reports whether the function has no caller to find: it starts a
-// stack, or changes to another.
-func (f goFunc) outermost(innermost bool) bool {
-	const topFrame, writesSP = 1, 2
-	flags := f.record[goFuncFlags]
-	return flags&topFrame != 0 || flags&writesSP != 0 && !innermost
+func (f goFunc) rawName() []byte {
+	name, _, _ := bytes.Cut(f.names[f.field(goFuncName):], []byte{0})
+	return name
 }
 
 // runs yields a table of values by pc: the address at which each run ends, and its value.

@@ -19,6 +19,9 @@ const (
 	amd64BP   = 6
 	amd64SP   = 7
 
+	powerGoroutine = 30
+	amd64Goroutine = 14
+
 	powerThreadPointer = 13
 	amd64ThreadPointer = 58
 
@@ -31,6 +34,10 @@ type Registers struct {
 	PC      uint64
 	values  [registerCount]uint64
 	known   [registerCount]bool
+
+	// What Go's runtime may have done between this frame and its callee.
+	interrupted bool // it faked the call, at an instruction that makes none
+	otherStack  bool // it changed stacks
 }
 
 // PowerRegisters converts the state of a POWER thread.

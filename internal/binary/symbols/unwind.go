@@ -68,10 +68,10 @@ func (p *Process) Frames(start Registers, memory io.ReaderAt, limit int) []Frame
 			}
 			frames = append(frames, f)
 		}
-		if caller == nil || !signal && !u.plausible(caller) {
+		if caller == nil || !signal && !caller.otherStack && !u.plausible(caller) {
 			break
 		}
-		regs, interrupted = caller, signal
+		regs, interrupted = caller, signal || caller.interrupted
 	}
 	return frames[:min(len(frames), max(limit, 0))]
 }
@@ -185,27 +185,6 @@ func (e evaluator) apply(rule frame.DWRule) (uint64, bool) {
 		return value, err == nil
 	}
 	return 0, false
-}
-
-// goCaller uses the frame sizes that Go records. Go keeps no back chain.
-func (u unwinder) goCaller(fn goFunc, pc uint64) *Registers {
-	size := fn.value(fn.field(goFuncFrameSizes), pc)
-	if size < 0 || fn.outermost(u.interrupted) {
-		return nil
-	}
-	caller := &Registers{Machine: u.regs.Machine}
-	sp := u.regs.SP() + uint64(size)
-	switch {
-	case u.regs.Machine != elf.EM_PPC64:
-		caller.PC, _ = readWord(u.memory, sp)
-		sp += 8
-	case size == 0:
-		caller.PC, _ = u.regs.Get(powerLR)
-	default:
-		caller.PC, _ = readWord(u.memory, u.regs.SP())
-	}
-	caller.Set(caller.spNumber(), sp)
-	return caller
 }
 
 // backChainCaller follows the POWER ABI: a frame starts with the address of

@@ -14,6 +14,7 @@ import (
 	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/machine/kernel"
 	"github.com/powertm/powertm/internal/machine/power"
+	"github.com/powertm/powertm/internal/observe/callsite"
 	"github.com/powertm/powertm/ptrace/regset"
 	"github.com/powertm/powertm/sigctx/crash"
 )
@@ -105,6 +106,11 @@ func transactionFault(f *kernel.TransactionFault) string {
 	report.Fault, report.FaultCaller = places(resolver, &f.Registers, f.Memory)
 	report.Restart, report.RestartCaller = places(resolver, &begin, f.Memory)
 	report.Restart.PC = f.Checkpoint.NIP
+	const deepestLibrary = 32
+	stack := resolver.Backtrace(&begin, f.Memory, deepestLibrary)
+	if own := callsite.Own(stack); own > 1 {
+		report.Site = placeOf(stack[own])
+	}
 	return strings.TrimSuffix(report.String(), "\n")
 }
 
@@ -112,7 +118,11 @@ func transactionFault(f *kernel.TransactionFault) string {
 func places(resolver *symbols.Process, regs *regset.Registers, stack io.ReaderAt) (here, caller crash.Place) {
 	found := [2]crash.Place{{PC: regs.NIP}}
 	for i, where := range resolver.Backtrace(regs, stack, len(found)) {
-		found[i] = crash.Place{PC: where.PC, Function: where.Function, File: where.File, Line: where.Line}
+		found[i] = placeOf(where)
 	}
 	return found[0], found[1]
+}
+
+func placeOf(l symbols.Location) crash.Place {
+	return crash.Place{PC: l.PC, Function: l.Function, File: l.File, Line: l.Line}
 }
