@@ -46,7 +46,7 @@ func (f *flags) addTo(cmd *cobra.Command) {
 	})
 	set.StringVarP(&f.core, "core", "c", "", "debug the core `FILE`")
 	set.StringVar(&f.listen, "listen", "", "serve the emulator to gdb at `ADDR`: a port on loopback,\nHOST:PORT, or the path of a Unix socket")
-	cli.AddRunFlags(cmd, &f.launch, "engine", "sysroot", "root", "cpu", "cpus", "memory", "reorderings", "seed", "clock-scale", "inject", "rough", "max-instructions", "method", "libitm", "strace")
+	cli.AddRunFlags(cmd, &f.launch, "engine", "sysroot", "root", "cpu", "cpus", "memory", "reorderings", "seed", "clock-scale", "inject", "rough", "schedule", "max-instructions", "method", "libitm", "strace")
 	for _, name := range []string{"ex", "pid", "listen"} {
 		cobra.CheckErr(cmd.RegisterFlagCompletionFunc(name, cobra.NoFileCompletions))
 	}

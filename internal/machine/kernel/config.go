@@ -7,6 +7,7 @@ import (
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/host/hostexec"
 	"github.com/powertm/powertm/internal/machine/kernel/chance"
+	"github.com/powertm/powertm/internal/machine/kernel/schedule"
 	"github.com/powertm/powertm/internal/machine/power"
 )
 
@@ -67,6 +68,11 @@ type Config struct {
 	// Inject gives the share of transactions, from 0 to 1 in all, that are to
 	// fail for each reason.
 	Inject map[htm.Reason]float64
+	// Schedule, if not nil, decides the interleaving and the rest in place of Seed. So does
+	// Director. Recorder, if not nil, writes down what is decided. Each needs Repeatable.
+	Schedule schedule.Schedule
+	Director schedule.Director
+	Recorder *schedule.Recorder
 
 	// Signals delivers signals from outside to the first process. SIGINT,
 	// SIGQUIT, SIGHUP and SIGWINCH go to its whole group, as a terminal's do.

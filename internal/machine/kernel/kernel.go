@@ -82,7 +82,7 @@ func New(config Config) (*Kernel, error) {
 	k.ipc = ipc.NewNamespace(k.pool)
 	k.vdso = vdso.Build(uint64(k.clock.epoch / time.Second))
 	k.sched.processors = make([]*Task, config.CPUs)
-	k.sched.interleaver.Init(k.machine, &k.sched, tickInterval, config.Seed, config.Rough)
+	k.sched.interleaver.Init(k.machine, &k.sched, tickInterval, config.Seed, config.Rough && !config.directed())
 	k.pool.SetObserver(mmu{k})
 	k.machine.Timebase = func() uint64 { return ticks(k.now()) }
 	k.machine.Random = k.random.Uint64
@@ -91,6 +91,7 @@ func New(config Config) (*Kernel, error) {
 	if config.WeakMemory {
 		k.weaken()
 	}
+	k.direct()
 	if err := k.outside.Open(); err != nil {
 		return nil, err
 	}
@@ -182,7 +183,9 @@ func (k *Kernel) Close() {
 }
 
 func (k *Kernel) observe(event *power.Event) {
-	k.sched.interleaver.Observe(event, k.sched.Instructions())
+	if !k.config.directed() {
+		k.sched.interleaver.Observe(event, k.sched.Instructions())
+	}
 	switch event.Kind {
 	case power.Committed:
 		k.sched.current.forgetFault()

@@ -21,7 +21,9 @@ func (Reordering) isIncident() {}
 func (k *Kernel) weaken() {
 	s := &k.sched
 	s.reorderer = chance.NewReorderer(k.machine, &s.interleaver, k.config.Seed, k.config.Rough)
-	k.machine.Sharing = func(cpu *power.CPU) { s.interleaver.Disturb(cpu, s.Instructions()) }
+	if !k.config.directed() {
+		k.machine.Sharing = func(cpu *power.CPU) { s.interleaver.Disturb(cpu, s.Instructions()) }
+	}
 	if limit := k.config.Reorderings; limit != nil {
 		s.reorderer.History.Limit(*limit, k.lastSurprise)
 	}

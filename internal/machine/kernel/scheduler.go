@@ -32,6 +32,7 @@ type scheduler struct {
 
 	interleaver chance.Interleaver
 	reorderer   *chance.Reorderer // nil if memory is sequentially consistent
+	direction   *direction        // nil unless decisions are dictated or recorded
 	executed    uint64            // instructions, before the current run of user code
 	runStart    uint64            // the current CPU's count when that run began
 	inUser      bool              // there is such a run
@@ -121,10 +122,25 @@ func (k *Kernel) step() error {
 	if len(s.busy) == 0 {
 		return k.idle()
 	}
-	i, budget := s.interleaver.Next(s.busyCPUs, s.executed)
+	if s.direction != nil {
+		return s.direction.step()
+	}
+	return k.turn(k.draw())
+}
+
+// draw lets chance pick one of the busy tasks, and its budget.
+func (k *Kernel) draw() (i, budget int) {
+	s := &k.sched
+	i, budget = s.interleaver.Next(s.busyCPUs, s.executed)
 	if s.reorderer != nil {
 		budget = s.reorderer.Turn(s.executed, len(s.busy), budget)
 	}
+	return i, budget
+}
+
+// turn runs the busy task with index i.
+func (k *Kernel) turn(i, budget int) error {
+	s := &k.sched
 	t := s.busy[i]
 	s.current = t
 	k.machine.Switch(t.cpu)
@@ -152,7 +168,9 @@ func (k *Kernel) runUser(t *Task, budget int) power.Trap {
 		t.math.Restore(t.cpu)
 		if s.reorderer != nil {
 			t.orderReturn()
-			budget = s.reorderer.Resuming(t.cpu, t.arriving, budget)
+			if !k.config.directed() {
+				budget = s.reorderer.Resuming(t.cpu, t.arriving, budget)
+			}
 			t.arriving = false
 		}
 	}
@@ -160,6 +178,7 @@ func (k *Kernel) runUser(t *Task, budget int) power.Trap {
 	trap := t.cpu.Run(t.ptrace.StepBudget(budget))
 	executed := s.InProgress()
 	s.inUser = false
+	s.direction.ran(t.cpu, executed, &trap)
 	k.account(t, max(executed, 1)) // a transaction that fails at once still takes time
 	return trap
 }

@@ -85,7 +85,7 @@ func (t *Task) clone(args cloneArgs) (uint64, error) {
 	// both come back suspended in a transaction that has failed.
 	t.cpu.Abort(htm.CauseReschedule)
 
-	if k.clock.repeatable() && k.nextID == k.first.pid+1 {
+	if k.clock.repeatable() && k.startingUp() {
 		k.synchronize()
 	}
 	tid, p := k.allocateID(), t.process

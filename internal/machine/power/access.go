@@ -48,6 +48,7 @@ func (c *CPU) reachLine(addr, size uint64, access memory.Access) []byte {
 	if access == memory.Write && frame.Code != nil {
 		frame.Code.Overwriting(offset, size)
 	}
+	touched = c.machine.tracing.reached(addr, access, frame.Data[offset:offset+size]) || touched
 	// Translated code could not recover from a host fault, so it must never meet one.
 	if !c.watched(addr, size, access) && !frame.MayFault && !touched && !c.racy(addr, access) {
 		writable := access == memory.Write && frame.Code == nil

@@ -97,6 +97,10 @@ func (c *CPU) execute() {
 		c.executeWeakly()
 		return
 	}
+	if c.machine.tracing.tracer != nil {
+		c.executeTraced()
+		return
+	}
 	if c.machine.debugger != nil {
 		c.executeDebugged()
 		return

@@ -53,6 +53,7 @@ type Machine struct {
 	weakLines []weak.Line  // scratch
 
 	debugger Debugger
+	tracing  tracing
 }
 
 // NewMachine returns a machine with no CPUs.

@@ -14,6 +14,9 @@ func (m *Machine) Weaken(history *weak.Memory) {
 	m.Drain()
 }
 
+// Weak reports whether memory is weakly ordered just now.
+func (m *Machine) Weak() bool { return m.weak != nil }
+
 // Drain lets every store so far reach every thread.
 func (m *Machine) Drain() {
 	if m.weak != nil {
@@ -73,6 +76,7 @@ func (c *CPU) interpretWeakly(insns []insn, flows []flow) {
 		c.running, c.index = c.running[:i+1], i
 		c.PC += 4
 		c.Remaining--
+		c.machine.tracing.before(c, in)
 		if thread == nil {
 			in.exec(c, in)
 		} else {
@@ -83,6 +87,7 @@ func (c *CPU) interpretWeakly(insns []insn, flows []flow) {
 				f.barrier(thread)
 			}
 		}
+		c.machine.tracing.after(c)
 		if debugged && c.trap.Kind == NoTrap && !c.mustRollBack() {
 			c.running = nil
 			next := c.PC
@@ -111,6 +116,7 @@ func (c *CPU) readWeakly(addr uint64, from, into []byte) {
 		c.weak.Forward()
 	}
 	c.weak.Load(&access, into)
+	c.machine.tracing.moved(addr, into)
 }
 
 // speculative reports whether the CPU's transaction has written the line at addr.
@@ -121,6 +127,7 @@ func (c *CPU) speculative(addr uint64) bool {
 
 // writeWeakly stores to some bytes of one line.
 func (c *CPU) writeWeakly(addr uint64, to, value []byte) {
+	c.machine.tracing.moved(addr, value)
 	if c.MSR.TS() == htm.Transactional {
 		copy(to, value)
 		c.weak.Depend()

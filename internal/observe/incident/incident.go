@@ -49,6 +49,9 @@ func Describe(incident kernel.Incident) string {
 			"which lacks the failure summary (bit %#x). Keep that bit set. Every process is killed.", who(i.Who), uint64(i.TEXASR), uint64(htm.TEXASRSummary))
 	case kernel.Reordering:
 		return reordering(&i)
+	case kernel.Strayed:
+		return fmt.Sprintf("the run has left its --schedule at turn %d, whose thread cannot run. "+
+			"A schedule fits only the program, arguments, flags and environment that it was made with.", i.Turn)
 	case kernel.Survivors:
 		return "the program has ended; waiting for the processes that it left running (Ctrl-C ends them)"
 	case kernel.Asleep:

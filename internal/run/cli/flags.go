@@ -136,6 +136,9 @@ func runFlags(opts *launch.Options) []flag {
 		name: "rough", usage: "switch threads at the worst moments, as explore does",
 		set: setBool(&emulator.Rough), boolean: true, emulatorOnly: true,
 	}, {
+		name: "schedule", usage: "switch, abort and reorder as `TEXT` says, or the file of that\nname; explore prints it for a run that it has shrunk",
+		set: emulator.Follow, emulatorOnly: true,
+	}, {
 		name: "max-instructions", usage: "report a livelock after `N` instructions, such as 5e9",
 		set:      func(v string) (err error) { emulator.MaxWork, err = ParseCount(v); return err },
 		complete: cobra.NoFileCompletions, emulatorOnly: true,

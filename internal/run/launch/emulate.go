@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/powertm/powertm/internal/machine/kernel"
+	"github.com/powertm/powertm/internal/machine/kernel/schedule"
 	"github.com/powertm/powertm/internal/machine/power"
 	"github.com/powertm/powertm/internal/observe/incident"
 	"github.com/powertm/powertm/internal/observe/record"
@@ -38,6 +39,9 @@ type EmulatorOptions struct {
 	Memory Memory
 	// Reorderings, if not nil, limits those of PowerMemory.
 	Reorderings *uint64
+	// Schedule, if not nil, decides in place of Seed, which must be set too. It is
+// of one machine alone, and does not reach nested guests.
+	Schedule schedule.Schedule `json:"-"`
 }
 
 // KernelConfig describes the machine on which j is to run.
@@ -50,7 +54,7 @@ func (j *Job) KernelConfig(opts *EmulatorOptions) kernel.Config {
 
 		Model: j.model(opts), CPUs: opts.CPUs, Inject: opts.Inject, Seed: rand.Uint64(),
 		Rough: opts.Rough, MaxWork: opts.MaxWork, ClockScale: opts.ClockScale,
-		WeakMemory: opts.Memory == PowerMemory, Reorderings: opts.Reorderings,
+		WeakMemory: opts.Memory == PowerMemory, Reorderings: opts.Reorderings, Schedule: opts.Schedule,
 	}
 	if opts.Seed != nil {
 		config.Seed, config.Repeatable = *opts.Seed, true

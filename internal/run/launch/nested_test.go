@@ -16,6 +16,7 @@ func fill(t *testing.T, v reflect.Value, name string) {
 	switch {
 	case !v.CanSet():
 		t.Errorf("%s is not exported, so it cannot reach a nested guest", name)
+	case name == "EmulatorOptions.Schedule": // which stays behind
 	case v.Kind() == reflect.Struct:
 		for i := range v.NumField() {
 			fill(t, v.Field(i), name+"."+v.Type().Field(i).Name)

@@ -1,6 +1,9 @@
 package weak
 
-import "cmp"
+import (
+	"cmp"
+	"math/bits"
+)
 
 // An Access is a load or store of bytes that are next to each other in the host.
 type Access struct {
@@ -30,6 +33,35 @@ func (t *Thread) event(a *Access) Event {
 
 // dares decides whether to take a liberty, with odds in sixteenths.
 func (m *Memory) dares(odds int) bool { return !m.exhausted && int(m.random.Uint64()%16) < odds }
+
+// drawMiss returns how many of a cell's stores a load is to miss, of those from oldest on.
+func (t *Thread) drawMiss(c *cell, oldest int32) int32 {
+	m, most := t.memory, uint64(c.depth-oldest)
+	var n uint64
+	if m.dares(t.oddsOfMissing(m.record(c, oldest))) {
+		if n = most; m.random.IntN(2) == 0 {
+			n -= m.random.Uint64N(most)
+		}
+	}
+	return int32(min(m.overruled(StaleLoad, n), most))
+}
+
+// drawLateness returns 0 to leave a store where it is, or its place in the room before that.
+func (m *Memory) drawLateness() uint64 {
+	var lateness uint64
+	if m.dares(m.Daring) {
+		// Mostly early, which leaves the most room for the stores that must follow it.
+		lateness = 1 + uint64(m.random.Uint32())>>(4*m.random.IntN(3))
+	}
+	return min(m.overruled(EarlyStore, lateness), 1<<32)
+}
+
+func (m *Memory) overruled(liberty Liberty, drawn uint64) uint64 {
+	if m.Overrule == nil || m.exhausted {
+		return drawn
+	}
+	return m.Overrule(liberty, drawn)
+}
 
 // oddsOfMissing aims stale loads at data whose writer has since been heard from.
 func (t *Thread) oddsOfMissing(r *record) int {
@@ -74,8 +106,8 @@ func (t *Thread) load(a *Access, value []byte) {
 	visible := c.depth
 	if c.users != t.bit() && c.depth > 0 {
 		m.Meetings++
-		if n := t.missable(c, a.bytes()); n < c.depth && !a.Strict && m.dares(t.oddsOfMissing(m.record(c, n))) {
-			visible = t.undo(c, a, n, value)
+		if n := t.missable(c, a.bytes()); n < c.depth && !a.Strict {
+			visible = t.undo(c, a, c.depth-t.drawMiss(c, n), value)
 		}
 	}
 	if t.observe(c, a, visible); m.sequence != nil && string(value) == string(a.Memory) {
@@ -98,13 +130,10 @@ func (t *Thread) missable(c *cell, bytes byteSet) int32 {
 	return oldest
 }
 
-// undo takes the newest stores out of a loaded value, going no further back than
-// oldest, and returns how many of the cell's remain.
-func (t *Thread) undo(c *cell, a *Access, oldest int32, value []byte) (visible int32) {
+// undo takes all but the first so many of a cell's stores out of a loaded value,
+// if it may, and returns how many remain.
+func (t *Thread) undo(c *cell, a *Access, visible int32, value []byte) int32 {
 	m := t.memory
-	if visible = oldest; m.random.IntN(2) == 0 {
-		visible += m.random.Int32N(c.depth - oldest)
-	}
 	var missed, newest *record
 	for i := c.depth - 1; i >= visible; i-- {
 		if r := m.record(c, i); r.restore(a, value) {
@@ -222,8 +251,8 @@ func (t *Thread) store(c *cell, a *Access, bytes byteSet, old *[CellSize]byte, v
 		// needs one that takes a lock to come after the transactions that found it free.
 		v = m.join(v, m.committed)
 		c.floor, t.value = at, v
-	} else if m.dares(m.Daring) {
-		at, position = t.backdate(c, bytes, v)
+	} else if lateness := m.drawLateness(); lateness != 0 {
+		at, position = t.backdate(c, bytes, v, lateness)
 	}
 	if position < c.depth && !t.surprise(EarlyStore, a, value, m.record(c, position)) {
 		at, position = m.now, c.depth
@@ -243,8 +272,8 @@ func (t *Thread) store(c *cell, a *Access, bytes byteSet, old *[CellSize]byte, v
 	return newest
 }
 
-// backdate draws an earlier instant for a store with a view, and returns its position in the cell.
-func (t *Thread) backdate(c *cell, bytes byteSet, v view) (at instant, position int32) {
+// backdate gives an earlier instant for a store with a view, and returns its position in the cell.
+func (t *Thread) backdate(c *cell, bytes byteSet, v view, lateness uint64) (at instant, position int32) {
 	m := t.memory
 	first := c.depth // of the stores that it may go before
 	for ; first > 0; first-- {
@@ -259,8 +288,8 @@ func (t *Thread) backdate(c *cell, bytes byteSet, v view) (at instant, position 
 			after = max(after, r.at)
 		}
 	}
-	// Mostly early, which leaves the most room for the stores that must follow it.
-	at = after + 1 + instant(m.random.Uint64N(uint64(m.now-after)))>>(4*m.random.IntN(3))
+	offset, _ := bits.Mul64(uint64(m.now-after), (lateness-1)<<32)
+	at = after + 1 + instant(offset)
 	for position = first; position < c.depth; position++ {
 		if r := m.record(c, position); r.bytes == bytes && r.at > at {
 			break

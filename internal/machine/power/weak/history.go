@@ -55,6 +55,9 @@ type cell struct {
 type Memory struct {
 	// Daring is how often, in sixteenths, a liberty that is open is taken.
 	Daring int
+	// Overrule, if not nil, has the last word wherever a liberty is open. drawn is 0 for
+	// none, or how many stores a load misses, or how late a store is in 2³² parts of its room.
+	Overrule func(liberty Liberty, drawn uint64) uint64
 	// Surprises counts the liberties that changed a value. Under [Memory.Limit], it
 	// leaves out those that a sequentially consistent memory could have imitated.
 	Surprises uint64
@@ -102,6 +105,9 @@ func (m *Memory) Reset() {
 		t.order, t.fences = order{}, t.fences+1
 	}
 }
+
+// Resets changes whenever the history is forgotten.
+func (m *Memory) Resets() uint32 { return m.generation }
 
 // Trim keeps the history within its bounds. Call it every so often between instructions.
 func (m *Memory) Trim() {
