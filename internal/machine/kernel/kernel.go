@@ -190,6 +190,7 @@ func (k *Kernel) observe(event *power.Event) {
 	case power.Committed:
 		k.sched.current.forgetFault()
 		k.sched.current.failures = FailureStreak{}
+		k.updateQuiet(k.sched.current)
 	case power.Failed:
 		k.tasks[event.CPU.ID].failures.add(event.CPU)
 	}

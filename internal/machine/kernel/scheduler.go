@@ -174,6 +174,7 @@ func (k *Kernel) runUser(t *Task, budget int) power.Trap {
 			t.arriving = false
 		}
 	}
+	k.updateQuiet(t)
 	s.runStart, s.inUser = t.cpu.Retired(), true
 	trap := t.cpu.Run(t.ptrace.StepBudget(budget))
 	executed := s.InProgress()
@@ -181,6 +182,12 @@ func (k *Kernel) runUser(t *Task, budget int) power.Trap {
 	s.direction.ran(t.cpu, executed, &trap)
 	k.account(t, max(executed, 1)) // a transaction that fails at once still takes time
 	return trap
+}
+
+// updateQuiet tells the processor whether Kernel.observe would have anything to do
+// when the task begins or commits a transaction.
+func (k *Kernel) updateQuiet(t *Task) {
+	k.machine.Quiet = k.sched.interleaver.Quiet() && k.observer == nil && k.debugger == nil && t.failures.Count == 0 && t.ownFault() == nil
 }
 
 func (k *Kernel) account(t *Task, instructions uint64) {

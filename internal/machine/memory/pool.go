@@ -26,6 +26,8 @@ type Frame struct {
 	// MayFault is set for a page of a shared file. The host refuses to touch
 	// it once the file has been cut short.
 	MayFault bool
+	// Shared is set for a page of a [Shared] object, which alone can be written at several addresses.
+	Shared bool
 
 	refs int // page-table entries, plus one for a Shared object that owns it
 }

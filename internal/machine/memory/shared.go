@@ -107,7 +107,7 @@ func (s *Shared) frame(offset uint64) (*Frame, error) {
 		if frame, err = s.newFrame(offset); err != nil {
 			return nil, err
 		}
-		s.frames[offset] = frame
+		s.frames[offset], frame.Shared = frame, true
 	}
 	frame.refs++
 	return frame, nil

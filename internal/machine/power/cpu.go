@@ -83,6 +83,7 @@ func (c *CPU) Run(budget int) Trap {
 	c.Settle()
 	c.deadline, c.Remaining = c.Retired()+uint64(budget), budget
 	c.trap = Trap{}
+	c.machine.prepare(budget)
 	c.execute()
 	c.Limit(0)
 	if c.trap.Kind != NoTrap {

@@ -5,12 +5,6 @@ import (
 	"github.com/powertm/powertm/internal/machine/power/isa"
 )
 
-// The one-bit operands of the TM instructions.
-const (
-	fieldTMAll  = 1 << 25 // tend.'s A
-	fieldTMFlag = 1 << 21 // tbegin.'s R, tsr.'s L
-)
-
 func formTM(operands uint32) form {
 	return form{fixed: fieldPrimary | fieldXO | isa.FieldRc, operands: operands}.endingBlock()
 }
@@ -19,9 +13,9 @@ func init() {
 	conditional := formTM(fieldT | fieldA | fieldB)
 	immediate := conditional.then(func(in *insn) { in.imm = uint64(int8(in.b<<3) >> 3) })
 	define(transactional, []opcode{
-		{"tbegin.", extended(31, 654) | isa.FieldRc, formTM(fieldTMFlag), tbegin},
-		{"tend.", extended(31, 686) | isa.FieldRc, formTM(fieldTMAll), tend},
-		{"tsr.", extended(31, 750) | isa.FieldRc, formTM(fieldTMFlag), tsr},
+		{"tbegin.", extended(31, 654) | isa.FieldRc, formTM(isa.FieldTMFlag), tbegin},
+		{"tend.", extended(31, 686) | isa.FieldRc, formTM(isa.FieldTMAll), tend},
+		{"tsr.", extended(31, 750) | isa.FieldRc, formTM(isa.FieldTMFlag), tsr},
 		{"tcheck", extended(31, 718), formX(fieldBF), tcheck},
 		{"tabort.", extended(31, 910) | isa.FieldRc, formTM(fieldA), func(c *CPU, in *insn) {
 			c.abortIf(true, htm.Cause(c.base(in)))
@@ -51,7 +45,7 @@ func (c *CPU) reportState() htm.State {
 }
 
 func tbegin(c *CPU, in *insn) {
-	rollbackOnly := in.word&fieldTMFlag != 0
+	rollbackOnly := in.word&isa.FieldTMFlag != 0
 	switch c.reportState() {
 	case htm.NonTransactional:
 		c.begin(rollbackOnly)
@@ -77,7 +71,7 @@ func tend(c *CPU, in *insn) {
 	if c.reportState() != htm.Transactional {
 		return
 	}
-	if level := c.TEXASR.Level(); level > 1 && in.word&fieldTMAll == 0 {
+	if level := c.TEXASR.Level(); level > 1 && in.word&isa.FieldTMAll == 0 {
 		c.TEXASR = c.TEXASR.WithLevel(level - 1)
 	} else {
 		c.commit()
@@ -86,7 +80,7 @@ func tend(c *CPU, in *insn) {
 
 // tsr is tsuspend. and tresume.
 func tsr(c *CPU, in *insn) {
-	resume := in.word&fieldTMFlag != 0
+	resume := in.word&isa.FieldTMFlag != 0
 	switch state := c.reportState(); {
 	case resume && state == htm.Suspended:
 		c.setState(htm.Transactional)

@@ -24,6 +24,9 @@ type Machine struct {
 	// Observe, if not nil, hears of everything that happens to transactions.
 	// The event is valid until it returns.
 	Observe func(*Event)
+	// Quiet says that Observe can do without Began and Committed, which lets
+	// translated code run whole transactions.
+	Quiet bool
 	// Inject, if not nil, is asked at each outermost tbegin. whether the
 	// transaction is to fail.
 	Inject func() (Injection, bool)
@@ -45,9 +48,10 @@ type Machine struct {
 	code    *translate.Cache
 	replay  floatReplay
 
-	live  []*CPU // those in a transaction that has not failed
-	event Event
-	races races
+	live    []*CPU // those in a transaction that has not failed
+	guarded bool   // the current TLB of pages guards the lines of all but the current CPU's
+	event   Event
+	races   races
 
 	weak      *weak.Memory // nil while memory is sequentially consistent
 	weakLines []weak.Line  // scratch
@@ -76,6 +80,7 @@ func (m *Machine) Switch(c *CPU) {
 		// architecture lets one be lost for any reason.
 		m.current.Reservation = translate.Reservation{}
 	}
+	m.unguard()
 	if m.current == nil || m.views[0].Space != c.Space {
 		m.views.Choose(c.Space)
 	}
@@ -86,10 +91,35 @@ func (m *Machine) Switch(c *CPU) {
 // retarget forgets which lines were checked, and gives the current CPU the
 // translation cache that suits the live transactions.
 func (m *Machine) retarget() {
-	if len(m.live) == 0 && !m.current.followed && len(m.races.written) == 0 {
-		m.current.TLB = m.views[0].Pages
+	c := m.current
+	if (len(m.live) == 0 || m.guarded && !c.isLive()) && !c.followed && len(m.races.written) == 0 {
+		c.TLB = m.views[0].Pages
 	} else {
-		m.current.TLB = m.views[0].CheckedLines()
+		c.TLB = m.views[0].CheckedLines()
+	}
+}
+
+// worthGuarding is the length of a turn that repays the work of guard.
+const worthGuarding = 512
+
+// guard lets the current CPU run at full speed beside the others' transactions.
+// Those cannot grow until the next Switch.
+func (m *Machine) guard() {
+	m.unguard()
+	pages := m.views[0].Pages
+	for _, holder := range m.live {
+		for i := 0; holder != m.current && i < len(holder.tx.lines); i++ {
+			line := &holder.tx.lines[i]
+			pages.Guard(line.Addr, line.physical.frame, memory.Write|memory.Read*memory.Access(bit(line.Written())))
+		}
+	}
+	m.guarded = true
+}
+
+func (m *Machine) unguard() {
+	if m.guarded {
+		m.views[0].Pages.Unguard()
+		m.guarded = false
 	}
 }
 

@@ -51,15 +51,21 @@ func (c *CPU) setState(state htm.State) {
 	}
 }
 
+// start sets all but the rest of the checkpoint.
+func (tx *transaction) start(began uint64, capacity int) {
+	tx.checkpoint.CR[0], tx.doomed, tx.injected = reclaimedCR0, false, false
+	tx.began, tx.capacity, tx.fences = began, capacity, 0
+}
+
 // begin starts an outermost transaction. PC is just after the tbegin.
 func (c *CPU) begin(rollbackOnly bool) {
 	m, tx := c.machine, c.transaction()
-	tx.checkpoint, tx.doomed, tx.injected = c.Registers, false, false
-	tx.checkpoint.CR[0], tx.began, tx.capacity = reclaimedCR0, c.Retired(), m.Model.FootprintLines
+	tx.checkpoint = c.Registers
+	tx.start(c.Retired(), m.Model.FootprintLines)
 	if m.Whims != nil {
 		tx.capacity -= m.Whims.SiblingLines(tx.capacity)
 	}
-	if tx.fences = 0; c.weak != nil {
+	if c.weak != nil {
 		tx.fences = c.weak.Fences()
 	}
 	c.TFHAR = c.PC
@@ -100,7 +106,13 @@ func (c *CPU) retire() {
 	c.tx.clear()
 	i := slices.Index(m.live, c)
 	m.live = slices.Delete(m.live, i, i+1)
+	if m.guarded && c != m.current {
+		m.guard()
+	}
 }
+
+// isLive reports whether the CPU is in a transaction that has not failed.
+func (c *CPU) isLive() bool { return c.MSR.TS().Active() && !c.tx.doomed }
 
 // A failure is what is to be recorded of a transaction's end.
 type failure struct {

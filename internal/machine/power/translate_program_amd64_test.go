@@ -15,13 +15,16 @@ import (
 	"github.com/powertm/powertm/internal/testenv"
 )
 
-// A random program lies across the boundary of two pages. It keeps three
-// registers as pointers: to data, to a word of its own code, and to a branch target.
+// A random program lies across the boundary of two pages. It keeps four
+// registers as pointers: to data, to a shared page that has two addresses, to a
+// word of its own code, and to a branch target.
 const (
 	programLength = 96
 	programAddr   = slotAddr + memory.PageSize - 4*programLength/2
 
-	dataReg, codeReg, targetReg = 1, 29, 30
+	sharedAddr = dataAddr + 16*memory.PageSize
+
+	dataReg, sharedReg, codeReg, targetReg = 1, 28, 29, 30
 )
 
 // program returns code with loops, calls, transactions and stores to itself.
@@ -74,18 +77,58 @@ func (g generator) program() (words []uint32) {
 	return append(words, row("b").bits|-uint32(4*len(words))&0x3fffffc)
 }
 
+// transactions returns a loop of short transactions, most of which can commit.
+func (g generator) transactions() (words []uint32) {
+	work := func(n int) {
+		for range g.IntN(n) {
+			register, base := pick[uint32](g, 0, 3, 4, 5, 11, 15), pick[uint32](g, dataReg, sharedReg, sharedReg)
+			switch {
+			case g.oneIn(60):
+				words = append(words, pick(g, encode("tabortwc.", 16, 3, 4), withSPR(encode("mfspr", 3, 0, 0), isa.SPRTFHAR),
+					withSPR(encode("mfspr", 3, 0, 0), isa.SPRTEXASR), encode("stdcx.", 4, 0, sharedReg), encode("mffs", 3, 0, 0)))
+			case g.oneIn(2):
+				words = append(words, encode(pick(g, "ld", "ld", "lwz", "lfd", "std", "stb"), register, base, 0)|4*g.Uint32N(windowSize/4-1))
+			default:
+				words = append(words, pick(g, encode("addi", register, register, 0)|1, encode("cmp", 4, 3, 4), encode("addc", 3, 4, 5),
+					encode("fadd", 3, 4, 5), encode("fcmpu", 8, 3, 4), encode("vaddubm", 3, 3, 4), encode("ldarx", 3, 0, sharedReg),
+					withSPR(encode("mtspr", register, 0, 0), pick(g, isa.SPRCTR, isa.SPRLR, isa.SPRTAR, isa.SPRVRSAVE))))
+			}
+		}
+	}
+	var transaction func()
+	transaction = func() {
+		words = append(words, encode("tbegin.", 0, 0, 0), encode("bc", 12, 2, 0))
+		skip := len(words) - 1
+		if work(6); g.oneIn(4) {
+			transaction()
+		}
+		words = append(words, encode("tend.", 0, 0, 0))
+		words[skip] |= uint32(4 * (len(words) - skip))
+		work(4)
+	}
+	for range 1 + g.IntN(4) {
+		transaction()
+	}
+	return append(words, row("b").bits|-uint32(4*len(words))&0x3fffffc)
+}
+
 // A playback runs a program on three CPUs, of which one has a space of its own,
 // and notes all that a kernel could see.
 type playback struct {
 	*rig
 	cpus   []*CPU
 	events bytes.Buffer
+	heard  uint64 // commits
 }
 
 func newPlayback(r *rig, name string, program []uint32) *playback {
 	g, p := newGenerator(name), &playback{rig: r}
 	r.mapPage(slotAddr+memory.PageSize, memory.Read|memory.Write|memory.Execute)
 	r.writeCode(programAddr, program...)
+	shared := r.pool.NewShared()
+	for _, addr := range []uint64{sharedAddr, sharedAddr + 2*memory.PageSize} {
+		r.must(0, r.Space.Map(memory.Region{Start: addr, End: addr + memory.PageSize, Access: memory.Read | memory.Write, Backing: shared}))
+	}
 	for id, space := range []*memory.Space{r.Space, r.Space, r.Space.Fork()} {
 		s := g.state()
 		for _, register := range []uint32{0, 3, 4, 5, 11, 12} {
@@ -96,12 +139,19 @@ func newPlayback(r *rig, name string, program []uint32) *playback {
 		c.ID, c.MSR, c.PC, c.LR = id, r.MSR, programAddr, programAddr
 		c.GPR, c.VSR, c.FPSCR = s.GPR, s.VSR, uint64(ieee.XX)
 		c.GPR[dataReg], c.GPR[codeReg], c.GPR[targetReg] = windowAddr, programAddr, programAddr+4*g.Uint64N(programLength)
+		c.GPR[sharedReg] = sharedAddr + 2*memory.PageSize*g.Uint64N(2) + LineSize*g.Uint64N(8)
 		p.cpus = append(p.cpus, c)
 	}
 	r.machine.Timebase = func() uint64 { return r.machine.current.Retired() }
 	r.machine.Model.FootprintLines = pick(g, 1, 2, 64, 64)
 	readsFootprints := g.oneIn(2) // which is more work for a commit
+	r.machine.Quiet = g.oneIn(2)
+	r.machine.Model.MaxNesting = pick(g, 2, 62)
 	r.machine.Observe = func(e *Event) {
+		p.heard += uint64(bit(e.Kind == Committed))
+		if r.machine.Quiet && (e.Kind == Began || e.Kind == Committed) {
+			return
+		}
 		fmt.Fprintf(&p.events, "event %d of CPU %d at %#x, after %d\n", e.Kind, e.CPU.ID, e.PC, r.machine.current.Retired())
 		if readsFootprints {
 			p.noteFootprint(e.CPU)
@@ -161,11 +211,14 @@ func (p *playback) disturb(choice int, word uint32) {
 // An outcome is what one turn left behind.
 type outcome struct {
 	Registers
-	PC, Retired, TFIAR, TrapPC, TrapAddr uint64
-	MSR                                  htm.MSR
-	TEXASR                               htm.TEXASR
-	Kind                                 TrapKind
-	Memory                               [windowSize]byte
+	Checkpoint                                  Registers
+	PC, Retired, TFHAR, TFIAR, TrapPC, TrapAddr uint64
+	Age, Begins, Commits                        uint64
+	MSR                                         htm.MSR
+	TEXASR                                      htm.TEXASR
+	Kind                                        TrapKind
+	Memory                                      [windowSize]byte
+	Shared                                      [windowSize + 8*LineSize]byte
 }
 
 // turn runs one CPU, and then does just enough for it to go on.
@@ -174,7 +227,14 @@ func (p *playback) turn(cpu, budget int, turnOff htm.MSR) *outcome {
 	c.MSR &^= turnOff
 	trap := c.Run(budget)
 	p.noteFootprint(c)
-	o := &outcome{c.Registers, c.PC, c.Retired(), c.TFIAR, trap.PC, trap.Addr, c.MSR, c.TEXASR, trap.Kind, [windowSize]byte{}}
+	o := &outcome{
+		Registers: c.Registers, PC: c.PC, Retired: c.Retired(), TFHAR: c.TFHAR, TFIAR: c.TFIAR, TrapPC: trap.PC, TrapAddr: trap.Addr,
+		Age: c.Age(), Begins: p.machine.Stats.Begins, Commits: p.machine.Stats.Commits, MSR: c.MSR, TEXASR: c.TEXASR, Kind: trap.Kind,
+	}
+	if checkpoint := c.Checkpoint(); checkpoint != nil {
+		o.Checkpoint = *checkpoint
+	}
+	p.must(c.Space.Peek(sharedAddr, o.Shared[:]))
 	p.must(c.Space.Peek(windowAddr, o.Memory[:]))
 	if c.MSR |= trap.Facility; trap.Kind != NoTrap && trap.Kind != Unavailable {
 		c.PC = programAddr + (c.PC+4-programAddr)%(4*programLength)
@@ -183,8 +243,8 @@ func (p *playback) turn(cpu, budget int, turnOff htm.MSR) *outcome {
 }
 
 // comparePlaybacks runs a program on both engines, in turns of random length.
-// It returns the translator's machine.
-func comparePlaybacks(t *testing.T, name string, program []uint32) *Machine {
+// It returns the translator's playback.
+func comparePlaybacks(t *testing.T, name string, program []uint32) *playback {
 	g := newGenerator("turns of " + name)
 	interpreter, translator := newRigs(t)
 	defer interpreter.pool.Close()
@@ -193,7 +253,7 @@ func comparePlaybacks(t *testing.T, name string, program []uint32) *Machine {
 	translator.machine.code.Size = amd64.MinSize + 2*pick(g, 4<<10, 1<<20)
 	want, got := newPlayback(interpreter, name, program), newPlayback(translator, name, program)
 	for turn := range 100 {
-		cpu, budget := g.IntN(len(got.cpus)), 1+g.IntN(pick(g, 8, 100, 1000))
+		cpu, budget := g.IntN(len(got.cpus)), 1+g.IntN(pick(g, 8, 100, 2*worthGuarding, 4*worthGuarding))
 		var turnOff htm.MSR
 		if g.oneIn(10) {
 			turnOff = pick(g, htm.MSRFP, htm.MSRVEC, htm.MSRVSX)
@@ -210,7 +270,7 @@ func comparePlaybacks(t *testing.T, name string, program []uint32) *Machine {
 		got.events.Reset()
 		want.events.Reset()
 	}
-	return translator.machine
+	return got
 }
 
 func TestTranslatedPrograms(t *testing.T) {
@@ -218,11 +278,24 @@ func TestTranslatedPrograms(t *testing.T) {
 	var restarts uint32
 	for n := 0; n < cases(200) || commits == 0 && n < 200; n++ {
 		name := fmt.Sprint("program ", n)
-		m := comparePlaybacks(t, name, newGenerator(name).program())
+		m := comparePlaybacks(t, name, newGenerator(name).program()).machine
 		commits, restarts = commits+m.Stats.Commits, restarts+m.code.Epoch
 	}
 	if commits == 0 || restarts == 0 {
 		t.Errorf("the programs are too tame: %d commits, and the cache filled %d times", commits, restarts)
+	}
+}
+
+func TestTranslatedTransactions(t *testing.T) {
+	var unheard, conflicts uint64
+	for n := 0; n < cases(40) || min(unheard, conflicts) == 0 && n < 40; n++ {
+		name := fmt.Sprint("transactions ", n)
+		p := comparePlaybacks(t, name, newGenerator(name).transactions())
+		unheard += p.machine.Stats.Commits - p.heard
+		conflicts += p.machine.Stats.Aborts[htm.ReasonTransactionConflict]
+	}
+	if unheard == 0 || conflicts == 0 {
+		t.Errorf("translated code made %d commits by itself, and there were %d conflicts", unheard, conflicts)
 	}
 }
 

@@ -9,6 +9,22 @@ import (
 	"github.com/powertm/powertm/internal/machine/power/translate"
 )
 
+// prepare readies the TLBs for a run of translated code.
+func (m *Machine) prepare(budget int) {
+	if len(m.live) > 0 && !m.guarded && budget >= worthGuarding && m.Engine == Translate && m.code.Backend != nil && m.weak == nil {
+		m.guard()
+		m.retarget()
+	}
+}
+
+// unwatched reports whether a transaction that the CPU began now would concern
+// nobody, unless it failed.
+func (c *CPU) unwatched() bool {
+	m := c.machine
+	return m.Quiet && c.TLB == m.views[0].Pages && c.TLB.Other != nil && !c.MSR.TS().Active() && m.Model.TM != SyntheticTM &&
+		m.Inject == nil && m.Whims == nil && m.Touch == nil && m.races.watcher == nil && m.debugger == nil
+}
+
 // lacking returns what translated code may not take for granted just now.
 func (c *CPU) lacking() translate.Conditions {
 	unusual := c.fpscr()&(ieee.RN|ieee.Enables|ieee.FEX|ieee.XX) != ieee.XX
@@ -35,6 +51,7 @@ func (c *CPU) runTranslated(b *block, arrived bool) bool {
 
 	for next, generation := t.Entry, c.machine.blocks.generation; ; {
 		id := c.enter(cache, next)
+		units = c.TLB // a transaction may have begun
 		s := &cache.Sites[id]
 		if !s.MayCommit {
 			c.readJournal(units)
@@ -64,17 +81,46 @@ func (c *CPU) enter(cache *translate.Cache, at translate.Label) (site uint32) {
 	so := uint32(c.XER.SO)
 	c.Less, c.Greater, c.Equal = uint32(LT)|so, uint32(GT)|so, uint32(EQ)|so
 	c.Lacking = c.lacking()
-	c.TLB.OpenJournal(c.machine.views[0].Pages, c.journalRoom())
+	if m := c.machine; c.unwatched() {
+		c.Shortlived.MaxLevel = uint32(m.Model.MaxNesting)
+		m.views[0].CheckedLines().OpenJournal(m.Model.FootprintLines)
+	} else {
+		c.Lacking |= translate.Unwatched
+		c.TLB.OpenJournal(c.journalRoom())
+	}
 	site = cache.Backend.Enter(at, &c.Thread)
-	if c.Float.Sites != [translate.FloatKinds]uint32{} {
-		c.replayFloat(cache)
+	c.machine.replayFloat(&c.FPSCR, &c.Float)
+	if c.Shortlived.Commits != 0 || c.Shortlived.Level != 0 {
+		c.takeOver()
 	}
 	return site
 }
 
+// takeOver does what begin and commit would have done, for the transactions that
+// translated code has run by itself. The last may still be going on.
+func (c *CPU) takeOver() {
+	m, tx, s := c.machine, c.transaction(), &c.Shortlived
+	if s.Level != 0 {
+		tx.checkpoint = s.Checkpoint
+		if c.Lacking&translate.VectorsSaved != 0 {
+			tx.checkpoint.VSR, tx.checkpoint.FPSCR = c.VSR, c.FPSCR
+		} else {
+			m.replayFloat(&tx.checkpoint.FPSCR, &s.Float)
+		}
+		m.live = append(m.live, c)
+		m.Stats.Begins++
+		c.MSR, c.TLB = c.MSR.WithTS(htm.Transactional), c.TLB.Other
+	}
+	tx.start(c.deadline-uint64(s.Remaining), m.Model.FootprintLines)
+	c.TFHAR, c.TEXASR = s.Handler, htm.TEXASR(0).WithLevel(int(s.Level))
+	m.Stats.Begins += s.Commits
+	m.Stats.Commits += s.Commits
+	s.Level, s.Commits = 0, 0
+}
+
 // journalRoom returns how many lines the transaction is sure to be able to add.
 func (c *CPU) journalRoom() int {
-	if m := c.machine; len(m.live) == 1 && c.MSR.TS() == htm.Transactional && !c.tx.injected && m.Touch == nil {
+	if m := c.machine; (len(m.live) == 1 || m.guarded) && c.MSR.TS() == htm.Transactional && !c.tx.injected && m.Touch == nil {
 		return c.tx.capacity - len(c.tx.lines)
 	}
 	return 0
@@ -106,21 +152,24 @@ type floatReplay struct {
 
 // replayFloat brings FPSCR up to date, by interpreting the recorded
 // instructions on a spare CPU.
-func (c *CPU) replayFloat(cache *translate.Cache) {
-	spare, in := &c.machine.replay.cpu, &c.machine.replay.insn
-	spare.FPSCR = c.FPSCR
-	for kind, id := range c.Float.Sites {
+func (m *Machine) replayFloat(fpscr *uint64, records *translate.FloatRecords) {
+	if records.Sites == [translate.FloatKinds]uint32{} {
+		return
+	}
+	spare, in := &m.replay.cpu, &m.replay.insn
+	spare.FPSCR = *fpscr
+	for kind, id := range records.Sites {
 		if id != 0 {
-			for r, value := range &c.Float.Operands[kind] {
+			for r, value := range &records.Operands[kind] {
 				spare.VSR[r].Hi = value
 			}
-			s := &cache.Sites[id]
+			s := &m.code.Sites[id]
 			*in = s.Block.(*block).insns[s.Index]
 			in.a, in.b, in.c = 0, 1, 2
 			in.exec(spare, in)
 		}
 	}
-	c.FPSCR, c.Float.Sites = spare.FPSCR, [translate.FloatKinds]uint32{}
+	*fpscr, records.Sites = spare.FPSCR, [translate.FloatKinds]uint32{}
 }
 
 // AppendInsns, Neighbour and Translations make a block a [translate.Block].

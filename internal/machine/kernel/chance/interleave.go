@@ -45,8 +45,15 @@ func (il *Interleaver) Init(m *power.Machine, s Counter, longest int, seed uint6
 		il.rough = newRough(m, s, longest, random)
 		il.policy = il.rough
 	} else {
-		il.policy = &plain{random: random, typical: shortestTurn, longest: longest}
+		il.policy = newPlain(longest, random)
 	}
+}
+
+// Quiet reports whether the turn that Next has just given needs no word of
+// transactions that begin or commit.
+func (il *Interleaver) Quiet() bool {
+	p, ok := il.policy.(*plain)
+	return ok && p.quiet
 }
 
 // Waited returns the instructions that have passed with a processor held.

@@ -12,29 +12,59 @@ const (
 	longestTurn  = 10_000
 )
 
+// What short turns may cost, counted in instructions that run at full speed.
+const (
+	turnPrice = 1 << 14
+	// fullCredit is what a run starts with, and the most that it can save up.
+	fullCredit = turnPrice << 15
+	// spellCredit is what it takes to start on short turns again.
+	spellCredit = turnPrice << 6
+	// parkingOdds is the chance, one in so many, that a long turn ends in its first transaction.
+	parkingOdds = 4
+)
+
 // plain is the policy of a run that is not rough.
 //
-// Long turns are fast, but two transactions only overlap if one is cut short.
-// So turns are about as long as the program's transactions while it runs them,
-// and grow again when it stops.
+// Two transactions only overlap if one is cut short. So while the program runs
+// transactions, turns are about as long as those. But such turns are slow, and
+// once their credit is spent they come only in spells. Between spells turns are
+// long, and some leave a processor standing in a transaction. That then meets all
+// that the others do in their turns, so a shared line is found as surely as before.
 type plain struct {
 	random *rand.Rand
 	// typical is the running mean length of the transactions that commit.
 	typical uint64
 	// lastEvent is the machine's count of instructions when turns were last wanted short.
 	lastEvent uint64
-	alone     bool // only one processor is busy
 	last      int
 	longest   int // the turn of a processor that is alone
+
+	credit   int64
+	lastTurn uint64 // the machine's count of instructions
+	resting  bool   // between spells
+	quiet    bool   // this turn takes no notice of transactions
+}
+
+func newPlain(longest int, random *rand.Rand) *plain {
+	return &plain{random: random, typical: shortestTurn, longest: longest, credit: fullCredit}
 }
 
 func (p *plain) Next(busy []*power.CPU, now uint64) (index, budget int) {
-	if p.alone = len(busy) == 1; p.alone {
+	p.credit, p.lastTurn = min(p.credit+int64(now-p.lastTurn), fullCredit), now
+	if p.quiet = len(busy) == 1; p.quiet {
 		return 0, p.longest
 	}
 	// Any but the last, so that every turn is a switch.
 	p.last = (p.last + 1 + p.random.IntN(len(busy)-1)) % len(busy)
-	return p.last, p.turn(max(p.typical, (now-p.lastEvent)/16))
+	if p.resting = p.credit <= 0 || p.resting && p.credit < spellCredit; p.resting {
+		p.quiet = p.random.IntN(parkingOdds) != 0
+		return p.last, 1 + p.random.IntN(p.longest)
+	}
+	mean := max(p.typical, (now-p.lastEvent)/16)
+	if mean < longestTurn {
+		p.credit -= turnPrice
+	}
+	return p.last, p.turn(mean)
 }
 
 // turn draws a length around mean. A few are far longer, so that transactions
@@ -51,18 +81,21 @@ func (p *plain) turn(mean uint64) int {
 
 func (p *plain) Forget(now uint64) { p.lastEvent = now }
 
+// Observe ignores what it would not have heard without an observer.
 func (p *plain) Observe(event *power.Event, now uint64) {
-	switch event.Kind {
-	case power.Began:
+	switch {
+	case p.quiet:
+	case event.Kind == power.Began:
 		p.Disturb(event.CPU, now)
-	case power.Committed:
+	case event.Kind == power.Committed:
 		p.typical = (7*p.typical + min(event.CPU.Age(), longestTurn) + 4) / 8
 	}
 }
 
 // Disturb shortens the turns, starting with that of the CPU.
 func (p *plain) Disturb(cpu *power.CPU, now uint64) {
-	if p.lastEvent = now; !p.alone {
+	if !p.quiet {
+		p.lastEvent = now
 		cpu.Limit(p.turn(p.typical))
 	}
 }

@@ -45,6 +45,8 @@ const (
 	FieldL        = 1 << 21 // selects a 64-bit comparison
 	FieldAA       = 2       // a branch's target is absolute
 	FieldLK       = 1       // a branch sets LR
+	FieldTMAll    = 1 << 25 // tend.'s A
+	FieldTMFlag   = 1 << 21 // tbegin.'s R, tsr.'s L
 )
 
 // IsVectoredCall reports whether the word of a system call is scv, not sc.

@@ -10,19 +10,14 @@ const journalLength = 64
 
 // A Journal lets translated code take a transaction's first load and first
 // store in a line without leaving for Go, when nothing could come of them: no
-// other transaction is live, and the footprint has room. The code finds the
+// guard is in the way, and the footprint has room. The code finds the
 // line in the TLB of pages, notes the access here, and enters the line in the
 // TLB of lines, which holds the journal.
 //
 // Invariant: Go takes the entries whenever translated code leaves. Only a tend.
 // goes first, since a commit has no use for the footprint.
 type Journal struct {
-	Pages     *TLB
-	Next, End uintptr // within entries
-
-	// The miss in hand, and where its code goes on.
-	Site  uint32
-	Retry uintptr
+	First, Next, End uintptr // within entries
 
 	entries [journalLength]JournalEntry
 }
@@ -30,26 +25,21 @@ type Journal struct {
 // A JournalEntry is one access that translated code has noted.
 type JournalEntry struct {
 	Addr  uint64
-	Index uint64 // in the TLB of lines
+	Index uint32 // in the TLB of lines
 	Site  uint32
 	Old   [isa.LineSize]byte // for a store
 }
 
 // OpenJournal allows as many entries as there is room for.
-func (t *TLB) OpenJournal(pages *TLB, room int) {
+func (t *TLB) OpenJournal(room int) {
 	j := &t.Journal
-	j.Pages = pages
-	j.Next = uintptr(unsafe.Pointer(&j.entries))
-	j.End = j.Next + uintptr(min(room, journalLength))*unsafe.Sizeof(JournalEntry{})
+	j.First = uintptr(unsafe.Pointer(&j.entries))
+	j.Next, j.End = j.First, j.First+uintptr(min(room, journalLength))*unsafe.Sizeof(JournalEntry{})
 }
 
 func (j *Journal) take() []JournalEntry {
-	start := uintptr(unsafe.Pointer(&j.entries))
-	if j.Next <= start {
-		return nil
-	}
-	n := (j.Next - start) / unsafe.Sizeof(JournalEntry{})
-	j.Next = start
+	n := (j.Next - j.First) / unsafe.Sizeof(JournalEntry{})
+	j.Next = j.First
 	return j.entries[:n]
 }
 
@@ -57,7 +47,7 @@ func (j *Journal) take() []JournalEntry {
 func (t *TLB) TakeJournal() []JournalEntry {
 	entries := t.Journal.take()
 	for i := range entries {
-		t.willClear(entries[i].Index)
+		t.willClear(uint64(entries[i].Index))
 	}
 	return entries
 }
@@ -66,6 +56,6 @@ func (t *TLB) TakeJournal() []JournalEntry {
 func (t *TLB) DropJournal() {
 	entries := t.Journal.take()
 	for i := range entries {
-		t.clear(entries[i].Index)
+		t.clear(uint64(entries[i].Index))
 	}
 }

@@ -31,7 +31,10 @@ type TLB struct {
 
 	// Translated code copies here the entries that it last used for the stack.
 	StackRead, StackWrite Shortcut
-	Journal               Journal
+	// Other leads from a space's TLB of pages to its TLB of lines, if it has one, and back.
+	Other   *TLB
+	Journal Journal // in a TLB of lines
+	Guards  Guards  // in a TLB of pages
 
 	Read, Write [Entries]uint64
 	Host        [Entries]uintptr
@@ -71,15 +74,17 @@ func (t *TLB) nothing(i uint64) uint64 {
 
 func (t *TLB) clear(i uint64) { t.Read[i], t.Write[i], t.Host[i] = t.nothing(i), t.nothing(i), 0 }
 
+func (t *TLB) dropShortcuts() { t.StackRead.Limit, t.StackWrite.Limit = 0, 0 }
+
 // Forget drops the entry for an address.
 func (t *TLB) Forget(addr uint64) {
-	t.StackRead.Limit, t.StackWrite.Limit = 0, 0
+	t.dropShortcuts()
 	t.clear(t.Index(addr))
 }
 
 // Flush drops every entry for data.
 func (t *TLB) Flush() {
-	t.StackRead.Limit, t.StackWrite.Limit = 0, 0
+	t.dropShortcuts()
 	for _, i := range t.filled {
 		t.clear(uint64(i))
 	}
@@ -96,11 +101,23 @@ func (t *TLB) willClear(i uint64) {
 
 // Fill maps the unit that holds addr for reading, and perhaps for writing.
 func (t *TLB) Fill(addr uint64, frame *memory.Frame, writable bool) {
+	if len(t.Guards.held) > 0 {
+		t.fillGuarded(addr, frame, writable)
+	} else {
+		t.fill(addr, frame, writable)
+	}
+}
+
+func hostAddress(frame *memory.Frame, addr uint64) uintptr {
+	return uintptr(unsafe.Pointer(&frame.Data[memory.PageOffset(addr)]))
+}
+
+func (t *TLB) fill(addr uint64, frame *memory.Frame, writable bool) {
 	i, unit := t.Index(addr), addr&-t.Size
 	if t.Host[i] == 0 {
 		t.willClear(i)
 	}
-	t.Read[i], t.Host[i] = unit, uintptr(unsafe.Pointer(&frame.Data[memory.PageOffset(unit)]))
+	t.Read[i], t.Host[i] = unit, hostAddress(frame, unit)
 	if writable {
 		t.Write[i] = unit
 	} else if t.Write[i] != unit {

@@ -12,7 +12,6 @@ const maxViews = 8
 type View struct {
 	Space *memory.Space
 	Pages *TLB
-	lines *TLB // nil until the space runs beside a transaction
 }
 
 // Views holds the most recently used first.
@@ -48,24 +47,25 @@ func (vs *Views) Choose(space *memory.Space) {
 // Each calls f for every TLB.
 func (vs Views) Each(f func(*TLB)) {
 	for _, v := range vs {
-		if f(v.Pages); v.lines != nil {
-			f(v.lines)
+		if f(v.Pages); v.Pages.Other != nil {
+			f(v.Pages.Other)
 		}
 	}
 }
 
 // CheckedLines returns the TLB of lines, with none in it.
 func (v *View) CheckedLines() *TLB {
-	if v.lines == nil {
-		v.lines = New(isa.LineShift)
+	if v.Pages.Other == nil {
+		v.Pages.Other = New(isa.LineShift)
+		v.Pages.Other.Other = v.Pages
 	}
-	v.lines.Flush()
-	return v.lines
+	v.Pages.Other.Flush()
+	return v.Pages.Other
 }
 
 // Forget drops the entries for the page at addr.
 func (v *View) Forget(addr uint64) {
-	if v.Pages.Forget(addr); v.lines != nil {
-		v.lines.Flush()
+	if v.Pages.Forget(addr); v.Pages.Other != nil {
+		v.Pages.Other.Flush()
 	}
 }

@@ -20,6 +20,22 @@ type Thread struct {
 	// The three results of a comparison, each with XER.SO.
 	Less, Greater, Equal uint32
 	Float                FloatRecords
+	Shortlived           Shortlived
+}
+
+// A Shortlived holds the transactions that translated code runs by itself, from
+// tbegin. to tend. Their lines are in the journal of the TLB of lines.
+//
+// Invariant: Go takes over whatever is here when the code leaves.
+type Shortlived struct {
+	Level, MaxLevel uint32 // of nesting; Level is 0 outside such a transaction
+	Commits         uint64
+
+	// Of the latest one.
+	Handler    uint64 // TFHAR
+	Remaining  int    // the thread's, at the start
+	Checkpoint isa.Registers
+	Float      FloatRecords // the checkpoint's
 }
 
 // A Reservation is what a load-and-reserve leaves for a store-conditional.
@@ -28,13 +44,19 @@ type Reservation struct {
 }
 
 // Conditions is a set of things that a block's translation takes for granted.
-// Only the interpreter can change them.
 type Conditions uint32
 
-// PlainFloat holds while FPSCR asks only for what the host does by itself: it
-// rounds to nearest, enables no exception, and has already noted an inexact
-// result. The other conditions are facilities.
-const PlainFloat Conditions = 1
+// The conditions that are not facilities.
+const (
+	// PlainFloat holds while FPSCR asks only for what the host does by itself: it
+	// rounds to nearest, enables no exception, and has already noted an inexact result.
+	PlainFloat Conditions = 1 << iota
+	// Unwatched holds while translated code may begin and commit transactions.
+	Unwatched
+	// VectorsSaved holds unless such a transaction's checkpoint still lacks VSR
+	// and Float. The code copies those before the first block that could change them.
+	VectorsSaved
+)
 
 // Facilities returns the conditions that the facilities in msr are turned on.
 func Facilities(msr htm.MSR) Conditions {

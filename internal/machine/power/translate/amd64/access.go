@@ -3,6 +3,7 @@
 package amd64
 
 import (
+	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power/isa"
 	"github.com/powertm/powertm/internal/machine/power/tlb"
 	"github.com/powertm/powertm/internal/machine/power/translate/amd64/x86"
@@ -115,16 +116,10 @@ func (t *translator) emitAddress(in *isa.Insn, mode addressing) {
 // to the interpreter.
 func (t *translator) hostMemory(right int32, size x86.Size) x86.Mem {
 	const stackPointer = 1
-	switch {
-	case t.tlb.Shift == isa.LineShift:
-		t.lookUpLine(right, size)
-		t.Move(x86.Qword, rcx, tlbEntry(tlbHost))
-	case t.insns[t.index].A == stackPointer && size <= vectorSize:
+	if !t.byLines() && t.insns[t.index].A == stackPointer && size <= vectorSize {
 		t.lookUpStack(right, size)
-	default:
-		t.lookUp(t.tlb.Shift, right, size)
-		t.interpretIf(x86.Above)
-		t.Move(x86.Qword, rcx, tlbEntry(tlbHost))
+	} else {
+		t.lookUpOrCall(right, size)
 	}
 	return x86.Mem{Base: rcx, Index: rax, Scale: 1}
 }
@@ -133,12 +128,17 @@ func tlbEntry(array int32) x86.Mem { return x86.Mem{Base: tlbReg, Index: rcx, Sc
 
 // lookUp leaves the index in RCX and the offset in RAX. The flags say Above for a miss.
 func (cc *codeBuffer) lookUp(shift uint64, right int32, size x86.Size) {
-	cc.RotateRight(x86.Qword, rcx, rax, uint8(shift))
-	cc.RotateRight(x86.Qword, rdx, rax, tlb.Fold)
-	cc.Do(x86.Add, x86.Dword, rcx, rdx)
-	cc.DoImm(x86.And, x86.Dword, rcx, tlb.Entries-1)
+	cc.index(rcx, rdx, shift)
 	cc.Do(x86.Sub, x86.Qword, rax, tlbEntry(right))
 	cc.DoImm(x86.Cmp, x86.Qword, rax, 1<<shift-int32(size))
+}
+
+// index is TLB.Index, of the address in RAX.
+func (cc *codeBuffer) index(dst, scratch x86.Reg, shift uint64) {
+	cc.RotateRight(x86.Qword, dst, rax, uint8(shift))
+	cc.RotateRight(x86.Qword, scratch, rax, tlb.Fold)
+	cc.Do(x86.Add, x86.Dword, dst, scratch)
+	cc.DoImm(x86.And, x86.Dword, dst, tlb.Entries-1)
 }
 
 // lookUpStack tries a shortcut first, since the stack seldom changes its page.
@@ -152,18 +152,26 @@ func (t *translator) lookUpStack(right int32, size x86.Size) {
 
 	t.later(func() {
 		t.Land(elsewhere)
-		t.Do(x86.Add, x86.Qword, rax, unit)
-		t.lookUp(t.tlb.Shift, right, size)
-		missed := t.JumpIf(x86.Above)
-		t.Move(x86.Qword, rdx, tlbEntry(right))
-		t.Move(x86.Qword, rcx, tlbEntry(tlbHost))
-		t.Move(x86.Qword, unit, rdx)
-		t.Move(x86.Qword, host, rcx)
-		t.MoveImm(x86.Qword, limit, int32(t.tlb.Size)-int32(vectorSize))
-		t.JumpTo(found)
-		t.Land(missed)
-		t.leave(site)
+		t.callMiss(site, miss{inShortcut, right, size}, found)
 	})
+}
+
+// emitStackMiss looks in the TLB itself, and makes a hit the shortcut. Otherwise
+// it runs on, into the routine for any other miss.
+func (cc *codeBuffer) emitStackMiss(right int32, size x86.Size) {
+	unit, limit, host := shortcutFields(right)
+	cc.Do(x86.Add, x86.Qword, rax, unit)
+	cc.Push(rdx)
+	cc.lookUp(memory.PageShift, right, size)
+	cc.Pop(rdx)
+	missed := cc.JumpIf(x86.Above)
+	cc.Move(x86.Qword, rdx, tlbEntry(right))
+	cc.Move(x86.Qword, rcx, tlbEntry(tlbHost))
+	cc.Move(x86.Qword, unit, rdx)
+	cc.Move(x86.Qword, host, rcx)
+	cc.MoveImm(x86.Qword, limit, memory.PageSize-int32(vectorSize))
+	cc.Return()
+	cc.Land(missed)
 }
 
 // An extension is ZeroExtend or SignExtend.

@@ -78,9 +78,7 @@ func (t *translator) branchCondition(in *isa.Insn) (cond x86.Cond, notTaken []x8
 }
 
 func (t *translator) endBranch(cond x86.Cond, notTaken []x86.Jump) {
-	for _, jump := range notTaken {
-		t.Land(jump)
-	}
+	t.Land(notTaken...)
 	t.continues = cond != x86.Always
 }
 
@@ -107,15 +105,16 @@ func (t *translator) jumpByTLB(entry x86.Mem) {
 	t.JumpThrough(entry.Plus(jumpTagToCode))
 }
 
+func (t *translator) jumpFar(addr uint64) {
+	t.Constant(rax, tlb.JumpTag(addr))
+	t.jumpByTLB(x86.Mem{Base: tlbReg, Disp: tlbJumpTag}.Plus(int(tlb.JumpIndex(addr)) * jumpEntrySize))
+}
+
 // jumpIf goes to a guest address. Another page may differ from one process to
 // the next, or be unmapped, so the way there is always through the TLB.
 func (t *translator) jumpIf(cond x86.Cond, addr uint64) {
-	far := func() {
-		t.Constant(rax, tlb.JumpTag(addr))
-		t.jumpByTLB(x86.Mem{Base: tlbReg, Disp: tlbJumpTag}.Plus(int(tlb.JumpIndex(addr)) * jumpEntrySize))
-	}
 	if cond == x86.Always && !t.samePage(addr) {
-		far()
+		t.jumpFar(addr)
 		return
 	}
 	jump, from, near, target := t.JumpIf(cond), t.block, t.samePage(addr), t.neighbour(addr)
@@ -125,7 +124,7 @@ func (t *translator) jumpIf(cond x86.Cond, addr uint64) {
 		} else if t.Land(jump); near {
 			t.leave(t.cache.AddSite(translate.Site{Block: from, Addr: addr, Label: translate.Label(jump), Link: true}))
 		} else {
-			far()
+			t.jumpFar(addr)
 		}
 	})
 }

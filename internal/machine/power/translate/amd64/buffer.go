@@ -26,12 +26,14 @@ const (
 	// constantsSize is the room for vector constants, which come from a small
 	// set. It keeps them a page away from code.
 	constantsSize = 32 << 10
+	// routinesSize is more than the code that all blocks share.
+	routinesSize = 12 << 10
 	// maxTraceSize is more than one call of Translate writes in either half.
 	maxTraceSize       = (maxTraceLength + translate.MaxBlockLength) * maxInstructionSize
 	maxInstructionSize = 1024
 
 	// MinSize is the size of a cache that has just no room for code.
-	MinSize = 2 * (constantsSize + maxTraceSize)
+	MinSize = 2 * (constantsSize + routinesSize + maxTraceSize)
 )
 
 // A codeBuffer is the executable memory of one cache.
@@ -45,7 +47,8 @@ type codeBuffer struct {
 	start    x86.Label // of the blocks' code
 	coldHere x86.Label // in the upper half, which holds the code that seldom runs
 
-	misses    map[miss]x86.Label
+	misses    missRoutines
+	steps     transactionRoutines
 	constants map[isa.Vector]x86.Label
 	insns     []isa.Insn // of the block that is being translated
 }
@@ -72,12 +75,19 @@ func (cc *codeBuffer) Open() bool {
 	cc.Buffer, cc.Here, cc.constants = buffer, constantsSize, map[isa.Vector]x86.Label{}
 	cc.emitGates()
 	cc.emitMisses()
+	cc.emitTransactionRoutines()
 	cc.start = cc.Here
 	cc.Clear()
 	return true
 }
 
 func (cc *codeBuffer) Clear() { cc.Here, cc.coldHere = cc.start, x86.Label(len(cc.Buffer)/2) }
+
+// align moves on to where the host best fetches code, and returns that place.
+func (cc *codeBuffer) align() x86.Label {
+	cc.Here = (cc.Here + 15) &^ 15
+	return cc.Here
+}
 
 func (cc *codeBuffer) full() bool {
 	return int(cc.Here) > len(cc.Buffer)/2-maxTraceSize || int(cc.coldHere) > len(cc.Buffer)-maxTraceSize

@@ -19,11 +19,6 @@ func systemEmitters() map[string]emitter {
 			t.Move(r.size, r.home, rax)
 		}),
 
-		"tend.": func(t *translator, _ *isa.Insn) {
-			t.interpret()
-			t.cache.Sites[t.site].MayCommit = true
-		},
-
 		// A store to code leaves translated code at once, so even isync has nothing to do.
 		"isync": emitNothing, "sync": emitNothing, "eieio": emitNothing, "dcbt": emitNothing, "dcbtst": emitNothing,
 		"hashst": emitNothing, "hashchk": emitNothing,

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power/isa"
 	"github.com/powertm/powertm/internal/machine/power/tlb"
@@ -50,6 +51,7 @@ var emitters = sync.OnceValue(func() map[string]emitter {
 	all := map[string]emitter{}
 	for _, table := range []map[string]emitter{
 		arithmeticEmitters(), logicalEmitters(), branchEmitters(), conditionEmitters(), accessEmitters(), systemEmitters(),
+		transactionEmitters(),
 		vectorEmitters(), permuteEmitters(), cryptoEmitters(), floatMoveEmitters(), floatEmitters(),
 	} {
 		maps.Copy(all, table)
@@ -65,7 +67,7 @@ func (cc *codeBuffer) Translate(b translate.Block, addr uint64, units *tlb.TLB) 
 		return false
 	}
 	t := &translator{codeBuffer: cc, tlb: units}
-	t.Here = (t.Here + 15) &^ 15
+	t.align()
 	for length := 0; ; {
 		t.emitBlock(b, addr)
 		if !t.continues {
@@ -94,6 +96,7 @@ func (t *translator) find(b translate.Block, addr uint64) *translate.Translation
 	return t.cache.Find(b.Translations(), addr, t.tlb)
 }
 
+func (t *translator) byLines() bool    { return t.tlb.Shift == isa.LineShift }
 func (t *translator) pc() uint64       { return t.blockAddr + 4*uint64(t.index) }
 func (t *translator) blockEnd() uint64 { return t.blockAddr + 4*uint64(len(t.insns)) }
 
@@ -119,6 +122,9 @@ func (t *translator) emitBlock(b translate.Block, addr uint64) {
 			t.needs |= translate.PlainFloat
 		}
 	}
+	if t.byLines() && t.needs&^translate.Facilities(htm.MSRTM) != 0 {
+		t.needs |= translate.VectorsSaved
+	}
 	t.cache.Add(b, addr, t.tlb, translate.Label(t.Here), t.needs)
 	t.emitAdmission()
 	for t.index = range t.insns {
@@ -128,7 +134,7 @@ func (t *translator) emitBlock(b translate.Block, addr uint64) {
 
 // emitAdmission sends a block back to Go unless all of it can run.
 func (t *translator) emitAdmission() {
-	addr, length := t.blockAddr, int32(len(t.insns))
+	entry, addr, length, needs := t.Here, t.blockAddr, int32(len(t.insns)), t.needs
 	var unfit x86.Jump
 	if t.needs != 0 {
 		t.TestImm(x86.Dword, field(&layout.Lacking), int32(t.needs))
@@ -137,6 +143,10 @@ func (t *translator) emitAdmission() {
 	t.DoImm(x86.Sub, x86.Qword, budgetReg, length)
 	overdrawn := t.JumpIf(x86.Less)
 	t.later(func() {
+		if needs&translate.VectorsSaved != 0 {
+			t.Land(unfit)
+			unfit = t.saveVectorsFor(entry)
+		}
 		t.Land(overdrawn)
 		t.DoImm(x86.Add, x86.Qword, budgetReg, length)
 		if unfit != 0 {
@@ -160,10 +170,8 @@ func (t *translator) emitInstruction(in *isa.Insn) {
 	t.flags = comparison{} // the interpreter does not set them
 	id, jumps, next, recent := t.site, t.slow, t.Here, t.recent
 	t.later(func() {
-		for _, jump := range jumps {
-			t.Land(jump)
-		}
 		if jumps != nil {
+			t.Land(jumps...)
 			t.leave(id)
 		}
 		t.cache.Sites[id].Label = translate.Label(t.emitReturn(next, recent))

@@ -179,14 +179,31 @@ func (a *Assembler) Aim(j Jump, target Label) {
 	binary.LittleEndian.PutUint32(a.Buffer[j-4:], uint32(target-Label(j)))
 }
 
-// Land aims a jump at the next instruction.
-func (a *Assembler) Land(j Jump) { a.Aim(j, a.Here) }
+// Land aims jumps at the next instruction.
+func (a *Assembler) Land(jumps ...Jump) {
+	for _, j := range jumps {
+		a.Aim(j, a.Here)
+	}
+}
 
 // JumpTo jumps to a known place.
 func (a *Assembler) JumpTo(target Label) { a.Aim(a.JumpIf(Always), target) }
 
 // JumpThrough jumps to the address that an operand holds.
 func (a *Assembler) JumpThrough(target Operand) { a.general(Dword, 0xff, 4, target, 0) }
+
+// Call is CALL.
+func (a *Assembler) Call(target Label) {
+	a.FlagWrites++
+	a.emit(0xe8)
+	a.immediate(Dword, int64(target-a.Here)-4)
+}
+
+// Push is PUSH, for the first eight registers.
+func (a *Assembler) Push(r Reg) { a.emit(0x50 | byte(r)) }
+
+// Pop is POP, for the same.
+func (a *Assembler) Pop(r Reg) { a.emit(0x58 | byte(r)) }
 
 // Return is RET.
 func (a *Assembler) Return() { a.emit(0xc3) }
