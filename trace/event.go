@@ -22,6 +22,9 @@ type Event struct {
 	Thread uint32
 	// Method runs the attempt. In a Fallback it is the one that takes over.
 	Method Method
+	// RollbackOnly says that the attempt began as a rollback-only transaction
+	// (ROT), which does not track its loads. Its Method is HTM all the same.
+	RollbackOnly bool
 	// Site is where the program asked for the transaction. It starts at the
 	// program's own call, without the frames of a runtime or a wrapper.
 	Site *Stack
@@ -41,6 +44,12 @@ type Event struct {
 	TEXASR   htm.TEXASR // of an Abort in hardware
 	At       *Stack     // where the thread stood at an Abort
 	Injected bool       // the Abort was forced, to test the program
+	// Suspended says that the transaction was suspended when its Abort came.
+	Suspended bool
+	// Callee is the library function that At had called and that had not returned,
+	// and Culprit what was behind the Abort, if that was not the program's own code.
+	Callee  string
+	Culprit Culprit
 
 	Collision *Collision // of a Conflict
 }

@@ -12,8 +12,11 @@ const (
 	shortestEvent = 16
 	eventSize     = 56
 
-	flagInjected  = 1 << 0
-	flagCollision = 1 << 1
+	flagInjected     = 1 << 0
+	flagCollision    = 1 << 1
+	flagRollbackOnly = 1 << 2
+	flagSuspended    = 1 << 3
+	flagCallee       = 1 << 4
 )
 
 // Limits, which bound the memory of a reader. A writer cuts what exceeds them.
@@ -72,19 +75,17 @@ func appendStack(b []byte, id stackID, s *Stack) []byte {
 
 // appendEvent makes a whole packet, so b must be empty.
 func appendEvent(b []byte, e *Event, ids stackIDs) []byte {
-	var flags uint16
-	if e.Injected {
-		flags |= flagInjected
-	}
-	if e.Collision != nil {
-		flags |= flagCollision
-	}
+	flags := flag(flagInjected, e.Injected) | flag(flagCollision, e.Collision != nil) |
+		flag(flagRollbackOnly, e.RollbackOnly) | flag(flagSuspended, e.Suspended) | flag(flagCallee, e.Callee != "" && e.Collision == nil)
 	b = append(appendHeader(b, packetType(e.Kind)), byte(e.Method), byte(e.Cause))
-	b = le.AppendUint32(le.AppendUint16(b, flags), e.Thread)
+	b = le.AppendUint32(append(b, flags, byte(e.Culprit)), e.Thread)
 	b = le.AppendUint16(le.AppendUint16(b, uint16(ids.site)), uint16(ids.at))
 	b = le.AppendUint64(le.AppendUint64(b, uint64(e.Duration)), e.Instructions)
 	b = le.AppendUint32(le.AppendUint32(b, e.Footprint), e.Written)
 	b = le.AppendUint64(le.AppendUint64(b, uint64(e.TEXASR)), e.Count)
+	if e.Callee != "" && e.Collision == nil {
+		return appendString(b, e.Callee)
+	}
 	if c := e.Collision; c != nil {
 		b = append(le.AppendUint32(b, c.OtherThread), byte(c.Sharing))
 		return appendAccess(appendAccess(b, &c.Own, ids.own), &c.Other, ids.other)
@@ -93,6 +94,13 @@ func appendEvent(b []byte, e *Event, ids stackIDs) []byte {
 		b = b[:len(b)-8]
 	}
 	return b
+}
+
+func flag(bit byte, set bool) byte {
+	if set {
+		return bit
+	}
+	return 0
 }
 
 func appendAccess(b []byte, a *Access, at stackID) []byte {

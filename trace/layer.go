@@ -89,8 +89,9 @@ func (l *Layer) decodeEvent(d *decoder) {
 	f, e := decoder{rest: fixed[:]}, &l.Event
 
 	e.Kind, e.Method, e.Cause = Kind(l.packet), Method(f.uint8()), Cause(f.uint8())
-	flags := f.uint16()
-	e.Injected, e.Thread = flags&flagInjected != 0, f.uint32()
+	flags := f.uint8()
+	e.Injected, e.RollbackOnly, e.Suspended = flags&flagInjected != 0, flags&flagRollbackOnly != 0, flags&flagSuspended != 0
+	e.Culprit, e.Thread = Culprit(f.uint8()), f.uint32()
 	l.stacks = stackIDs{site: stackID(f.uint16()), at: stackID(f.uint16())}
 	e.Duration, e.Instructions = time.Duration(f.uint64()), f.uint64()
 	e.Footprint, e.Written = f.uint32(), f.uint32()
@@ -101,6 +102,8 @@ func (l *Layer) decodeEvent(d *decoder) {
 		c.Own, l.stacks.own = d.access()
 		c.Other, l.stacks.other = d.access()
 		e.Collision = c
+	} else if flags&flagCallee != 0 {
+		e.Callee = d.string()
 	}
 }
 

@@ -8,7 +8,7 @@ import (
 )
 
 // A Kind is what happened. Its numbers are part of the file format, as are
-// those of Method, Cause and Sharing.
+// those of Method, Cause, Culprit and Sharing.
 type Kind uint8
 
 // The kinds of event.
@@ -109,6 +109,34 @@ func (c Cause) String() string {
 
 // MarshalText implements [encoding.TextMarshaler].
 func (c Cause) MarshalText() ([]byte, error) { return []byte(c.String()), nil }
+
+// A Culprit is code that aborted a transaction, and that the program's source
+// does not show.
+type Culprit uint8
+
+// The culprits.
+const (
+	NoCulprit   Culprit = iota
+	LazyBinder          // the dynamic loader, looking a function up at its first call
+	Allocator           // malloc or its like, asking the kernel for memory or giving some back
+	Sanitizer           // a sanitizer that had found an error, and was trying to report it
+	FailedCheck         // a failed assert, stack protector or the like, trying to end the program
+)
+
+var culpritNames = [...]string{
+	NoCulprit: "none", LazyBinder: "lazy-binder", Allocator: "allocator", Sanitizer: "sanitizer", FailedCheck: "failed-check",
+}
+
+// String returns the stable name of c, such as "lazy-binder".
+func (c Culprit) String() string {
+	if int(c) >= len(culpritNames) {
+		return "culprit-" + strconv.Itoa(int(c))
+	}
+	return culpritNames[c]
+}
+
+// MarshalText implements [encoding.TextMarshaler].
+func (c Culprit) MarshalText() ([]byte, error) { return []byte(c.String()), nil }
 
 // Sharing says whether the two sides of a conflict wanted the same data.
 type Sharing uint8

@@ -26,6 +26,14 @@ type Summary struct {
 	contentions map[contentionKey]*Contention
 	lastStack   *Stack
 	lastSite    *Site
+	undecided   map[uint32]lastAbort // by thread, until it begins again or falls back
+}
+
+// A lastAbort is what tells whether a thread's next attempt is a retry.
+type lastAbort struct {
+	site                     *Site
+	method                   Method
+	rollbackOnly, persistent bool
 }
 
 // A Site is the sum of the transactions that one line of a program asks for.
@@ -35,22 +43,50 @@ type Site struct {
 	Aborts          []Failure // the most frequent first
 	Fallbacks       uint64
 	Suspends        uint64
+	// RollbackOnly holds those of the hardware's attempts, counted above too, that were ROTs.
+	RollbackOnly Attempts
+	// SuspendedAborts counts the aborts that came while the transaction was suspended.
+	SuspendedAborts uint64
+	// Retries counts the attempts that repeated an aborted one in the same way: moving
+	// to a ROT or to another method is none. PersistentRetries is those of them that
+	// followed an abort, not injected, whose TEXASR said that a retry would fail too.
+	Retries, PersistentRetries uint64
 	// The largest footprint of any attempt in hardware, and the most lines that one wrote.
 	Footprint, Written uint32
 	// The time in attempts that committed, and in those that aborted.
 	Useful, Wasted time.Duration
 }
 
+// Attempts counts transactions of one kind.
+type Attempts struct{ Begins, Commits, Aborts uint64 }
+
+// A Blame counts the aborts that one culprit was behind.
+type Blame struct {
+	Culprit Culprit
+	Count   uint64
+	// Of the first of them.
+	At     Frame
+	Callee string
+}
+
 // A Failure counts a site's aborts for one cause.
 type Failure struct {
-	Cause    Cause
-	Count    uint64
-	Injected uint64 // how many of them were forced
+	Cause        Cause
+	Count        uint64
+	Injected     uint64 // how many of them were forced
+	RollbackOnly uint64 // how many of them were of ROTs
 	// One of those that were not. If most were at one place, it is one of them.
 	At     Frame
 	TEXASR htm.TEXASR
+	Callee string
 
-	lead uint64 // of At, in a majority vote
+	lead   uint64 // of At, in a majority vote
+	blamed [len(culpritNames)]Blame
+}
+
+// Blamed returns the aborts that had a culprit. At is of the others, if there are any.
+func (f *Failure) Blamed() []Blame {
+	return slices.DeleteFunc(slices.Clone(f.blamed[:]), func(b Blame) bool { return b.Count == 0 })
 }
 
 // Committed returns the commits by all methods.
@@ -108,16 +144,23 @@ func (s *Summary) Record(e *Event) {
 	switch e.Kind {
 	case Begin:
 		site.Begins[e.Method] += n
+		site.RollbackOnly.Begins += n * count(e.RollbackOnly)
+		s.noteRetry(site, e)
 	case Commit:
 		site.Commits[e.Method] += n
+		site.RollbackOnly.Commits += n * count(e.RollbackOnly)
 		site.Useful += e.Duration
 	case Abort:
 		site.failure(e.Cause).add(e)
+		site.RollbackOnly.Aborts += n * count(e.RollbackOnly)
+		site.SuspendedAborts += n * count(e.Suspended)
 		site.Wasted += e.Duration
+		s.noteAbort(site, e)
 	case Suspend:
 		site.Suspends += n
 	case Fallback:
 		site.Fallbacks += n
+		delete(s.undecided, e.Thread)
 	case Conflict:
 		if e.Collision != nil {
 			s.contention(site.Frame, e).Count += n
@@ -125,6 +168,32 @@ func (s *Summary) Record(e *Event) {
 	}
 	if e.Method == HTM {
 		site.Footprint, site.Written = max(site.Footprint, e.Footprint), max(site.Written, e.Written)
+	}
+}
+
+func count(b bool) uint64 {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+func (s *Summary) noteAbort(site *Site, e *Event) {
+	if s.undecided == nil || len(s.undecided) >= maxRows {
+		s.undecided = map[uint32]lastAbort{}
+	}
+	s.undecided[e.Thread] = lastAbort{site, e.Method, e.RollbackOnly, e.TEXASR.Persistent() && !e.Injected}
+}
+
+func (s *Summary) noteRetry(site *Site, begin *Event) {
+	last, aborted := s.undecided[begin.Thread]
+	if !aborted {
+		return
+	}
+	delete(s.undecided, begin.Thread)
+	if begin.Weight() == 1 && last.site == site && last.method == begin.Method && last.rollbackOnly == begin.RollbackOnly {
+		site.Retries++
+		site.PersistentRetries += count(last.persistent)
 	}
 }
 
@@ -160,15 +229,24 @@ func (s *Site) failure(cause Cause) *Failure {
 func (f *Failure) add(e *Event) {
 	n := e.Weight()
 	f.Count += n
+	f.RollbackOnly += n * count(e.RollbackOnly)
 	switch at := place(e.At); {
 	case e.Injected:
 		f.Injected += n
+	case e.Culprit != NoCulprit && int(e.Culprit) < len(f.blamed):
+		b := &f.blamed[e.Culprit]
+		if b.Count == 0 {
+			*b = Blame{Culprit: e.Culprit, At: at, Callee: e.Callee}
+		}
+		if b.Count += n; f.TEXASR == 0 {
+			f.At, f.TEXASR, f.Callee = at, e.TEXASR, e.Callee
+		}
 	case f.lead != 0 && at == f.At:
 		f.lead += n
 	case f.lead >= n:
 		f.lead -= n
 	default:
-		f.At, f.TEXASR, f.lead = at, e.TEXASR, n-f.lead
+		f.At, f.TEXASR, f.Callee, f.lead = at, e.TEXASR, e.Callee, n-f.lead
 	}
 }
 

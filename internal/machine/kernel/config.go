@@ -4,7 +4,6 @@ import (
 	"io"
 	"os"
 
-	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/host/hostexec"
 	"github.com/powertm/powertm/internal/machine/kernel/chance"
 	"github.com/powertm/powertm/internal/machine/kernel/schedule"
@@ -67,7 +66,7 @@ type Config struct {
 	MaxWork uint64
 	// Inject gives the share of transactions, from 0 to 1 in all, that are to
 	// fail for each reason.
-	Inject map[htm.Reason]float64
+	Inject map[chance.Fault]float64
 	// Schedule, if not nil, decides the interleaving and the rest in place of Seed. So does
 	// Director. Recorder, if not nil, writes down what is decided. Each needs Repeatable.
 	Schedule schedule.Schedule

@@ -38,10 +38,10 @@ func (k *Kernel) direct() {
 	}
 	k.sched.direction, k.machine.Whims = d, d
 	draw := k.machine.Inject
-	k.machine.Inject = func() (power.Injection, bool) {
+	k.machine.Inject = func(rollbackOnly bool) (power.Injection, bool) {
 		var drawn uint64
 		if draw != nil {
-			if injection, fails := draw(); fails {
+			if injection, fails := draw(rollbackOnly); fails {
 				drawn = schedule.AbortAnswer(injection)
 			}
 		}

@@ -32,12 +32,13 @@ type CPU struct {
 	blockAddr uint64
 	index     int // in running
 
-	deadline  uint64 // the count of instructions when Remaining reaches 0
-	trap      Trap
-	assisting bool // the kernel is emulating this instruction
-	followed  bool // see Follow
-	arrival   arrival
-	risky     struct { // the latest access that the host may refuse
+	deadline   uint64 // the count of instructions when Remaining reaches 0
+	trap       Trap
+	assisting  bool // the kernel is emulating this instruction
+	followed   bool // see Follow
+	overlooked bool // see Overlook
+	arrival    arrival
+	risky      struct { // the latest access that the host may refuse
 		addr   uint64
 		access memory.Access
 	}

@@ -8,8 +8,23 @@ import (
 // Stats counts outermost transactions. Each one that begins is counted again
 // when it commits or fails.
 type Stats struct {
+	Attempts
+	RollbackOnly Attempts // those of them that began as such
+	// How often they were suspended, and how many of them failed meanwhile.
+	Suspensions, SuspendedAborts uint64
+}
+
+// Attempts counts transactions by how they ended.
+type Attempts struct {
 	Begins, Commits uint64
 	Aborts          map[htm.Reason]uint64
+}
+
+func (a *Attempts) countAbort(reason htm.Reason) {
+	if a.Aborts == nil {
+		a.Aborts = map[htm.Reason]uint64{}
+	}
+	a.Aborts[reason]++
 }
 
 // An EventKind is something that happens to an outermost transaction.
@@ -52,6 +67,9 @@ type Injection struct {
 	AfterLines int
 }
 
+// WhenSuspended, as AfterLines, fails the transaction at its first tsuspend., or else not at all.
+const WhenSuspended = 9999
+
 func (c *CPU) announce(kind EventKind) { c.announceConflict(kind, nil, nil) }
 
 func (c *CPU) announceConflict(kind EventKind, winner *Access, line *Line) {
@@ -67,7 +85,7 @@ func (c *CPU) announceConflict(kind EventKind, winner *Access, line *Line) {
 // access to it comes here too.
 func (c *CPU) touch(addr, size uint64, access memory.Access) bool {
 	transactional := c.MSR.TS() == htm.Transactional
-	if !transactional && !c.followed {
+	if transactional && c.overlooked || !transactional && !c.followed {
 		return false
 	}
 	c.machine.Touch(Access{CPU: c, PC: c.instructionAddr(), Addr: addr, Size: size, Kind: access, Transactional: transactional})
@@ -77,6 +95,13 @@ func (c *CPU) touch(addr, size uint64, access memory.Access) bool {
 // Follow says whether Machine.Touch is to hear of the CPU's accesses outside
 // transactions too. It must be turned on while the CPU is still in one.
 func (c *CPU) Follow(on bool) { c.followed = on }
+
+// Overlook says whether Machine.Touch is to be spared the accesses of the CPU's
+// transactions, which then run at full speed. It may change at a Began event.
+func (c *CPU) Overlook(on bool) { c.overlooked = on }
+
+// BeganRollbackOnly reports whether the latest transaction began as a rollback-only one.
+func (c *CPU) BeganRollbackOnly() bool { return c.transaction().beganROT }
 
 // Injected reports, during a Failed event, whether Machine.Inject was the cause.
 func (c *CPU) Injected() bool {

@@ -93,9 +93,7 @@ func tsr(c *CPU, in *insn) {
 	case c.machine.Model.TM == NoSuspendTM:
 		c.failHere(htm.ReasonImplementationSpecific.TEXASR())
 	default:
-		c.orderSuspension()
-		c.setState(htm.Suspended)
-		c.announce(Suspended)
+		c.suspend()
 	}
 }
 

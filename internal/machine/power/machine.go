@@ -29,7 +29,7 @@ type Machine struct {
 	Quiet bool
 	// Inject, if not nil, is asked at each outermost tbegin. whether the
 	// transaction is to fail.
-	Inject func() (Injection, bool)
+	Inject func(rollbackOnly bool) (Injection, bool)
 	// Locked, if not nil, is called after each store-conditional that succeeds,
 	// which is how a program takes a lock. Set it before anything runs.
 	Locked func(*CPU)

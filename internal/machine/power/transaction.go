@@ -14,6 +14,7 @@ type transaction struct {
 	footprint
 	checkpoint Registers
 	doomed     bool // it has failed, and its stores are undone
+	beganROT   bool // a nested tbegin. may since have made it a normal one
 
 	began    uint64 // the CPU's count of instructions
 	capacity int    // in lines
@@ -53,7 +54,7 @@ func (c *CPU) setState(state htm.State) {
 
 // start sets all but the rest of the checkpoint.
 func (tx *transaction) start(began uint64, capacity int) {
-	tx.checkpoint.CR[0], tx.doomed, tx.injected = reclaimedCR0, false, false
+	tx.checkpoint.CR[0], tx.doomed, tx.injected, tx.beganROT = reclaimedCR0, false, false, false
 	tx.began, tx.capacity, tx.fences = began, capacity, 0
 }
 
@@ -72,6 +73,8 @@ func (c *CPU) begin(rollbackOnly bool) {
 	c.TEXASR = htm.TEXASR(0).WithLevel(1)
 	if rollbackOnly {
 		c.TEXASR |= htm.TEXASRRollbackOnly
+		tx.beganROT = true
+		m.Stats.RollbackOnly.Begins++
 	}
 	m.live = append(m.live, c)
 	c.setState(htm.Transactional)
@@ -81,7 +84,8 @@ func (c *CPU) begin(rollbackOnly bool) {
 	if m.Model.TM == SyntheticTM {
 		c.failHere(htm.ReasonImplementationSpecific.TEXASR())
 	} else if m.Inject != nil {
-		tx.injection, tx.injected = m.Inject()
+		tx.injection, tx.injected = m.Inject(rollbackOnly)
+		tx.injected = tx.injected && tx.injection.AfterLines != WhenSuspended
 	}
 }
 
@@ -89,7 +93,9 @@ func (c *CPU) commit() {
 	if c.tx.injected {
 		c.inject()
 	}
-	c.machine.Stats.Commits++
+	if c.machine.Stats.Commits++; c.tx.beganROT {
+		c.machine.Stats.RollbackOnly.Commits++
+	}
 	c.announce(Committed)
 	c.orderCommit()
 	c.retire()
@@ -138,10 +144,12 @@ func (c *CPU) fail(f failure) {
 	}
 	c.tx.doomed = true
 	c.record(f)
-	if m.Stats.Aborts == nil {
-		m.Stats.Aborts = map[htm.Reason]uint64{}
+	if m.Stats.countAbort(c.TEXASR.Reason()); c.tx.beganROT {
+		m.Stats.RollbackOnly.countAbort(c.TEXASR.Reason())
 	}
-	m.Stats.Aborts[c.TEXASR.Reason()]++
+	if c.MSR.TS() == htm.Suspended {
+		m.Stats.SuspendedAborts++
+	}
 	c.announceConflict(Failed, f.winner, f.line)
 	c.orderFailure()
 	c.tx.undo()
@@ -180,14 +188,25 @@ func (c *CPU) failNow(bits htm.TEXASR) {
 	c.stopIfFailed()
 }
 
-// inject fails a running transaction as the reason really would, and abandons
-// the current instruction.
+// inject fails the transaction as the reason really would. If it is running, that
+// abandons the current instruction.
 func (c *CPU) inject() {
 	reason := c.tx.injection.Reason
 	f := failureFor(reason)
 	f.exact = f.bits.Persistent() || reason == htm.ReasonExplicit
 	c.fail(f)
 	c.stopIfFailed()
+}
+
+func (c *CPU) suspend() {
+	c.orderSuspension()
+	c.setState(htm.Suspended)
+	c.machine.Stats.Suspensions++
+	c.announce(Suspended)
+	if c.tx.injection.AfterLines == WhenSuspended {
+		c.tx.injected = true
+		c.inject()
+	}
 }
 
 // disallowed fails a running transaction, for an instruction that is not

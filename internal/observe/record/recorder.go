@@ -5,6 +5,7 @@ package record
 import (
 	"time"
 
+	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/machine/kernel"
 	"github.com/powertm/powertm/internal/machine/power"
@@ -108,7 +109,7 @@ func (r *Recorder) Observe(event *power.Event) {
 }
 
 func (r *Recorder) event(t *thread, kind trace.Kind) trace.Event {
-	return trace.Event{Kind: kind, Time: r.kernel.Time(), Thread: uint32(t.cpu.ID), Method: trace.HTM, Site: t.site.stack}
+	return trace.Event{Kind: kind, Time: r.kernel.Time(), Thread: uint32(t.cpu.ID), Method: trace.HTM, RollbackOnly: t.cpu.BeganRollbackOnly(), Site: t.site.stack}
 }
 
 // end closes the thread's attempt, and returns the event that says so.
@@ -138,6 +139,7 @@ func (r *Recorder) failed(t *thread, event *power.Event) {
 	e := r.end(t, trace.Abort)
 	e.TEXASR, e.Cause = t.cpu.TEXASR, trace.HardwareCause(t.cpu.TEXASR.Reason())
 	e.Injected = event.Winner == nil && t.cpu.Injected()
+	e.Suspended = t.cpu.MSR.TS() == htm.Suspended
 	if !r.sitesOnly {
 		e.At = r.space(t).place(t, event.PC).stack
 		if event.Winner != nil && r.kernel.Task(event.Winner.CPU.ID) != nil {

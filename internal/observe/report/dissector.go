@@ -16,6 +16,7 @@ var dissector string
 func Dissector() string {
 	return strings.NewReplacer(
 		"--[[KINDS]]", luaNames[trace.Kind](), "--[[METHODS]]", luaNames[trace.Method](), "--[[CAUSES]]", luaNames[trace.Cause](),
+		"--[[CULPRITS]]", luaNames[trace.Culprit](),
 	).Replace(dissector)
 }
 

@@ -34,15 +34,42 @@ type jsonPlace struct {
 
 type jsonSite struct {
 	jsonPlace
-	Commits   map[trace.Method]uint64 `json:"commits"`
-	Aborts    map[trace.Cause]uint64  `json:"aborts"`
-	Injected  uint64                  `json:"injected"`
-	Fallbacks uint64                  `json:"fallbacks"`
-	Suspends  uint64                  `json:"suspends"`
-	Footprint uint32                  `json:"footprint"`
-	Written   uint32                  `json:"written"`
-	Useful    int64                   `json:"useful_ns"`
-	Wasted    int64                   `json:"wasted_ns"`
+	Commits         map[trace.Method]uint64  `json:"commits"`
+	Aborts          map[trace.Cause]uint64   `json:"aborts"`
+	Injected        uint64                   `json:"injected"`
+	Fallbacks       uint64                   `json:"fallbacks"`
+	Suspends        uint64                   `json:"suspends"`
+	SuspendedAborts uint64                   `json:"suspended_aborts"`
+	RollbackOnly    attempts                 `json:"rollback_only,omitzero"`
+	Retries         uint64                   `json:"retries"`
+	Culprits        map[trace.Culprit]uint64 `json:"culprits,omitempty"`
+	Footprint       uint32                   `json:"footprint"`
+	Written         uint32                   `json:"written"`
+	Useful          int64                    `json:"useful_ns"`
+	Wasted          int64                    `json:"wasted_ns"`
+}
+
+// attempts counts hardware transactions of one kind.
+type attempts struct {
+	Begins  uint64                 `json:"begins"`
+	Commits uint64                 `json:"commits"`
+	Aborts  map[trace.Cause]uint64 `json:"aborts"`
+}
+
+func (a *attempts) addRollbackOnly(s trace.Site) {
+	if s.RollbackOnly == (trace.Attempts{}) {
+		return
+	}
+	if a.Aborts == nil {
+		a.Aborts = map[trace.Cause]uint64{}
+	}
+	a.Begins += s.RollbackOnly.Begins
+	a.Commits += s.RollbackOnly.Commits
+	for _, f := range s.Aborts {
+		if f.RollbackOnly > 0 {
+			a.Aborts[f.Cause] += f.RollbackOnly
+		}
+	}
 }
 
 type jsonConflict struct {
@@ -90,10 +117,15 @@ func (r *Report) WriteJSON(w io.Writer) error {
 			jsonPlace: newJSONPlace(s.Frame), Commits: s.Commits, Aborts: map[trace.Cause]uint64{},
 			Fallbacks: s.Fallbacks, Suspends: s.Suspends, Footprint: s.Footprint, Written: s.Written,
 			Useful: s.Useful.Nanoseconds(), Wasted: s.Wasted.Nanoseconds(),
+			SuspendedAborts: s.SuspendedAborts, Retries: s.Retries, Culprits: map[trace.Culprit]uint64{},
 		}
+		site.RollbackOnly.addRollbackOnly(s)
 		for _, f := range s.Aborts {
 			site.Aborts[f.Cause] = f.Count
 			site.Injected += f.Injected
+			for _, b := range f.Blamed() {
+				site.Culprits[b.Culprit] += b.Count
+			}
 		}
 		out.Sites = append(out.Sites, site)
 	}

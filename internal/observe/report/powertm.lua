@@ -7,10 +7,12 @@
 local VERSION = 1
 local INFO, STACK, END = 128, 129, 130
 local SHORTEST_EVENT, EVENT_SIZE = 16, 56
+local INJECTED, COLLISION, ROLLBACK_ONLY, SUSPENDED, CALLEE = 1, 2, 4, 8, 16
 
 local kinds = {--[[KINDS]]}
 local methods = {--[[METHODS]]}
 local causes = {--[[CAUSES]]}
+local culprits = {--[[CULPRITS]]}
 local sharings = {[0] = "unknown", "true", "false"}
 local has_cause = {abort = true, conflict = true, fallback = true}
 
@@ -26,6 +28,10 @@ field("uint32", "thread", "Thread")
 field("string", "method", "Method")
 field("string", "cause", "Cause")
 field("bool", "injected", "Injected")
+field("bool", "rollback_only", "Rollback-only")
+field("bool", "suspended", "Suspended")
+field("string", "culprit", "Culprit")
+field("string", "callee", "Inside a call to")
 field("string", "site", "Site")
 field("string", "site.function", "Function")
 field("string", "site.file", "File")
@@ -145,23 +151,33 @@ end
 local optional = {{"duration", 16, 8}, {"instructions", 24, 8}, {"footprint", 32, 4}, {"written", 36, 4}, {"texasr", 40, 8}, {"count", 48, 8}}
 
 local function dissect_event(tvb, pinfo, tree, kind)
-	local flags, method = tvb(6, 2):le_uint(), tvb(4, 1):uint()
+	local flags, culprit, method = tvb(6, 1):uint(), tvb(7, 1):uint(), tvb(4, 1):uint()
+	local function flag(bit) return flags % (2 * bit) >= bit end
 	tree:add_le(fields.thread, tvb(8, 4))
 	tree:add(fields.method, tvb(4, 1), methods[method] or "method-" .. method)
+	tree:add(fields.rollback_only, tvb(6, 1), flag(ROLLBACK_ONLY))
 	pinfo.cols.src = tostring(tvb(8, 4):le_uint())
-	local summary = kind .. dissect_site(tvb, pinfo, tree)
+	local summary = kind .. (flag(ROLLBACK_ONLY) and " (ROT)" or "") .. dissect_site(tvb, pinfo, tree)
 	if has_cause[kind] then
 		local cause = causes[tvb(5, 1):uint()] or "unknown"
 		tree:add(fields.cause, tvb(5, 1), cause)
 		summary = summary .. ": " .. cause
 	end
-	if kind == "abort" then tree:add(fields.injected, tvb(6, 2), flags % 2 == 1) end
+	if kind == "abort" then
+		tree:add(fields.injected, tvb(6, 1), flag(INJECTED))
+		tree:add(fields.suspended, tvb(6, 1), flag(SUSPENDED))
+	end
+	if culprit > 0 then tree:add(fields.culprit, tvb(7, 1), culprits[culprit] or "culprit-" .. culprit) end
 	local at = find_stack(tvb(14, 2):le_uint(), pinfo.number)[1]
 	if at then tree:add(fields.at, tvb(14, 2), at.text) end
 	for _, f in ipairs(optional) do
 		if kind ~= "conflict" and f[2] + f[3] <= tvb:len() then tree:add_le(fields[f[1]], tvb(f[2], f[3])) end
 	end
-	if flags % 4 >= 2 then summary = summary .. dissect_collision(tvb, pinfo, tree) end
+	if flag(COLLISION) then
+		summary = summary .. dissect_collision(tvb, pinfo, tree)
+	elseif flag(CALLEE) then
+		tree:add(fields.callee, tvb(EVENT_SIZE), (read_string(tvb, EVENT_SIZE)))
+	end
 	return summary
 end
 

@@ -39,6 +39,10 @@ type totals struct {
 		Begins  uint64                 `json:"begins"`
 		Commits uint64                 `json:"commits"`
 		Aborts  map[trace.Cause]uint64 `json:"aborts"`
+		// The rest are counted above too.
+		RollbackOnly    attempts `json:"rollback_only,omitzero"`
+		Suspensions     uint64   `json:"suspensions,omitzero"`
+		SuspendedAborts uint64   `json:"suspended_aborts,omitzero"`
 	} `json:"hardware"`
 	Software struct {
 		Commits map[trace.Method]uint64 `json:"commits"`
@@ -55,6 +59,9 @@ func sum(sites []trace.Site) (t totals) {
 	for _, s := range sites {
 		t.Hardware.Begins += s.Begins[trace.HTM]
 		t.Hardware.Commits += s.Commits[trace.HTM]
+		t.Hardware.RollbackOnly.addRollbackOnly(s)
+		t.Hardware.Suspensions += s.Suspends
+		t.Hardware.SuspendedAborts += s.SuspendedAborts
 		t.Fallbacks += s.Fallbacks
 		t.commits += s.Committed()
 		t.aborts += s.Aborted()

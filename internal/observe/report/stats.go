@@ -19,11 +19,18 @@ type statistics struct {
 	Version         int
 	Engine, Program string
 	Hardware        *struct {
-		Begins, Commits uint64
-		Aborts          map[string]uint64
+		namedAttempts
+		RollbackOnly    namedAttempts `json:"rollback_only"`
+		Suspensions     uint64
+		SuspendedAborts uint64 `json:"suspended_aborts"`
 	}
 	Software struct{ Commits, Aborts map[string]uint64 }
 	Sites    json.RawMessage // which only a report has
+}
+
+type namedAttempts struct {
+	Begins, Commits uint64
+	Aborts          map[string]uint64
 }
 
 // AddStats adds the statistics of a run, as one site with the program's name.
@@ -43,21 +50,36 @@ func (c *Collection) AddStats(in io.Reader, name string) error {
 	site := &trace.Stack{Frames: []trace.Frame{{Function: cmp.Or(s.Program, name)}}}
 	c.begin(trace.Info{Program: site.Top().Function, Engine: s.Engine})
 	c.report.programs[site.Top()] = true
-	count := func(kind trace.Kind, method trace.Method, cause trace.Cause, n uint64) {
-		if n > 0 {
-			c.sinks.Record(&trace.Event{Kind: kind, Site: site, Method: method, Cause: cause, Count: n})
+	count := func(e trace.Event, n uint64) {
+		if e.Site, e.Count = site, n; n > 0 {
+			c.sinks.Record(&e)
 		}
 	}
-	count(trace.Begin, trace.HTM, 0, s.Hardware.Begins)
-	count(trace.Commit, trace.HTM, 0, s.Hardware.Commits)
-	for cause, n := range s.Hardware.Aborts {
-		count(trace.Abort, trace.HTM, named(cause, trace.Cause(0)), n)
+	// The file does not say which of the aborts came while suspended, so any will do.
+	all, rot, suspended := s.Hardware, s.Hardware.RollbackOnly, s.Hardware.SuspendedAborts
+	countBothKinds := func(e trace.Event, n, rollbackOnly uint64) {
+		rollbackOnly = min(rollbackOnly, n)
+		for _, n := range []uint64{n - rollbackOnly, rollbackOnly} {
+			if e.Kind == trace.Abort {
+				some := min(n, suspended)
+				count(trace.Event{Kind: e.Kind, Cause: e.Cause, RollbackOnly: e.RollbackOnly, Suspended: true}, some)
+				n, suspended = n-some, suspended-some
+			}
+			count(e, n)
+			e.RollbackOnly = true
+		}
 	}
+	countBothKinds(trace.Event{Kind: trace.Begin}, all.Begins, rot.Begins)
+	countBothKinds(trace.Event{Kind: trace.Commit}, all.Commits, rot.Commits)
+	for cause, n := range all.Aborts {
+		countBothKinds(trace.Event{Kind: trace.Abort, Cause: named(cause, trace.Cause(0))}, n, rot.Aborts[cause])
+	}
+	count(trace.Event{Kind: trace.Suspend}, all.Suspensions)
 	for method, n := range s.Software.Commits {
-		count(trace.Commit, named(method, trace.OtherMethod), 0, n)
+		count(trace.Event{Kind: trace.Commit, Method: named(method, trace.OtherMethod)}, n)
 	}
 	for cause, n := range s.Software.Aborts {
-		count(trace.Abort, trace.OtherMethod, named(cause, trace.Restart), n)
+		count(trace.Event{Kind: trace.Abort, Method: trace.OtherMethod, Cause: named(cause, trace.Restart)}, n)
 	}
 	return nil
 }

@@ -123,7 +123,7 @@ func runFlags(opts *launch.Options) []flag {
 		set:      func(v string) (err error) { emulator.ClockScale, err = parseScale(v); return err },
 		complete: cobra.NoFileCompletions, emulatorOnly: true,
 	}, {
-		name: "inject", usage: "fail a share of transactions; `CAUSE=RATE` is like\nconflict=0.1, syscall=5% or any=0.5; may be repeated",
+		name: "inject", usage: "fail a share of transactions; `CAUSE=RATE` is like\nconflict=0.1, syscall=5% or any=0.5; may be repeated;\nplain:, rot: or suspended: before it aims at one kind",
 		set: func(v string) error {
 			if emulator.Inject == nil {
 				emulator.Inject = launch.Injections{}

@@ -4,6 +4,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/machine/kernel/chance"
 	"github.com/powertm/powertm/internal/run/launch"
 )
 
@@ -23,7 +24,9 @@ var (
 // reason, since a program may well retry the others for ever.
 func injections(seed uint64) launch.Injections {
 	random := rand.New(rand.NewPCG(seed, 0x9e3779b97f4a7c15))
-	pick := func(reasons []htm.Reason) htm.Reason { return reasons[random.IntN(len(reasons))] }
+	pick := func(reasons []htm.Reason) chance.Fault {
+		return chance.Fault{Reason: reasons[random.IntN(len(reasons))]}
+	}
 	rate := func(rates ...float64) float64 { return rates[random.IntN(len(rates))] }
 	switch seed % 8 {
 	case 1:

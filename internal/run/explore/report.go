@@ -3,7 +3,6 @@ package explore
 import (
 	"fmt"
 	"io"
-	"maps"
 	"regexp"
 	"slices"
 	"strconv"
@@ -63,8 +62,8 @@ func (o *Outcome) flags() []string {
 			flags = append(flags, "--reorderings", fmt.Sprint(*limit))
 		}
 	}
-	for _, reason := range slices.Sorted(maps.Keys(o.Options.Inject)) {
-		flags = append(flags, "--inject", reason.String()+"="+strconv.FormatFloat(o.Options.Inject[reason], 'g', -1, 64))
+	for _, item := range o.Options.Inject.Items() {
+		flags = append(flags, "--inject", item)
 	}
 	if scale := o.Options.ClockScale; scale != 0 {
 		flags = append(flags, "--clock-scale", strconv.FormatFloat(scale, 'f', -1, 64))

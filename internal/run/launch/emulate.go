@@ -101,8 +101,7 @@ func (j *Job) emulate(opts *EmulatorOptions) (Status, *HardwareStats, error) {
 	}
 	status, err := k.Run()
 	failed = status != 0 || err != nil
-	stats := HardwareStats(k.Stats())
-	return statusOf(status), &stats, incident.InWords(err)
+	return statusOf(status), hardwareStats(k.Stats()), incident.InWords(err)
 }
 
 // inheritedFiles returns the descriptors that an exec would keep open.

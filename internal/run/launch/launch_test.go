@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/machine/kernel/chance"
 	"github.com/powertm/powertm/internal/run/program"
 	"github.com/powertm/powertm/internal/testenv"
 	"github.com/powertm/powertm/internal/wire/statfile"
@@ -51,7 +52,7 @@ func TestStatsMatchTheSample(t *testing.T) {
 	}
 	totals := statfile.Totals{Commits: map[string]uint64{"ml_wt": 1}, Aborts: map[string]uint64{}}
 	aborts := map[htm.Reason]uint64{htm.ReasonSyscall: 1, htm.ReasonTransactionConflict: 2}
-	if got := newStats(&HardwareStats{12, 9, aborts}, totals).encode(); string(got) != string(sample) {
+	if got := newStats(&HardwareStats{Attempts: Attempts{12, 9, aborts}}, totals).encode(); string(got) != string(sample) {
 		t.Errorf("an emulated run gave\n%s", got)
 	}
 
@@ -63,9 +64,14 @@ func TestStatsMatchTheSample(t *testing.T) {
 }
 
 var injectionTests = map[string]Injections{
-	"conflict=0.25, Syscall = 50 %": {htm.ReasonTransactionConflict: 0.25, htm.ReasonSyscall: 0.5},
-	"TM_CAUSE_RESCHED":              {htm.ReasonReschedule: 1},
-	"signal=.25,signal=.25":         {htm.ReasonSignal: 0.5},
+	"conflict=0.25, Syscall = 50 %": {{Reason: htm.ReasonTransactionConflict}: 0.25, {Reason: htm.ReasonSyscall}: 0.5},
+	"TM_CAUSE_RESCHED":              {{Reason: htm.ReasonReschedule}: 1},
+	"signal=.25,signal=.25":         {{Reason: htm.ReasonSignal}: 0.5},
+	"ROT: signal, plain:signal":     {{Target: chance.RollbackOnly, Reason: htm.ReasonSignal}: 1, {Target: chance.Plain, Reason: htm.ReasonSignal}: 1},
+	"suspended:signal=5%":           {{Target: chance.Suspended, Reason: htm.ReasonSignal}: 0.05},
+	"rot:signal,syscall=0.1":        nil,
+	"hot:signal":                    nil,
+	"rot:":                          nil,
 	"signal=0.6,syscall=0.6":        nil,
 	"any,signal=0.01":               nil,
 	"signal=5":                      nil,
@@ -95,8 +101,11 @@ func FuzzInjections(f *testing.F) {
 		if got.Add(list) != nil {
 			return
 		}
-		for reason, rate := range got {
-			if reason == htm.ReasonUnknown || !(rate >= 0 && rate < 1.001) {
+		if again := (Injections{}); again.Add(strings.Join(got.Items(), ",")) != nil || !maps.Equal(again, got) {
+			t.Errorf("%q gave %v, whose items give %v", list, got, again)
+		}
+		for fault, rate := range got {
+			if fault.Reason == htm.ReasonUnknown || !(rate >= 0 && rate < 1.001) {
 				t.Errorf("%q gave %v", list, got)
 			}
 		}

@@ -30,7 +30,7 @@ func fill(t *testing.T, v reflect.Value, name string) {
 	case v.CanInt(), v.CanUint(), v.CanFloat():
 		v.Set(reflect.ValueOf(1).Convert(v.Type()))
 	case v.Type() == reflect.TypeFor[Injections]():
-		v.Set(reflect.ValueOf(Injections{htm.ReasonSyscall: 1.0 / 3}))
+		v.Set(reflect.ValueOf(Injections{{Reason: htm.ReasonSyscall}: 1.0 / 3}))
 	default:
 		t.Errorf("this test cannot fill %s", name)
 	}

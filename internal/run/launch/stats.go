@@ -12,6 +12,7 @@ import (
 
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/host/outfile"
+	"github.com/powertm/powertm/internal/machine/power"
 	"github.com/powertm/powertm/internal/observe/drain"
 	"github.com/powertm/powertm/internal/observe/report"
 	"github.com/powertm/powertm/internal/run/program"
@@ -32,9 +33,36 @@ type Stats struct {
 
 // HardwareStats counts outermost hardware transactions.
 type HardwareStats struct {
+	Attempts
+	// The rest are counted above too. Only the emulator knows them.
+	RollbackOnly    Attempts `json:"rollback_only,omitzero"`
+	Suspensions     uint64   `json:"suspensions,omitzero"`
+	SuspendedAborts uint64   `json:"suspended_aborts,omitzero"`
+}
+
+func hardwareStats(s power.Stats) *HardwareStats {
+	h := &HardwareStats{Suspensions: s.Suspensions, SuspendedAborts: s.SuspendedAborts}
+	h.add(Attempts(s.Attempts))
+	h.RollbackOnly.add(Attempts(s.RollbackOnly))
+	return h
+}
+
+// Attempts counts hardware transactions by how they ended.
+type Attempts struct {
 	Begins  uint64                `json:"begins"`
 	Commits uint64                `json:"commits"`
 	Aborts  map[htm.Reason]uint64 `json:"aborts"`
+}
+
+func (a *Attempts) add(more Attempts) {
+	if a.Aborts == nil && more.Begins > 0 {
+		a.Aborts = map[htm.Reason]uint64{}
+	}
+	a.Begins += more.Begins
+	a.Commits += more.Commits
+	if a.Aborts != nil {
+		addCounts(a.Aborts, more.Aborts)
+	}
 }
 
 // SoftwareStats counts the software transactions of our two runtimes.
@@ -181,9 +209,10 @@ func (s *Stats) addFile(name string) error {
 	if err == nil {
 		err = json.Unmarshal(data, &other)
 	}
-	s.Hardware.Begins += other.Hardware.Begins
-	s.Hardware.Commits += other.Hardware.Commits
-	addCounts(s.Hardware.Aborts, other.Hardware.Aborts)
+	s.Hardware.add(other.Hardware.Attempts)
+	s.Hardware.RollbackOnly.add(other.Hardware.RollbackOnly)
+	s.Hardware.Suspensions += other.Hardware.Suspensions
+	s.Hardware.SuspendedAborts += other.Hardware.SuspendedAborts
 	addCounts(s.Software.Commits, other.Software.Commits)
 	addCounts(s.Software.Aborts, other.Software.Aborts)
 	return err

@@ -8,9 +8,6 @@ import (
 	"encoding/binary"
 	"io"
 	"math/rand/v2"
-
-	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/machine/power"
 )
 
 // Each use of the seed has a stream of its own, so that asking for random
@@ -51,22 +48,4 @@ func (r Bytes) Uint64() uint64 {
 	var buf [8]byte
 	r.Fill(buf[:])
 	return binary.LittleEndian.Uint64(buf[:])
-}
-
-// Injector returns what picks the transactions that are to fail, or nil.
-func Injector(rates map[htm.Reason]float64, seed uint64) func() (power.Injection, bool) {
-	if len(rates) == 0 {
-		return nil
-	}
-	random, reasons := rand.New(seeded(seed, streamInjection)), htm.Reasons()
-	return func() (power.Injection, bool) {
-		draw := random.Float64()
-		for _, reason := range reasons {
-			if draw -= rates[reason]; draw < 0 {
-				// Anywhere from the first access to the commit, but mostly early.
-				return power.Injection{Reason: reason, AfterLines: random.IntN(1 << random.IntN(7))}, true
-			}
-		}
-		return power.Injection{}, false
-	}
 }
