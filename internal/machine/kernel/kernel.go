@@ -41,11 +41,12 @@ type Kernel struct {
 	askedToEnd bool
 	nextID     int
 
-	futexes  *futex.Table
-	ipc      *ipc.Namespace
-	vdso     vdso.Image
-	debugger Debugger
-	observer Observer
+	futexes        *futex.Table
+	ipc            *ipc.Namespace
+	vdso           vdso.Image
+	debugger       Debugger
+	observer       Observer
+	failureWatcher func(*power.Event)
 }
 
 // New prepares a machine and loads its first program. An error that comes from
@@ -193,6 +194,9 @@ func (k *Kernel) observe(event *power.Event) {
 		k.updateQuiet(k.sched.current)
 	case power.Failed:
 		k.tasks[event.CPU.ID].failures.add(event.CPU)
+		if k.failureWatcher != nil {
+			k.failureWatcher(event)
+		}
 	}
 	if k.observer != nil {
 		k.observer.Observe(event)

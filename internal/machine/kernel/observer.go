@@ -25,6 +25,10 @@ func (k *Kernel) SetObserver(o Observer) {
 	}
 }
 
+// WatchFailures names a function that hears of each transaction that fails. It has
+// an observer's rights, and costs the transactions that commit nothing.
+func (k *Kernel) WatchFailures(watcher func(*power.Event)) { k.failureWatcher = watcher }
+
 func (t *Task) observeCall() {
 	if o := t.kernel.observer; o != nil {
 		o.Syscall(t.cpu, syscallName(t.entry.Number))

@@ -6,6 +6,15 @@ func (s *Space) Glance(addr uint64, buf []byte) (int, error) {
 	return s.copy(addr, buf, Read, s.resident, noObserver{})
 }
 
+// GlancePage returns the page that holds addr, to read until the machine runs
+// again. It is nil if the page has no frame yet, or if reading it could fault.
+func (s *Space) GlancePage(addr uint64) *[PageSize]byte {
+	if frame := s.pages[PageStart(addr)]; frame != nil && !frame.MayFault {
+		return frame.Data
+	}
+	return nil
+}
+
 func (s *Space) resident(addr uint64, _ Access) (*Frame, error) {
 	if frame := s.pages[PageStart(addr)]; frame != nil {
 		return frame, nil

@@ -65,7 +65,16 @@ type Space struct {
 	pages   map[uint64]*Frame // by address; only pages that have been touched
 	peak    int               // the most pages that it had before any was dropped
 	recent  [recentPages]translation
+	code    CodeChanges
 }
+
+// CodeChanges counts the times that code from a file has been mapped, and unmapped.
+type CodeChanges struct{ Added, Removed uint64 }
+
+// CodeChanges tells those who remember what code lies where when to look again.
+func (s *Space) CodeChanges() CodeChanges { return s.code }
+
+func (r *Region) isFileCode() bool { return r.Access&Execute != 0 && r.Backing != nil }
 
 // NewSpace returns a space with nothing mapped.
 func (p *Pool) NewSpace() *Space {
@@ -145,7 +154,9 @@ func (s *Space) Map(r Region) error {
 	}
 	r.retainBacking()
 	s.remove(r.Start, r.End)
-	s.insert(r)
+	if s.insert(r); r.isFileCode() {
+		s.code.Added++
+	}
 	s.merge(r.Start, r.End)
 	return nil
 }
@@ -180,6 +191,9 @@ func (s *Space) remove(start, end uint64) {
 	s.isolate(start, end)
 	s.Discard(start, end)
 	for r := range s.overlapping(start, end) {
+		if r.isFileCode() {
+			s.code.Removed++
+		}
 		r.releaseBacking()
 		s.delete(r)
 	}
@@ -208,7 +222,10 @@ func (s *Space) Protect(start, end uint64, access Access) error {
 		}
 	}
 	for r := range s.overlapping(start, end) {
-		r.Access = access
+		wasCode := r.isFileCode()
+		if r.Access = access; r.isFileCode() && !wasCode {
+			s.code.Added++
+		}
 	}
 	return nil
 }
