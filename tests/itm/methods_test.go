@@ -40,6 +40,13 @@ func TestStatisticsNameTheReason(t *testing.T) {
 	}
 }
 
+func TestWhomACommitWaitsFor(t *testing.T) {
+	t.Parallel()
+	for _, p := range []platform{native, weak} {
+		passes(t, p.run(t, "ml_wt", nil, p.build(t, "waits.c")))
+	}
+}
+
 func TestMethodNames(t *testing.T) {
 	t.Parallel()
 	program := native.build(t, "chain.c")

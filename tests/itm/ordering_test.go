@@ -21,6 +21,7 @@ type race struct {
 var races = []race{
 	{"loads", "ml_wt", "--rough", 2},
 	{"loads", "gl_wt", "--rough", 2},
+	{"writers", "ml_wt", "--rough", 2},
 	{"copies", "ml_wt", "--rough", 2},
 	{"serial_pair", "serialirr", "--rough", 3},
 	{"beside_serial", "serialirr_onwrite", "--rough", 2},

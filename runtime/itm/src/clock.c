@@ -5,12 +5,15 @@
  * t then waits until nobody announces an earlier time. By then every
  * transaction that might have reached memory which it unlinked has finished,
  * undo included, or has proved that it read nothing stale.
+ *
+ * Whoever has seen what that commit wrote waits in the same way, since it may have
+ * been handed the memory, and may get there first.
  */
 #include "tx.h"
 
 static struct {
 	OWN_LINE atomic_word time;
-} commit_clock;
+} commit_clock = {MARKS};
 
 inline uint64_t itm_now(void)
 {
@@ -28,7 +31,7 @@ inline uint64_t itm_tick(void)
 	 */
 	fence_beside_rmw();
 	/* Acquire, so that validation sees the locks of earlier ticks. */
-	return atomic_fetch_add_explicit(&commit_clock.time, 1, memory_order_acquire) + 1;
+	return atomic_fetch_add_explicit(&commit_clock.time, TICK, memory_order_acquire) + TICK;
 }
 
 inline void itm_announce(struct itm_tx *tx)
@@ -65,12 +68,11 @@ inline void itm_withdraw(struct itm_tx *tx)
 /* Locks a record that held seen, a time within the snapshot. */
 inline bool itm_try_lock(struct itm_tx *tx, atomic_word *record, uint64_t seen)
 {
-	/* Relaxed: the last owner ticked within the snapshot, so itm_now has shown its writes. */
 	if (!atomic_compare_exchange_strong_explicit(record, &seen, itm_lock_word(tx),
 						     memory_order_relaxed, memory_order_relaxed))
 		return false;
-	/* Pairs with a reader's acquire fence: whoever sees a write of ours sees the lock. */
-	atomic_thread_fence(memory_order_release);
+	/* We see the last owner's writes, and a reader who sees a write of ours sees the lock. */
+	atomic_thread_fence(memory_order_acq_rel);
 	return true;
 }
 
@@ -80,28 +82,32 @@ static inline uint64_t announced(struct itm_tx *other)
 	return atomic_load_explicit(&other->announced, memory_order_acquire);
 }
 
-bool itm_anyone_before(uint64_t time)
+/* Returns the earliest announcement that it found acceptable. */
+inline uint64_t itm_wait_for_older(const struct itm_tx *self, uint64_t time)
 {
-	for_each_thread(other)
-		if (announced(other) < time)
-			return true;
-	return false;
-}
+	uint64_t earliest = NOT_ANNOUNCED, seen;
 
-inline void itm_wait_for_older(const struct itm_tx *self, uint64_t time)
-{
+	/* Each of these lines is likely to be in another cache. Let the misses overlap. */
 	for_each_thread(other)
-		for (uint64_t seen; other != self && unlikely((seen = announced(other)) < time);)
+		__builtin_prefetch(&other->announced);
+	for_each_thread(other) {
+		if (other == self)
+			continue;
+		while (unlikely((seen = announced(other)) < time))
 			itm_wait(&other->announced, seen, &other->announced_bell);
+		earliest = earlier(earliest, seen);
+	}
+	return earliest;
 }
 
-/* Waits until what was privatized up to the given time is safe. tx has withdrawn. */
+/*
+ * Waits until what was privatized up to the given time is safe. tx has withdrawn.
+ * It remembers all that it learns, since to look at the other threads is dear.
+ */
 inline void itm_quiesce(struct itm_tx *tx, uint64_t time)
 {
-	if (time > tx->quiesced) {
-		itm_wait_for_older(tx, time);
-		tx->quiesced = time;
-	}
+	if (time > tx->quiesced)
+		tx->newest = tx->quiesced = later(time, earlier(tx->snapshot, itm_wait_for_older(tx, time)));
 }
 
 /* Gives the owner of a record, if it has one, time to finish. The caller has withdrawn. */
@@ -113,9 +119,6 @@ void itm_wait_for_owner(atomic_word *record)
 		return;
 	/* For the descriptor; pairs with itm_try_lock. Untested: on POWER the address dependency suffices. */
 	atomic_thread_fence(memory_order_acquire);
-	struct itm_tx *owner = (struct itm_tx *)(word & ~LOCKED);
-	uint64_t seen = announced(owner);
-
-	if (seen != NOT_ANNOUNCED && load_relaxed(*record) == word)
-		itm_wait(&owner->announced, seen, &owner->announced_bell);
+	/* It withdraws, and so rings, after it unlocks. */
+	itm_wait(record, word, &((struct itm_tx *)(word & ~LOCKED))->announced_bell);
 }

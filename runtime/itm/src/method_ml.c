@@ -2,13 +2,21 @@
  * ml_wt: multiple locks, write-through.
  *
  * Each 32-byte stripe of memory maps to an ownership record. A writer locks the
- * record and writes in place. A reader loads the data and then checks that the
- * record is no newer than its snapshot; if it is newer, the reader tries to move
- * its snapshot forward.
+ * record and writes in place. A reader checks, before and after it loads the data,
+ * that the record is no newer than its snapshot; if it is newer, the reader tries
+ * to move its snapshot forward.
  *
- * One check, after the load, is enough. Whoever ticked within the snapshot had
- * finished writing by then, and anyone else leaves the record locked or newer,
- * since a rollback takes a new time just as a commit does.
+ * A reader also leaves its thread's mark on the record, unless it is there already.
+ * A second thread makes that MARKS, which stands for anybody, so data that is only
+ * read soon costs no stores. Unlocking wipes the marks.
+ *
+ * A writer that displaces another thread's mark may have made a read stale. It
+ * takes a new time from the clock, even to roll back, and after a commit it waits
+ * for older transactions. Any other writer has upset nobody. It gives its records
+ * the newest time that it has met, and leaves the clock and the other threads alone.
+ *
+ * So a transaction's time is never before that of one whose writes it saw, and is
+ * after the snapshot of any whose reads it overwrote. That makes the order serial.
  */
 #include "method_ml.h"
 
@@ -19,6 +27,19 @@ OWN_LINE atomic_word itm_records[RECORDS];
 #define for_each_stripe(stripe, address, size)                                  \
 	for (uintptr_t stripe = (uintptr_t)(address) & -(uintptr_t)STRIPE;      \
 	     stripe < (uintptr_t)(address) + (size); stripe += STRIPE)
+
+/*
+ * Each mark has half of the bits, so that none contains another and one test
+ * finds it or MARKS. That gives 70 threads their own. The rest count as anybody.
+ */
+uint64_t itm_mark_for(unsigned index)
+{
+	uint64_t mark = 0;
+
+	while (mark < MARKS && !(2 * __builtin_popcount(mark) == __builtin_popcount(MARKS) && index-- == 0))
+		mark++;
+	return mark;
+}
 
 static atomic_word *ml_wt_stale_read(const struct itm_tx *tx)
 {
@@ -50,6 +71,24 @@ static NOINLINE struct itm_conflict settle(struct itm_tx *tx, atomic_word *recor
 	return CONFLICT(writing ? LOCKED_WRITE : LOCKED_READ, record);
 }
 
+/* Marks or locks a record, after waiting or moving the snapshot if it must. */
+INLINE struct itm_conflict claim(struct itm_tx *tx, atomic_word *record, bool writing)
+{
+	for (unsigned tries = 0;; tries++) {
+		uint64_t word = load_relaxed(*record); /* each swap checks it */
+
+		if (word == itm_lock_word(tx) ||
+		    (word <= tx->snapshot && (writing ? try_lock(tx, record, word) : try_mark(tx, record, word))))
+			return NO_CONFLICT;
+		if (tries == CONFLICT_SPINS)
+			return CONFLICT(writing ? LOCKED_WRITE : LOCKED_READ, record);
+		struct itm_conflict conflict = settle(tx, record, writing);
+
+		if (conflict.found)
+			return conflict;
+	}
+}
+
 /* Keeps the read log within a few times the size of the table, however long the transaction. */
 static NOINLINE void drop_repeated_reads(struct itm_tx *tx)
 {
@@ -74,19 +113,17 @@ static struct itm_conflict ml_wt_read(struct itm_tx *tx, void *to, const void *f
 		drop_repeated_reads(tx);
 	log_reserve(tx->reads, stripes);
 
-	/* A copy cannot be repeated if it overlaps, so settle every record beforehand. */
+	/* A copy cannot be repeated if it overlaps, so mark every record beforehand. */
 	atomic_word **first = tx->reads.top;
 	for_each_stripe(stripe, from, size) {
 		atomic_word *record = record_of(stripe);
+		struct itm_conflict conflict = claim(tx, record, false);
 
-		if (!is_current(tx, record)) {
-			struct itm_conflict conflict = settle(tx, record, false);
-
-			if (conflict.found)
-				return conflict;
-		}
+		if (conflict.found)
+			return conflict;
 		*tx->reads.top++ = record;
 	}
+	atomic_thread_fence(memory_order_acquire); /* pairs with unlock_all */
 	memmove(to, from, size);
 	atomic_thread_fence(memory_order_acquire); /* pairs with the fence in itm_try_lock */
 	for (atomic_word **read = first; read != tx->reads.top; read++)
@@ -100,82 +137,54 @@ static struct itm_conflict ml_wt_lock(struct itm_tx *tx, const void *address, si
 	tx->recorder.accessing = (uintptr_t)address;
 	log_reserve(tx->locks, size / STRIPE + 2);
 	for_each_stripe(stripe, address, size) {
-		atomic_word *record = record_of(stripe);
+		struct itm_conflict conflict = claim(tx, record_of(stripe), true);
 
-		for (unsigned tries = 0; !try_lock_record(tx, record); tries++) {
-			if (tries == CONFLICT_SPINS)
-				return CONFLICT(LOCKED_WRITE, record);
-			struct itm_conflict conflict = settle(tx, record, true);
-
-			if (conflict.found)
-				return conflict;
-		}
+		if (conflict.found)
+			return conflict;
 	}
 	return NO_CONFLICT;
 }
 
-/* Relaxed stores: the fence in the tick that gave the time makes each a release. */
+static inline bool displaced_others(const struct itm_tx *tx)
+{
+	return tx->displaced & (MARKS & ~tx->mark ?: MARKS);
+}
+
 static inline void unlock_all(struct itm_tx *tx, uint64_t time)
 {
+	/* Whoever finds a record free sees its memory's final value. */
+	atomic_thread_fence(memory_order_release);
 	for (atomic_word **lock = tx->locks.base, **end = tx->locks.top; lock != end; lock++)
-		store_relaxed(**lock, time);
+		store_relaxed(**lock, time & ~MARKS);
 	log_clear(tx->locks);
+	tx->displaced = 0;
 }
 
 static void ml_wt_release(struct itm_tx *tx)
 {
 	if (!log_empty(tx->locks))
-		unlock_all(tx, itm_tick());
+		unlock_all(tx, displaced_others(tx) ? itm_tick() : tx->newest);
 	log_clear(tx->reads);
 	itm_withdraw(tx);
-}
-
-/* Returns a time no earlier than any commit whose writes tx has read. */
-static uint64_t newest_read(const struct itm_tx *tx)
-{
-	uint64_t newest = 0;
-
-	for (atomic_word **read = tx->reads.base; read != tx->reads.top; read++) {
-		/* Relaxed: a record's time only grows, and too late a time is safe. */
-		uint64_t word = load_relaxed(**read);
-
-		newest = word > newest ? word : newest;
-	}
-	return newest < tx->snapshot ? newest : tx->snapshot;
-}
-
-/*
- * A reader privatizes nothing, but it may learn of memory that a writer has
- * privatized for it, and get there before that writer has finished waiting.
- */
-static void commit_reader(struct itm_tx *tx)
-{
-	itm_withdraw(tx);
-	if (tx->snapshot > tx->quiesced) {
-		if (itm_anyone_before(tx->snapshot))
-			itm_quiesce(tx, newest_read(tx));
-		else
-			tx->quiesced = tx->snapshot;
-	}
-	if (!log_empty(tx->reads))
-		itm_notice_polling(tx, (uintptr_t)tx->reads.top[-1] + tx->snapshot);
-	log_clear(tx->reads);
 }
 
 static bool ml_wt_commit(struct itm_tx *tx)
 {
-	if (log_empty(tx->locks)) {
-		commit_reader(tx);
-		return true;
-	}
-	uint64_t time = itm_tick();
+	uint64_t time = tx->newest;
+	bool reader = log_empty(tx->locks);
 
-	if (time != tx->snapshot + 1 && ml_wt_stale_read(tx))
-		return false;
-	unlock_all(tx, time);
-	log_clear(tx->reads);
+	if (displaced_others(tx)) {
+		time = itm_tick();
+		if (time != tx->snapshot + TICK && ml_wt_stale_read(tx))
+			return false;
+	}
+	if (!reader)
+		unlock_all(tx, time);
 	itm_withdraw(tx);
 	itm_quiesce(tx, time);
+	if (reader && !log_empty(tx->reads))
+		itm_notice_polling(tx, (uintptr_t)tx->reads.top[-1] + tx->snapshot);
+	log_clear(tx->reads);
 	return true;
 }
 

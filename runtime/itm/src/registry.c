@@ -56,12 +56,14 @@ void itm_unregister(struct itm_tx *tx)
 
 static struct itm_tx *new_descriptor(void)
 {
+	static unsigned made; /* under threads_lock */
 	struct itm_tx *tx = aligned_alloc(_Alignof(struct itm_tx), sizeof *tx);
 
 	if (!tx)
 		itm_fatal("out of memory for a thread's descriptor");
 	memset(tx, 0, sizeof *tx);
 	store_relaxed(tx->announced, NOT_ANNOUNCED);
+	tx->index = made++;
 	return tx;
 }
 

@@ -38,6 +38,7 @@ struct itm_tx *itm_enlist(void)
 	pthread_once(&once, watch_thread_exits);
 	struct itm_tx *tx = itm_register();
 
+	tx->mark = itm_mark_for(tx->index);
 	tx->cxa = itm_cxa_globals();
 	if (pthread_setspecific(exit_key, tx) != 0)
 		itm_fatal("out of memory for a thread's descriptor");

@@ -90,7 +90,13 @@ INLINE struct itm_registers *begin_attempt(struct itm_tx *tx, enum itm_method me
 	PROBE_BEGIN(tx);
 	if (unlikely(tx->recording))
 		itm_record_begin(tx, method);
-	itm_methods[method]->begin(tx);
+	/* Naming the usual methods lets the compiler inline them. */
+	if (method == SERIALIRR || method == SERIAL)
+		itm_serial.begin(tx);
+	else if (method == ML_WT)
+		itm_ml_wt.begin(tx);
+	else
+		itm_methods[method]->begin(tx);
 	return method == SERIALIRR ? NULL : push_checkpoint(tx, stack);
 }
 
@@ -184,7 +190,7 @@ void _ITM_commitTransaction(void)
 		itm_tuner_sample(tx);
 	if (unlikely(tx->recording))
 		itm_note_stores(tx);
-	if (!tx->serial && unlikely(!itm_methods[tx->method]->commit(tx)))
+	if (!tx->serial && unlikely(!(tx->method == ML_WT ? itm_ml_wt.commit(tx) : itm_methods[tx->method]->commit(tx))))
 		itm_restart(tx, VALIDATE_COMMIT, NULL);
 	PROBE_COMMIT(tx);
 	if (unlikely(tx->stats))

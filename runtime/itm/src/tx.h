@@ -122,6 +122,9 @@ struct itm_tx {
 	enum itm_method method; /* how barriers behave now */
 	uint32_t depth;		/* of nesting; 0 outside a transaction */
 	uint64_t snapshot;	/* the time at which all reads so far were current */
+	uint64_t newest;	/* no record that ml_wt has met is later; within the snapshot */
+	uint64_t mark;		/* what it leaves on the records that it reads */
+	uint64_t displaced;	/* the union of the words that its locks have replaced */
 	LOG(atomic_word *) reads, locks; /* ownership records */
 	LOG(uint64_t) undo;
 
@@ -158,9 +161,10 @@ struct itm_tx {
 	/* Other threads read the rest. */
 	OWN_LINE atomic_word announced; /* the snapshot, or NOT_ANNOUNCED */
 	itm_bell announced_bell;
-	struct itm_tx *_Atomic next;
 	OWN_LINE struct itm_tally begun;
 	struct itm_tally changed;
+	OWN_LINE struct itm_tx *_Atomic next; /* apart, so that walking the list misses no cache */
+	unsigned index;			      /* how many descriptors were made before it */
 };
 
 INLINE bool itm_can_roll_back(const struct itm_tx *tx)
@@ -228,12 +232,27 @@ uint32_t itm_random(struct itm_tx *tx);
  * An ownership record holds the time at which its memory last changed or, while
  * a transaction is changing it, that transaction's lock word. Lock words are
  * above all times, so one comparison shows a record to be free and old enough.
+ *
+ * In the low bits ml_wt notes who has read the memory since. A time has them all
+ * set, so they never make a record seem newer.
  */
 #define LOCKED (UINT64_C(1) << 63)
+#define MARKS UINT64_C(0xff)
+#define TICK (MARKS + 1)
 
 INLINE uint64_t itm_lock_word(const struct itm_tx *tx)
 {
 	return LOCKED | (uintptr_t)tx;
+}
+
+INLINE uint64_t earlier(uint64_t a, uint64_t b)
+{
+	return a < b ? a : b;
+}
+
+INLINE uint64_t later(uint64_t a, uint64_t b)
+{
+	return a > b ? a : b;
 }
 
 uint64_t itm_now(void);
@@ -242,8 +261,7 @@ void itm_announce(struct itm_tx *tx);
 void itm_advance(struct itm_tx *tx, uint64_t snapshot);
 void itm_withdraw(struct itm_tx *tx);
 bool itm_try_lock(struct itm_tx *tx, atomic_word *record, uint64_t seen);
-bool itm_anyone_before(uint64_t time);
-void itm_wait_for_older(const struct itm_tx *self, uint64_t time);
+uint64_t itm_wait_for_older(const struct itm_tx *self, uint64_t time);
 void itm_quiesce(struct itm_tx *tx, uint64_t time);
 void itm_wait_for_owner(atomic_word *record);
 
@@ -362,6 +380,7 @@ extern const struct itm_method_ops itm_htm, itm_ml_wt, itm_gl_wt, itm_serial, it
 extern const struct itm_method_ops *const itm_methods[METHOD_COUNT];
 
 void itm_method_init(void);
+uint64_t itm_mark_for(unsigned index);
 enum itm_method itm_first_method(struct itm_tx *tx);
 enum itm_method itm_next_method(struct itm_tx *tx, enum itm_method failed, enum itm_reason reason);
 

@@ -132,6 +132,7 @@ static void one_conflict(void)
 	__transaction_atomic {
 		small.value = contested;
 		interfere(small.value);
+		overwrite_what_rival_read();
 	}
 	check_restarted();
 }

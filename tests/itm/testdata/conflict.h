@@ -7,6 +7,7 @@
 #include "check.h"
 
 long contested __attribute__((aligned(128)));
+long read_by_rival[16] __attribute__((aligned(128))); /* a whole line, which nothing else locks */
 static pthread_t rival;
 static int attempts;
 
@@ -17,6 +18,7 @@ static inline bool can_conflict(void)
 
 static void *contest(void *unused)
 {
+	__transaction_atomic { opaque(*read_by_rival); }
 	__transaction_atomic {
 		contested++;
 	}
@@ -32,6 +34,12 @@ static PURE bool interfere(long seen)
 	while (__atomic_load_n(&contested, __ATOMIC_SEQ_CST) == seen)
 		usleep(100);
 	return true;
+}
+
+/* Without this, a transaction that reads no more could commit as if it had come before the rival. */
+static SAFE __attribute__((unused)) void overwrite_what_rival_read(void)
+{
+	*read_by_rival = 1;
 }
 
 /* Call it after the transaction. */

@@ -147,6 +147,7 @@ static void restart_at_commit()
 		__transaction_atomic {
 			a = contested;
 			interfere(a);
+			overwrite_what_rival_read();
 			throw std::logic_error("fresh");
 		}
 	} catch (std::logic_error &error) {

@@ -36,6 +36,12 @@ static PURE void wait_until(double step)
 		continue;
 }
 
+static void wait_for(unsigned ticks)
+{
+	for (uint64_t time = __builtin_ppc_get_timebase() + ticks; __builtin_ppc_get_timebase() < time;)
+		continue;
+}
+
 static PURE bool before(int step)
 {
 	return __builtin_ppc_get_timebase() < start + step * STEP;
@@ -98,6 +104,12 @@ static OPAQUE void add(void)
 	__transaction_atomic { left++, right++; }
 }
 
+static OPAQUE void add_and_compare(void)
+{
+	__transaction_atomic { CHECK(++left == ++right); }
+	wait_for(pick(STEP));
+}
+
 static OPAQUE void add_irrevocably(void)
 {
 	__transaction_relaxed { left++, right++; __asm__ volatile(""); }
@@ -129,6 +141,7 @@ static OPAQUE void compare_copies(void)
 }
 
 OFTEN(add)
+OFTEN(add_and_compare)
 OFTEN(add_irrevocably)
 OFTEN(spoil_and_cancel)
 OFTEN(compare)
@@ -137,6 +150,12 @@ OFTEN(compare_copies)
 static void loads(void)
 {
 	PERFORM(20, add_often, spoil_and_cancel_often, compare_often);
+}
+
+/* Writers that meet no reader's mark do not tick, so only their records order them. */
+static void writers(void)
+{
+	PERFORM(20, add_and_compare_often, add_and_compare_often, spoil_and_cancel_often);
 }
 
 static void copies(void)
@@ -430,7 +449,7 @@ static void clones(void)
 int main(int, char **argv)
 {
 	static const struct test_case cases[] = {
-		CASE(loads), CASE(copies), CASE(beside_serial), CASE(serial_pair), CASE(extension),
+		CASE(loads), CASE(writers), CASE(copies), CASE(beside_serial), CASE(serial_pair), CASE(extension),
 		CASE(write_skew), CASE(privatization), CASE(proxy_after_commit), CASE(proxy_after_cancel),
 		CASE(joining), CASE(leaving), CASE(clones),
 	};
