@@ -35,7 +35,7 @@ func TestStatisticsNameTheMethod(t *testing.T) {
 func TestStatisticsNameTheReason(t *testing.T) {
 	t.Parallel()
 	s := stats(t, nil, "--method", "ml_wt", native.build(t, "chain.c"), "one_conflict")
-	if s.Software.Aborts["validate-commit"] != 1 || sum(s.Software.Commits) != 2 {
+	if s.Software.Aborts["validate-commit"] != 1 || sum(s.Software.Commits) != 3 {
 		t.Errorf("%+v", s)
 	}
 }
