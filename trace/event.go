@@ -59,7 +59,8 @@ func (e *Event) Weight() uint64 { return max(e.Count, 1) }
 
 // A Collision is the pair of accesses behind a [Conflict].
 type Collision struct {
-	// Own is an access of the transaction that aborts. Other made it abort.
+	// Own is an access of the transaction that aborts. Other made it abort,
+	// or came next and would have done so in any layout.
 	Own, Other  Access
 	OtherThread uint32
 	Sharing     Sharing
@@ -70,8 +71,17 @@ type Access struct {
 	Address  uint64
 	Size     uint8
 	Write    bool
-	Variable string // as the source would name it, such as "accounts[3].balance"
+	Variable string // as the source would name it, such as "accounts[3].balance", or on the heap "struct node.next"
 	At       *Stack
+
+	// Of memory on the heap: where the program allocated it, and the address of
+	// the object, such as a struct, of which Variable is a part.
+	Allocated *Stack
+	Object    uint64
+	// Alike counts the places that the attempt touched from the same line of source.
+	Alike uint16
+	// Transactional says that it was made in a transaction, if the emulator saw that.
+	Transactional bool
 }
 
 // A Stack is a chain of calls, innermost first. It never changes once an event

@@ -44,7 +44,7 @@ type stackID uint16
 const firstStack stackID = 1
 
 // stackIDs are those of one event.
-type stackIDs struct{ site, at, own, other stackID }
+type stackIDs struct{ site, at, own, other, ownAllocated, otherAllocated stackID }
 
 var le = binary.LittleEndian
 
@@ -88,7 +88,8 @@ func appendEvent(b []byte, e *Event, ids stackIDs) []byte {
 	}
 	if c := e.Collision; c != nil {
 		b = append(le.AppendUint32(b, c.OtherThread), byte(c.Sharing))
-		return appendAccess(appendAccess(b, &c.Own, ids.own), &c.Other, ids.other)
+		b = appendAccess(appendAccess(b, &c.Own, ids.own), &c.Other, ids.other)
+		return appendMore(appendMore(b, &c.Own, ids.ownAllocated), &c.Other, ids.otherAllocated)
 	}
 	for len(b) > shortestEvent && le.Uint64(b[len(b)-8:]) == 0 {
 		b = b[:len(b)-8]
@@ -110,4 +111,10 @@ func appendAccess(b []byte, a *Access, at stackID) []byte {
 	}
 	b = append(le.AppendUint64(b, a.Address), a.Size, write)
 	return appendString(le.AppendUint16(b, uint16(at)), a.Variable)
+}
+
+// appendMore adds the fields of an access that the first release did not have.
+func appendMore(b []byte, a *Access, allocated stackID) []byte {
+	b = le.AppendUint64(le.AppendUint16(b, uint16(allocated)), a.Object)
+	return append(le.AppendUint16(b, a.Alike), flag(1, a.Transactional))
 }

@@ -101,6 +101,9 @@ func (l *Layer) decodeEvent(d *decoder) {
 		c.OtherThread, c.Sharing = d.uint32(), Sharing(d.uint8())
 		c.Own, l.stacks.own = d.access()
 		c.Other, l.stacks.other = d.access()
+		if len(d.rest) > 0 {
+			l.stacks.ownAllocated, l.stacks.otherAllocated = d.more(&c.Own), d.more(&c.Other)
+		}
 		e.Collision = c
 	} else if flags&flagCallee != 0 {
 		e.Callee = d.string()
@@ -140,6 +143,12 @@ func (d *decoder) access() (Access, stackID) {
 	at := stackID(d.uint16())
 	a.Variable = d.string()
 	return a, at
+}
+
+func (d *decoder) more(a *Access) (allocated stackID) {
+	allocated = stackID(d.uint16())
+	a.Object, a.Alike, a.Transactional = d.uint64(), d.uint16(), d.uint8()&1 != 0
+	return allocated
 }
 
 func (d *decoder) stack() *Stack {

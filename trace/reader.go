@@ -89,6 +89,7 @@ func (r *Reader) advance() error {
 			e.Time, e.Site, e.At = at, r.stacks[l.stacks.site], r.stacks[l.stacks.at]
 			if c := e.Collision; c != nil {
 				c.Own.At, c.Other.At = r.stacks[l.stacks.own], r.stacks[l.stacks.other]
+				c.Own.Allocated, c.Other.Allocated = r.stacks[l.stacks.ownAllocated], r.stacks[l.stacks.otherAllocated]
 			}
 			return nil
 		case l.packet == infoPacket:

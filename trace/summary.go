@@ -111,7 +111,7 @@ type Contention struct {
 	Site  Frame // whose transactions aborted
 	Cause Cause
 	Count uint64
-	First Collision // stands for them all
+	First Collision // stands for them all, but has the largest Alike of any
 }
 
 type contentionKey struct {
@@ -119,6 +119,8 @@ type contentionKey struct {
 	ownVariable, otherVariable string
 	cause                      Cause
 	sharing                    Sharing
+	allocated                  Frame
+	apart, transactional       bool // the two are in different objects or elements; the other is in a transaction
 }
 
 var others = Frame{Function: "(others)"}
@@ -252,9 +254,11 @@ func (f *Failure) add(e *Event) {
 
 func (s *Summary) contention(site Frame, e *Event) *Contention {
 	c := *e.Collision
+	_, elements := varname.SameArray(c.Own.Variable, c.Other.Variable)
 	key := contentionKey{
 		site, place(c.Own.At), place(c.Other.At),
 		varname.Array(c.Own.Variable), varname.Array(c.Other.Variable), e.Cause, c.Sharing,
+		place(c.Own.Allocated), elements || c.Own.Object != c.Other.Object, c.Other.Transactional,
 	}
 	if s.contentions[key] == nil && len(s.contentions) >= maxRows {
 		key, c = contentionKey{site: others}, Collision{}
@@ -263,10 +267,19 @@ func (s *Summary) contention(site Frame, e *Event) *Contention {
 	if row == nil {
 		// Whole stacks could hold far more memory than the rows do.
 		c.Own.At, c.Other.At = &Stack{[]Frame{key.own}}, &Stack{[]Frame{key.other}}
+		c.Own.Allocated, c.Other.Allocated = innermost(c.Own.Allocated), innermost(c.Other.Allocated)
 		row = &Contention{Site: key.site, Cause: key.cause, First: c}
 		s.contentions[key] = row
 	}
+	row.First.Own.Alike, row.First.Other.Alike = max(row.First.Own.Alike, c.Own.Alike), max(row.First.Other.Alike, c.Other.Alike)
 	return row
+}
+
+func innermost(s *Stack) *Stack {
+	if s == nil {
+		return nil
+	}
+	return &Stack{[]Frame{place(s)}}
 }
 
 // Sites returns a copy of the sites, those with the most aborts first.
@@ -293,7 +306,8 @@ func (s *Summary) Contentions() []Contention {
 		return cmp.Or(cmp.Compare(s.contentions[b].Count, s.contentions[a].Count),
 			compareFrames(a.site, b.site), compareFrames(a.own, b.own), compareFrames(a.other, b.other),
 			cmp.Compare(a.ownVariable, b.ownVariable), cmp.Compare(a.otherVariable, b.otherVariable),
-			cmp.Compare(a.cause, b.cause), cmp.Compare(a.sharing, b.sharing))
+			cmp.Compare(a.cause, b.cause), cmp.Compare(a.sharing, b.sharing), compareFrames(a.allocated, b.allocated),
+			cmp.Compare(count(a.apart), count(b.apart)), cmp.Compare(count(a.transactional), count(b.transactional)))
 	})
 	rows := make([]Contention, len(keys))
 	for i, key := range keys {

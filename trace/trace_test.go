@@ -114,6 +114,7 @@ func TestRoundTrip(t *testing.T) {
 	access := rapid.Custom(func(t *rapid.T) trace.Access {
 		return trace.Access{
 			Address: number.Draw(t, ""), Size: uint8(number.Draw(t, "")), Write: rapid.Bool().Draw(t, ""), Variable: text.Draw(t, ""), At: stacks.Draw(t, ""),
+			Allocated: stacks.Draw(t, ""), Object: number.Draw(t, ""), Alike: uint16(number.Draw(t, "")), Transactional: rapid.Bool().Draw(t, ""),
 		}
 	})
 	event := rapid.Custom(func(t *rapid.T) trace.Event {

@@ -56,7 +56,7 @@ func (w *Writer) Record(e *Event) {
 		w.now = e.Time
 	}
 	w.writeInfo()
-	const mostPerEvent = 4
+	const mostPerEvent = 6
 	if len(w.stacks) > math.MaxUint16-mostPerEvent || w.tableBytes > maxTableBytes {
 		clear(w.stacks)
 		w.tableBytes = 0
@@ -64,6 +64,7 @@ func (w *Writer) Record(e *Event) {
 	ids := stackIDs{site: w.define(e.Site), at: w.define(e.At)}
 	if c := e.Collision; c != nil {
 		ids.own, ids.other = w.define(c.Own.At), w.define(c.Other.At)
+		ids.ownAllocated, ids.otherAllocated = w.define(c.Own.Allocated), w.define(c.Other.Allocated)
 	}
 	w.write(appendEvent(w.packet[:0], e, ids))
 
