@@ -19,7 +19,9 @@ type Observer interface {
 }
 
 // SetObserver attaches an observer before Run, or with nil removes it afterwards.
+// It may be a [power.Prober] too.
 func (k *Kernel) SetObserver(o Observer) {
+	k.machine.Prober, _ = o.(power.Prober)
 	if k.observer, k.machine.Touch = o, nil; o != nil {
 		k.machine.Touch = o.Touch
 	}

@@ -43,6 +43,7 @@ func (c *CPU) reachLine(addr, size uint64, access memory.Access) []byte {
 	touched := c.machine.Touch != nil && c.touch(addr, size, access)
 	if len(c.machine.live) > 0 {
 		c.arbitrate(lineAt(frame, addr), &Access{CPU: c, PC: c.instructionAddr(), Addr: addr, Size: size, Kind: access})
+		touched = touched || c.followed && c.MSR.TS() != htm.Transactional // from this very conflict on
 	}
 	offset := memory.PageOffset(addr)
 	if access == memory.Write && frame.Code != nil {

@@ -133,6 +133,9 @@ func (bc *blockCache) decode(c *CPU, frame *memory.Frame, page *pageCode) *block
 		}
 	}
 	b.insns = slices.Clone(bc.scratch[:length])
+	if p := c.machine.Prober; p != nil && p.Probed(c, c.PC) {
+		b.insns[0].probe()
+	}
 	for i := range uint64(length) {
 		page.slot(start + 4*i) // marks the line as covered
 	}

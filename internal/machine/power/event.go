@@ -93,7 +93,8 @@ func (c *CPU) touch(addr, size uint64, access memory.Access) bool {
 }
 
 // Follow says whether Machine.Touch is to hear of the CPU's accesses outside
-// transactions too. It must be turned on while the CPU is still in one.
+// transactions too. It must be turned on while the CPU is still in one, or during
+// the Failed event of a conflict that it wins.
 func (c *CPU) Follow(on bool) { c.followed = on }
 
 // Overlook says whether Machine.Touch is to be spared the accesses of the CPU's
@@ -110,3 +111,24 @@ func (c *CPU) Injected() bool {
 
 // CodeGeneration changes whenever an address may have come to hold other code.
 func (m *Machine) CodeGeneration() uint64 { return m.blocks.generation }
+
+// A Prober hears when a CPU comes to certain instructions, such as the first of a
+// function. It must change nothing. All other code runs at full speed.
+type Prober interface {
+	// Probed is asked once, when code is first run from pc on. The answer holds
+	// for every process that maps the same page.
+	Probed(c *CPU, pc uint64) bool
+	// Probe is called before such an instruction, with every register but PC exact.
+	Probe(c *CPU, pc uint64)
+}
+
+// probe makes an instruction call the machine's Prober, and keeps it from being translated.
+func (in *insn) probe() {
+	exec := in.exec
+	in.probed, in.exec = true, func(c *CPU, in *insn) {
+		if p := c.machine.Prober; p != nil {
+			p.Probe(c, c.instructionAddr())
+		}
+		exec(c, in)
+	}
+}

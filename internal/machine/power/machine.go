@@ -36,6 +36,8 @@ type Machine struct {
 	// Touch, if not nil, hears of each access that a transaction or a followed
 	// CPU is about to make. Set it before anything runs.
 	Touch func(Access)
+	// Prober may be nil. Set it before anything runs.
+	Prober Prober
 	// Sharing, if not nil, is called after each weakly ordered store to memory
 	// that another thread has lately used.
 	Sharing func(*CPU)

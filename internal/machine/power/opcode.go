@@ -95,6 +95,7 @@ type insn struct {
 	level      isa.Level // of the processor
 	last       bool      // ends its block
 	invalid    bool
+	probed     bool // see [Prober]
 }
 
 // rc reports whether the instruction has its record bit set.

@@ -178,7 +178,7 @@ func (b *block) AppendInsns(list []isa.Insn) []isa.Insn {
 	for i := range b.insns {
 		in := &b.insns[i]
 		shown := isa.Insn{Word: in.word, Imm: in.imm, T: in.t, A: in.a, B: in.b, C: in.c, Level: in.level, Needs: in.needs()}
-		if !in.invalid {
+		if !in.invalid && !in.probed {
 			shown.Name = in.op.name
 		}
 		list = append(list, shown)
