@@ -28,6 +28,12 @@ type Way struct {
 	Offset uint64
 	// Local says that the object is itself a local variable.
 	Local bool
+	// Owner, if not "", stands for the memory: the access was made by an allocator
+	// or the Go runtime, for purposes of its own.
+	Owner string
+	// Library says that the access was made within a call. One such as memcpy
+	// may reach another offset each time.
+	Library bool
 }
 
 // Field returns the like of "struct node.next", or "" unless the object has a
@@ -37,16 +43,52 @@ func (w Way) Field() string {
 	if w.Type == nil || w.Type.Kind != symbols.Struct || w.Type.Name == "" || strings.Contains(w.Type.Name, "{") {
 		return ""
 	}
-	if member := memberPath(w.Type, w.Offset); member != "" {
+	if member := w.Type.Member(w.Offset, Opaque); member != "" {
 		return w.Type.Name + member
 	}
 	return ""
 }
 
+// Name returns the field if there is one, or else the expression, or else the type.
+func (w Way) Name() string {
+	name := cmp.Or(w.Field(), w.Expression)
+	if name == "" && w.Type != nil && !strings.Contains(w.Type.Name, "{") && !hasPrefix(w.Type.Name, []string{"noalg.", "runtime.", "internal/"}) {
+		return varname.Anonymous(w.Type.Name)
+	}
+	return name
+}
+
 // Through finds a way to an access of size bytes at addr, from the variables
 // that the program's own frame can see.
 func (n *Namer) Through(process *symbols.Process, frames []symbols.Frame, memory io.ReaderAt, addr, size uint64) Way {
-	frame := frames[Own(symbols.Locations(frames))]
+	stack := symbols.Locations(frames)
+	if owner := owner(stack); owner != "" {
+		return Way{Owner: owner}
+	}
+	own := Own(stack)
+	way := n.through(process, frames[own], memory, addr, size)
+	way.Library = own > 0 && !stack[own-1].Inlined
+	return way
+}
+
+// owner tells by the stack of an access whether it is any of the program's business.
+func owner(stack []symbols.Location) string {
+	own := Own(stack)
+	if Library(stack[own]) && InGoRuntime(stack[own].Function) {
+		return varname.GoRuntime
+	}
+	for _, l := range slices.Backward(stack[:own]) {
+		switch name := strings.TrimPrefix(strings.TrimPrefix(l.Function, "__GI_"), "__libc_"); {
+		case hasPrefix(name, []string{"runtime.gcWriteBarrier", "gcWriteBarrier", "runtime.wbBuf", "runtime.morestack", "runtime.newstack"}):
+			return varname.GoRuntime
+		case name == "free" || name == "cfree" || isAllocator(name):
+			return varname.Allocator
+		}
+	}
+	return ""
+}
+
+func (n *Namer) through(process *symbols.Process, frame symbols.Frame, memory io.ReaderAt, addr, size uint64) Way {
 	search := variableSearch{memory, addr, size, strings.HasSuffix(frame.File, ".go")}
 	var best Way
 	for _, v := range process.Scope(frame, memory).Locals() {
@@ -119,7 +161,7 @@ func (s variableSearch) through(v symbols.Var) Way {
 		return Way{}
 	}
 	if v.Bytes == nil && s.addr-v.Addr < v.Type.Size {
-		return Way{v.Name + memberPath(v.Type, s.addr-v.Addr), v.Type, s.addr - v.Addr, true}
+		return Way{Expression: v.Name + memberPath(v.Type, s.addr-v.Addr), Type: v.Type, Offset: s.addr - v.Addr, Local: true}
 	}
 	element, start := v.Type.Elem(), s.word(v, 0)
 	offset, length := s.addr-start, uint64(0)

@@ -36,9 +36,11 @@ func (n *Namer) Global(process *symbols.Process, addr uint64) string {
 
 func (n *Namer) global(process *symbols.Process, addr uint64) string {
 	symbol, offset, ok := process.Variable(addr)
-	switch {
-	case strings.HasPrefix(symbol, module+"runtime/tm.") || strings.HasPrefix(path.Base(process.Locate(addr).Module), "libitm.so"):
+	switch file := path.Base(process.Locate(addr).Module); {
+	case strings.HasPrefix(symbol, module+"runtime/tm.") || strings.HasPrefix(file, "libitm.so"):
 		return varname.Runtime
+	case hasPrefix(file, systemModules):
+		return varname.Library
 	case InGoRuntime(symbol):
 		return varname.GoRuntime
 	case !ok || strings.Contains(symbol, "..stmp_"):

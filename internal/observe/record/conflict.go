@@ -1,149 +1,158 @@
 package record
 
 import (
+	"slices"
+
 	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power"
 	"github.com/powertm/powertm/trace"
 )
 
-// A touch is a load or a store within one line.
-type touch struct {
-	addr  uint64
-	size  uint8
-	write bool
-	at    *place // nil if it is not known
-}
+// Sharing is false only if another layout would have spared the loser. The access
+// that won may be harmless, and the winner's next one reach the very bytes that
+// the loser had, in that line or another. So the verdict waits until the winner
+// commits a transaction, repeats the access, or passes one of these limits.
+const (
+	maxPlainAccesses = 256
+	maxAttempts      = 4
+)
 
-func newTouch(a *power.Access, at *place) touch {
-	return touch{a.Addr, uint8(a.Size), a.Kind == memory.Write, at}
-}
-
-func lineOf(addr uint64) uint64 { return addr &^ (power.LineSize - 1) }
-
-// overlaps compares places within the line, which two processes may have at
-// different addresses.
-func (t touch) overlaps(u touch) bool {
-	a, b := t.addr%power.LineSize, u.addr%power.LineSize
-	return a < b+uint64(u.size) && b < a+uint64(t.size)
-}
-
-// A byteSet has a bit for each byte of a line.
-type byteSet [power.LineSize / 64]uint64
-
-// add reports whether any of the bytes is new.
-func (s *byteSet) add(offset, size uint64) bool {
-	before := *s
-	for end := offset + size; offset < end; offset += 64 - offset%64 {
-		s[offset/64] |= (1<<(end-offset) - 1) << (offset % 64)
-	}
-	return *s != before
-}
-
-// maxLines bounds the lines noted of one attempt. Only the loads of a
-// rollback-only transaction, which no footprint holds, can come to so many.
-const maxLines = 256
-
-// touches holds the accesses by which an attempt first read, and first wrote,
-// each byte.
-type touches struct {
-	list  []touch
-	lines []touchedLine
-}
-
-type touchedLine struct {
-	addr          uint64
-	read, written byteSet
-}
-
-func (t *touches) clear() { t.list, t.lines = t.list[:0], t.lines[:0] }
-
-// mark reports whether an access belongs in the list.
-func (t *touches) mark(a *power.Access) bool {
-	i := len(t.lines) - 1
-	for i >= 0 && t.lines[i].addr != lineOf(a.Addr) {
-		i--
-	}
-	if i < 0 {
-		if i = len(t.lines); i >= maxLines && a.Kind != memory.Write {
-			return false
-		}
-		t.lines = append(t.lines, touchedLine{addr: lineOf(a.Addr)})
-	}
-	if a.Kind == memory.Write {
-		return t.lines[i].written.add(a.Addr%power.LineSize, a.Size)
-	}
-	return t.lines[i].read.add(a.Addr%power.LineSize, a.Size)
-}
-
-// in appends the touches of one line to list.
-func (t *touches) in(line uint64, list []touch) []touch {
-	for _, touch := range t.list {
-		if lineOf(touch.addr) == line {
-			list = append(list, touch)
-		}
-	}
-	return list
-}
-
-// A conflict is the meeting of two threads in a line. If the winner is in a
-// transaction, the verdict waits for the end of that: its first access to the
-// line may be harmless, and its next one reach the very bytes that the loser had.
+// A conflict is the meeting of two threads in a line.
 type conflict struct {
 	trace.Collision
-	own                []touch
-	other              touch // the access that won
+	held               touches // all that the loser had touched
+	line               uint64  // the loser's address of the line
+	first              touch   // the access that won
+	firstPC            uint64
 	ownSpace, itsSpace *space
 	winner             *thread // nil once it has been judged
+
+	// The pair of accesses that best explains it so far.
+	own, other touch
+	score      int
+
+	accesses, attempts int // of the winner, since
 }
 
 func (r *Recorder) newConflict(loser *thread, event *power.Event) *conflict {
 	a := event.Winner
 	winner := r.thread(a.CPU)
-	c := &conflict{own: loser.touches.in(event.Line.Addr, nil), ownSpace: r.space(loser), itsSpace: r.space(winner), winner: winner}
-	c.other, c.OtherThread = newTouch(a, c.itsSpace.placeOf(winner, a)), uint32(a.CPU.ID)
-	if len(c.own) == 0 { // a rollback-only transaction had used up maxLines
-		c.own = []touch{newTouch(&event.Line.Load, nil)}
+	c := &conflict{
+		held: touches{slices.Clone(loser.touches.list), slices.Clone(loser.touches.lines)}, line: event.Line.Addr,
+		firstPC: a.PC, ownSpace: r.space(loser), itsSpace: r.space(winner), winner: winner,
 	}
-	if a.Transactional {
-		winner.won = append(winner.won, c)
+	c.first, c.OtherThread = newTouch(a, c.itsSpace.placeOf(winner, a)), uint32(a.CPU.ID)
+	c.own, c.other = touch{addr: event.Line.Load.Addr, size: uint8(event.Line.Load.Size)}, c.first // if a ROT had used up maxLines
+	if c.consider(c.first); winner == loser || a.Kind == memory.Execute || c.isTrue() && !a.Transactional {
+		c.decide()
 	} else {
-		c.decide([]touch{c.other})
+		winner.won = append(winner.won, c)
+		winner.refollow()
 	}
 	return c
 }
 
-// judge gives the verdict on what the winner's transaction has done so far.
-func (c *conflict) judge() {
-	if c.winner != nil {
-		c.decide(c.winner.touches.in(lineOf(c.other.addr), []touch{c.other}))
-	}
-}
+// A pair scores one for each store in it, and more for these.
+const sameLine, sameBytes = 3, 6
 
-// decide picks the pair of accesses that best explains the conflict: the same
-// bytes before others, and stores before loads.
-func (c *conflict) decide(others []touch) {
-	const sameBytes = 4
-	own, other, best := c.own[0], others[0], 0
-	for _, b := range others {
-		for _, a := range c.own {
-			score := count(a.write) + count(b.write)
-			if score > 0 && a.overlaps(b) {
-				score += sameBytes
-			}
-			if score > best {
-				own, other, best = a, b, score
-			}
+func (c *conflict) isTrue() bool { return c.score > sameBytes }
+
+// consider reports whether another access of the winner's explains the conflict
+// better than those before it.
+func (c *conflict) consider(b touch) (better bool) {
+	line, bonus := c.line, sameLine
+	if lineOf(b.addr) != lineOf(c.first.addr) {
+		line, bonus = lineOf(b.addr), 0
+		if c.ownSpace != c.itsSpace || !slices.ContainsFunc(c.held.lines, func(l touchedLine) bool { return l.addr == line }) {
+			return false
 		}
 	}
-	if c.Sharing = trace.FalseSharing; best > sameBytes {
-		c.Sharing = trace.TrueSharing
+	for _, a := range c.held.list {
+		stores := count(a.write) + count(b.write)
+		if lineOf(a.addr) != line || stores == 0 {
+			continue
+		}
+		if score := stores + bonus + sameBytes*count(a.overlaps(b)); score > max(c.score, sameLine) {
+			c.own, c.other, c.score, better = a, b, score, true
+		}
 	}
-	c.Own, c.Other, c.winner = c.ownSpace.describe(own), c.itsSpace.describe(other), nil
+	return better
 }
 
-func count(b bool) int {
-	if b {
-		return 1
+// considerAttempt takes in the winner's latest transaction.
+func (c *conflict) considerAttempt() {
+	list := c.winner.touches.list
+	// After an abort, only a retry shows how the first attempt would have gone on.
+	if c.attempts > 0 && c.first.transactional && !slices.ContainsFunc(list, func(b touch) bool { return b.addr == c.first.addr }) {
+		return
 	}
-	return 0
+	for _, b := range list {
+		c.consider(b)
+	}
+	c.Other.Alike = max(c.Other.Alike, alike(list, c.other))
 }
+
+// judge gives the verdict on what the winner has done so far.
+func (c *conflict) judge() {
+	if c.winner == nil {
+		return
+	}
+	if c.winner.cpu.MSR.TS().Active() {
+		c.considerAttempt()
+	}
+	c.decide()
+}
+
+func (c *conflict) decide() {
+	if c.Sharing = trace.FalseSharing; c.isTrue() {
+		c.Sharing = trace.TrueSharing
+	}
+	others := c.Other.Alike
+	c.Own, c.Other = c.ownSpace.describe(c.own), c.itsSpace.describe(c.other)
+	c.Own.Alike, c.Other.Alike = alike(c.held.list, c.own), others
+	if c.ownSpace == c.itsSpace {
+		shareNames(&c.Own, &c.Other)
+		shareNames(&c.Other, &c.Own)
+	}
+	c.winner, c.held = nil, touches{}
+}
+
+// reviewAttempt is called at the end of each attempt, for the conflicts that the thread has won.
+func (t *thread) reviewAttempt(end trace.Kind) {
+	t.review(func(c *conflict) bool {
+		c.considerAttempt()
+		c.attempts++
+		return end == trace.Commit || c.isTrue() || c.attempts == maxAttempts
+	})
+}
+
+// reviewAccess is the same for an access outside any transaction. Those after an
+// abort are left out: the fallback path takes a lock that every transaction reads.
+func (r *Recorder) reviewAccess(t *thread, a *power.Access) {
+	t.review(func(c *conflict) bool {
+		if c.accesses++; c.first.transactional || c.attempts > 0 {
+			return c.accesses >= maxPlainAccesses
+		}
+		if c.consider(newTouch(a, nil)) {
+			c.other.at = r.space(t).placeOf(t, a)
+		}
+		return c.isTrue() || c.accesses >= maxPlainAccesses || a.PC == c.firstPC && a.Addr == c.first.addr
+	})
+}
+
+// review decides those of the thread's conflicts for which done reports true.
+func (t *thread) review(done func(*conflict) bool) {
+	if len(t.won) == 0 {
+		return
+	}
+	t.won = slices.DeleteFunc(t.won, func(c *conflict) bool {
+		if c.winner != nil && done(c) {
+			c.decide()
+		}
+		return c.winner == nil
+	})
+	t.refollow()
+}
+
+// refollow asks for the thread's accesses outside transactions, if anything waits for them.
+func (t *thread) refollow() { t.cpu.Follow(t.aborted != nil || len(t.won) > 0) }

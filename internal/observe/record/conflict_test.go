@@ -36,9 +36,17 @@ func TestSharing(t *testing.T) {
 		"both only read it": {[]touch{read(0, 8), write(8, 8)}, []touch{read(0, 8), write(16, 8)}, trace.FalseSharing, [2]uint64{8, 16}},
 		"later accesses":    {[]touch{write(0, 8), read(32, 4)}, []touch{write(8, 8), write(32, 4)}, trace.TrueSharing, [2]uint64{32, 32}},
 		"another process":   {[]touch{write(4, 4)}, []touch{read(132, 4)}, trace.TrueSharing, [2]uint64{4, 132}},
+		"another line":      {[]touch{write(0, 8), read(512, 8)}, []touch{write(8, 8), write(512, 8)}, trace.TrueSharing, [2]uint64{512, 512}},
+		"two lines, apart":  {[]touch{read(0, 8), write(512, 8)}, []touch{write(8, 8), write(520, 8)}, trace.FalseSharing, [2]uint64{0, 8}},
 	} {
-		got := conflict{own: c.own, ownSpace: names, itsSpace: names}
-		if got.decide(c.other); got.Sharing != c.want || [2]uint64{got.Own.Address, got.Other.Address} != c.at {
+		got := conflict{held: touches{list: c.own}, first: c.other[0], ownSpace: names, itsSpace: names}
+		for _, a := range c.own {
+			got.held.lines = append(got.held.lines, touchedLine{addr: lineOf(a.addr)})
+		}
+		for _, b := range c.other {
+			got.consider(b)
+		}
+		if got.decide(); got.Sharing != c.want || [2]uint64{got.Own.Address, got.Other.Address} != c.at {
 			t.Errorf("%s: %+v", name, got.Collision)
 		}
 	}

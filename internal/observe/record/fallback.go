@@ -36,12 +36,12 @@ type aborted struct {
 
 func (t *thread) startFollowing(cause trace.Cause) {
 	t.aborted = &aborted{cause: cause, goroutine: t.cpu.GPR[goroutineRegister]}
-	t.cpu.Follow(true)
+	t.refollow()
 }
 
 func (t *thread) stopFollowing() {
 	t.aborted = nil
-	t.cpu.Follow(false)
+	t.refollow()
 }
 
 func (r *Recorder) fellBack(t *thread) {

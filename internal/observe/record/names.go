@@ -34,14 +34,13 @@ type space struct {
 	contents      map[uint64]contents // by function; see contentsOf
 	endings       map[uint64][]uint64 // see ends
 	variables     callsite.Namer
+	heap          heap
 }
 
 // A place is where a thread stands.
 type place struct {
 	stack *trace.Stack // from the program's own code outwards
-	// Of an access: what it touches, if that is no global. See placeOf.
-	variable string
-	searched bool
+	ways  ways         // of an access
 	// Of a site.
 	firstReads     []uint64 // see noteReads
 	isGo           bool

@@ -34,7 +34,9 @@ type thread struct {
 	site    *place
 	began   uint64 // its count of instructions
 	touches touches
-	won     []*conflict // those that wait for the attempt's end
+	won     []*conflict // those that wait for what it does next
+
+	allocating allocation
 
 	aborted *aborted // nil unless it has yet to show whether it will retry
 }
@@ -114,11 +116,7 @@ func (r *Recorder) event(t *thread, kind trace.Kind) trace.Event {
 
 // end closes the thread's attempt, and returns the event that says so.
 func (r *Recorder) end(t *thread, kind trace.Kind) trace.Event {
-	for _, c := range t.won {
-		c.judge()
-	}
-	clear(t.won)
-	t.won = t.won[:0]
+	t.reviewAttempt(kind)
 	t.noteReads()
 
 	e := r.event(t, kind)
@@ -157,6 +155,7 @@ func (r *Recorder) Touch(a power.Access) {
 	t := r.thread(a.CPU)
 	switch {
 	case !a.Transactional:
+		r.reviewAccess(t, &a)
 		r.follow(t, &a)
 	case t.touches.mark(&a):
 		var at *place

@@ -1,37 +1,88 @@
 package record
 
 import (
+	"cmp"
+	"strings"
+
 	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/machine/power"
+	"github.com/powertm/powertm/internal/observe/callsite"
+	"github.com/powertm/powertm/internal/observe/varname"
 	"github.com/powertm/powertm/trace"
 )
 
-// describe names a touch in the program's terms.
-func (s *space) describe(t touch) trace.Access {
-	a := trace.Access{Address: t.addr, Size: t.size, Write: t.write, Variable: s.variables.Global(s.symbols, t.addr)}
-	if t.at != nil {
-		if a.At = t.at.stack; a.Variable == "" {
-			a.Variable = t.at.variable
-		}
-	}
-	return a
+// ways holds how the variables at one place first led to memory that has no name.
+// The same code may be handed a local variable in one call, and the heap in the
+// next, so those near the stack and the rest have one each.
+type ways [2]struct {
+	callsite.Way
+	final bool
+	// region is that of the latest access, if that was to a global.
+	region uint64
 }
 
-// placeOf returns the place of an access that is being made. Memory on the heap
-// has no name of its own, so it gets the one by which this code first reached it.
+func nearStack(a *power.Access) bool {
+	const frames = 64 << 10
+	return a.Addr-a.CPU.GPR[1]+stackReach < frames
+}
+
+// placeOf returns the place of an access that is being made, while the variables
+// that lead to its memory can still be read.
 func (s *space) placeOf(t *thread, a *power.Access) *place {
+	const regionShift = 16
 	p := s.place(t, a.PC)
-	if !p.searched {
-		if _, _, global := s.symbols.Variable(a.Addr); !global {
-			p.variable = s.throughVariable(t, a)
-		}
-		p.searched = true
+	w := &p.ways[count(nearStack(a))]
+	if w.final || w.region == a.Addr>>regionShift {
+		return p
+	}
+	_, _, global := s.symbols.Variable(a.Addr)
+	if !global || w.region == 0 {
+		memory := t.task.Memory()
+		frames := s.symbols.Frames(symbols.PowerRegisters(new(t.task.PeekRegisters(&t.cpu.Registers, a.PC))), memory, maxFrames)
+		w.Way = s.variables.Through(s.symbols, frames, memory, a.Addr, a.Size)
+		s.heap.learn(w.Way, a.Addr)
+	}
+	if w.final = !global; global {
+		w.Way, w.region = callsite.Way{Owner: w.Owner}, a.Addr>>regionShift
 	}
 	return p
 }
 
-func (s *space) throughVariable(t *thread, a *power.Access) string {
-	memory := t.task.Memory()
-	frames := s.symbols.Frames(symbols.PowerRegisters(new(t.task.PeekRegisters(&t.cpu.Registers, a.PC))), memory, maxFrames)
-	return s.variables.Through(s.symbols, frames, memory, a.Addr, a.Size).Expression
+// describe names a touch in the program's terms.
+func (s *space) describe(t touch) trace.Access {
+	a := trace.Access{Address: t.addr, Size: t.size, Write: t.write, Transactional: t.transactional}
+	var way callsite.Way
+	if t.at != nil {
+		a.At, way = t.at.stack, t.at.ways[count(t.nearStack)].Way
+	}
+	if a.Variable = cmp.Or(way.Owner, s.variables.Global(s.symbols, t.addr)); a.Variable != "" {
+		return a
+	}
+	block := s.heap.Find(t.addr)
+	if way.Local && block.Size == 0 {
+		a.Variable = way.Expression
+		return a
+	}
+	if typed := s.heap.wayInto(s.symbols, block, t.addr); typed.Type != nil && (block.GoType != 0 || way.Library || way.Field() == "") {
+		if callsite.InGoRuntime(typed.Type.Name) && block.At == nil {
+			a.Variable = varname.GoRuntime
+			return a
+		}
+		if typed.Field() != "" || way.Expression == "" {
+			way = typed
+		}
+	}
+	a.Variable, a.Allocated, a.Object = way.Name(), block.At, block.Start
+	if way.Type != nil {
+		a.Object = t.addr - way.Offset
+	}
+	return a
+}
+
+// shareNames names an access by the other, if that says more of the same bytes.
+func shareNames(a, other *trace.Access) {
+	vague := a.Variable == "" || strings.HasPrefix(a.Variable, "*")
+	if a.Address == other.Address && vague && other.Variable != "" && !varname.Foreign(other.Variable) {
+		a.Variable, a.Object = other.Variable, other.Object
+	}
 }
