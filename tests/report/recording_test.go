@@ -37,29 +37,6 @@ func TestFalseSharingIsNamedAndCured(t *testing.T) {
 	}
 }
 
-func TestAdvice(t *testing.T) {
-	t.Parallel()
-	program := testenv.BuildC(t, sites)
-	at := func(name string) string { return lineOf(t, sites, "// "+name) }
-	for operation, want := range map[string]string{
-		"syscall":  "Move the system call at " + at("syscall-call") + " out of the transaction in system_call (" + at("syscall-site"),
-		"stubborn": "Stop retrying system_call (" + at("syscall-site"),
-		"overflow": "overflow (" + at("overflow-site") + ") never fits: it passes 64 cache lines at " + at("overflow-store"),
-		"late":     "Threads really share line.total",
-		"heap":     "Pad each slots[].count to 128 bytes",
-		"suspend":  "Keep what " + at("suspend-store") + " stores while suspended off the 128-byte line of one.data",
-	} {
-		t.Run(operation, func(t *testing.T) {
-			file, _ := record(t, program, operation)
-			advice := strings.Join(readBack(t, file).Advice, "\n")
-			wantAll(t, advice, want)
-			if operation == "syscall" && strings.Contains(advice, "Stop retrying") {
-				t.Errorf("this loop heeds the persistent bit: %s", advice)
-			}
-		})
-	}
-}
-
 func TestFallbacksEqualTheProgramsOwnCount(t *testing.T) {
 	t.Parallel()
 	for _, flags := range [][]string{{"-O2"}, {"-O0"}, {"-O2", "-static", "-g0"}} {
@@ -126,7 +103,7 @@ func TestASiteIsTheProgramsOwnCall(t *testing.T) {
 			r := readBack(t, file)
 			r.site(t, lineOf(t, source, "// vector"))
 			r.site(t, lineOf(t, source, "// node"))
-			wantAll(t, strings.Join(r.Advice, "\n"), "Pad each counts[] to", "Pad node->left and node->right")
+			wantAll(t, strings.Join(r.Advice, "\n"), "Pad each counts[] (allocated at guard.cc:", "Pad Node.left and Node.right (allocated at guard.cc:", "with alignas(128)")
 		}
 	})
 	t.Run("fork", func(t *testing.T) {
@@ -162,7 +139,7 @@ func TestASiteIsTheProgramsOwnCall(t *testing.T) {
 		if len(r.Sites) != 4 || !slices.ContainsFunc(r.Sites, func(s site) bool { return strings.HasSuffix(s.Function, "htm.Probe") }) {
 			t.Errorf("the sites are %v", r.Sites)
 		}
-		wantAll(t, strings.Join(r.Advice, "\n"), "passes 64 cache lines at "+lineOf(t, source, "// set"))
+		wantAll(t, strings.Join(r.Advice, "\n"), "more than 64 cache lines", lineOf(t, source, "// set"))
 	})
 }
 

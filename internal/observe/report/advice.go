@@ -7,59 +7,165 @@ import (
 	"strings"
 
 	"github.com/powertm/powertm/htm"
-	"github.com/powertm/powertm/internal/observe/explain"
-	"github.com/powertm/powertm/internal/observe/varname"
 	"github.com/powertm/powertm/trace"
 )
+
+// Wrong advice is worse than none. So each kind is given only on evidence that
+// it would help, and tests/report follows each, and tries a look-alike on it.
 
 // noise is the number of attempts in which one abort is not worth advice.
 const noise = 100
 
-// A suggestion is a piece of advice, with the aborts that it is about.
+// A rank orders advice before the number of aborts does.
+type rank int8
+
+const (
+	aside rank = iota - 1 // it only says what the rest will also cure
+	ordinary
+	bug // the program is wrong, and the abort hides it
+)
+
+// A suggestion is one change to the program.
 type suggestion struct {
-	text   string
-	aborts uint64
-	// cure puts what removes its aborts before what may only lessen them.
-	cure bool
+	Action, Reason string
+	Saves          uint64        // the most aborts that it can remove
+	Places         []trace.Frame // the lines to look at
+	rank           rank
 }
 
-// advise returns the advice that follows from the counts, the best first.
+// String returns a sentence.
+func (s *suggestion) String() string {
+	return fmt.Sprintf("%s: %s (%s).", s.Action, s.Reason, plural(s.Saves, "abort"))
+}
+
+// see adds places that are known and new.
+func (s *suggestion) see(places ...trace.Frame) {
+	for _, f := range places {
+		same := func(g trace.Frame) bool { return g == f || f.Line != 0 && g.File == f.File && g.Line == f.Line }
+		if (f.Line != 0 || f.PC != 0) && !slices.ContainsFunc(s.Places, same) {
+			s.Places = append(s.Places, f)
+		}
+	}
+}
+
+// suggest returns the advice that follows from the counts, by what it would save.
 // Aborts that were injected say nothing about the program, and get none.
+func (r *Report) suggest(sites []trace.Site, contentions []trace.Contention) []*suggestion {
+	all := append(r.adviseOnSharing(sites, contentions), r.adviseOnCauses(sites, contentions)...)
+	slices.SortStableFunc(all, func(a, b *suggestion) int { return cmp.Or(cmp.Compare(b.rank, a.rank), cmp.Compare(b.Saves, a.Saves)) })
+	if len(all) > 0 && all[0].rank == aside {
+		return nil
+	}
+	return all
+}
+
+// advise returns each suggestion as a sentence, and its lines as another.
 func (r *Report) advise(sites []trace.Site, contentions []trace.Contention) []string {
-	all := adviseOnSharing(sites, contentions)
-	explained := map[trace.Frame]bool{}
-	for _, c := range contentions {
-		explained[c.Site] = explained[c.Site] || c.First.Sharing != trace.UnknownSharing
-	}
-	for _, s := range sites {
-		if r.programs[s.Frame] {
-			continue
+	texts := []string{}
+	for _, s := range r.suggest(sites, contentions) {
+		text := s.String()
+		var places []string
+		for _, f := range s.Places {
+			places = append(places, f.Source())
 		}
-		all = append(all, adviseOnRetries(s)...)
-		for _, f := range s.Aborts {
-			n := f.Count - f.Injected
-			if n == 0 || n < (s.Committed()+s.Aborted())/noise || isConflict(f.Cause) && explained[s.Frame] {
-				continue
-			}
-			if text, cure := r.adviseOnCause(s, f, plural(n, "abort")); text != "" {
-				all = append(all, suggestion{text, n, cure})
-			}
+		if places != nil {
+			text += " See " + list(places) + "."
 		}
-	}
-	slices.SortStableFunc(all, func(a, b suggestion) int { return cmp.Compare(b.weight(), a.weight()) })
-	texts := make([]string, len(all))
-	for i, s := range all {
-		texts[i] = s.text
+		texts = append(texts, text)
 	}
 	return texts
 }
 
-func (s suggestion) weight() float64 {
-	if s.cure {
-		return 10 * float64(s.aborts)
+// list returns "a, b, c and 4 more".
+func list(items []string) string {
+	const most = 4
+	if len(items) > most {
+		items = append(items[:most-1:most-1], fmt.Sprint(len(items)-most+1, " more"))
 	}
-	return float64(s.aborts)
+	if last := len(items) - 1; last > 0 {
+		return strings.Join(items[:last], ", ") + " and " + items[last]
+	}
+	return strings.Join(items, "")
 }
+
+// A remedy is the wording of one change, in which theSites stands for the sites that
+// need it. Those whose remedies are equal share a suggestion.
+type remedy struct {
+	action, reason string
+	rank           rank
+}
+
+// A prescription gathers suggestions by remedy.
+type prescription struct {
+	order []remedy
+	each  map[remedy]*prescribed
+}
+
+type prescribed struct {
+	suggestion
+	sites []string
+}
+
+func (p *prescription) add(cure remedy, site trace.Frame, saves uint64, places ...trace.Frame) {
+	s := p.each[cure]
+	if s == nil {
+		s = &prescribed{}
+		p.each[cure], p.order = s, append(p.order, cure)
+	}
+	const longest = 60
+	if name := shorten(siteName(site), longest); !slices.Contains(s.sites, name) {
+		s.sites = append(s.sites, name)
+	}
+	s.Saves += saves
+	s.see(places...)
+}
+
+func (p *prescription) suggestions() (all []*suggestion) {
+	for _, cure := range p.order {
+		s := p.each[cure]
+		s.Action, s.Reason, s.rank = strings.Replace(cure.action, theSites, list(s.sites), 1), cure.reason, cure.rank
+		all = append(all, &s.suggestion)
+	}
+	return all
+}
+
+// theSites is no text that a program's names can hold.
+const theSites = "\x00"
+
+func (r *Report) adviseOnCauses(sites []trace.Site, contentions []trace.Contention) []*suggestion {
+	explained := map[trace.Frame]bool{}
+	for _, c := range contentions {
+		explained[c.Site] = explained[c.Site] || c.First.Sharing != trace.UnknownSharing
+	}
+	p := prescription{each: map[remedy]*prescribed{}}
+	for _, s := range sites {
+		if r.programs[s.Frame] {
+			continue
+		}
+		floor, habit := noiseFloor(s), r.habits.of(s.Frame)
+		if cure, saves := adviseOnLoop(s, habit); saves >= floor {
+			p.add(cure, s.Frame, saves, s.Frame)
+		}
+		for _, f := range s.Aborts {
+			n := f.Count - f.Injected
+			for _, b := range f.Blamed() {
+				if cure := adviseOnCulprit(b); cure.action != "" && (cure.rank == bug || b.Count >= floor) {
+					p.add(cure, s.Frame, b.Count, b.At)
+				}
+				n -= b.Count
+			}
+			if n < floor || isConflict(f.Cause) && explained[s.Frame] {
+				continue
+			}
+			if cure := r.adviseOnCause(s, habit, f); cure.action != "" {
+				p.add(cure, s.Frame, n, s.Frame, f.At)
+			}
+		}
+	}
+	return p.suggestions()
+}
+
+func noiseFloor(s trace.Site) uint64 { return max((s.Committed()+s.Aborted())/noise, 1) }
 
 func isConflict(c trace.Cause) bool {
 	reason, _ := c.Hardware()
@@ -67,142 +173,121 @@ func isConflict(c trace.Cause) bool {
 		c >= trace.LockedRead && c <= trace.ValidateCommit
 }
 
-// adviseOnSharing gives one suggestion for each pair of variables.
-func adviseOnSharing(sites []trace.Site, contentions []trace.Contention) (all []suggestion) {
-	attempts := map[trace.Frame]uint64{}
-	for _, s := range sites {
-		attempts[s.Frame] = s.Committed() + s.Aborted()
-	}
-	type key struct {
-		a, b    string
-		sharing trace.Sharing
-		plain   bool // the other side was in no transaction
-	}
-	var order []key
-	pairs := map[key]*trace.Contention{}
-	for _, c := range contentions {
-		a, b := identity(c.First.Own), identity(c.First.Other)
-		k := key{a: min(a, b), b: max(a, b), sharing: c.First.Sharing}
-		if k.sharing == trace.TrueSharing { // both names are for the same thing
-			k.a, k.b, k.plain = a, "", c.Cause == trace.HardwareCause(htm.ReasonNonTransactionalConflict)
-		}
-		if pairs[k] == nil {
-			pairs[k], order = &c, append(order, k)
-		} else {
-			pairs[k].Count += c.Count
-		}
-	}
-	for _, k := range order {
-		if c := pairs[k]; c.Count >= attempts[c.Site]/noise && k.sharing != trace.UnknownSharing {
-			all = append(all, suggestion{sharingAdvice(c), c.Count, k.sharing == trace.FalseSharing && k.a != varname.Runtime})
-		}
-	}
-	return all
-}
-
-// identity stands for a variable, or if that has no name for the line that used it.
-func identity(a trace.Access) string {
-	return cmp.Or(varname.Array(a.Variable), a.At.Top().Source())
-}
-
-func sharingAdvice(c *trace.Contention) string {
-	own, other, aborts := c.First.Own, c.First.Other, plural(c.Count, "abort")
-	reason, _ := c.Cause.Hardware()
+// adviseOnLoop speaks only of a loop that has been seen to give up, and go on, more than once.
+func adviseOnLoop(s trace.Site, h habit) (cure remedy, saves uint64) {
 	switch {
-	case own.Variable == varname.Runtime:
-		return fmt.Sprintf("Transactions that leave the hardware abort those still in it, through the runtime's own state (%s). Remove the other causes, and these go too.", aborts)
-	case reason == htm.ReasonSelfInducedConflict:
-		return fmt.Sprintf("Keep what %s stores while suspended off the 128-byte line of %s, which its own transaction uses (%s).",
-			other.At.Top().Source(), variable(own), aborts)
-	case c.First.Sharing == trace.FalseSharing:
-		padding := "_Alignas(128)"
-		if strings.HasSuffix(own.At.Top().File, ".go") {
-			padding = "a field _ [128]byte between them"
-		}
-		if own.Variable != "" && own.Variable == other.Variable {
-			return fmt.Sprintf("Pad each %s to 128 bytes: those of different threads share a cache line, but no data (%s).", subject(own), aborts)
-		}
-		if other.Address < own.Address {
-			own, other = other, own
-		}
-		return fmt.Sprintf("Pad %s and %s apart, with %s: they share a cache line, but no data (%s).",
-			subject(own), subject(other), padding, aborts)
-	case reason == htm.ReasonNonTransactionalConflict:
-		return fmt.Sprintf("%s uses %s outside any transaction (%s). If that is the fallback path, each fallback aborts the others, so make them rarer.",
-			other.At.Top().Source(), subject(other), aborts)
+	case h.loops < 2:
+	case h.futile >= h.loops && h.futile > 10*h.lucky && h.futile >= h.hasty:
+		return remedy{
+			action: "Stop retrying " + theSites + " when " + languageOf(s.Frame).persistent,
+			reason: "such a retry fails in the same way, and the thread falls back in the end",
+		}, h.futile
+	case h.hasty >= h.loops:
+		return remedy{
+			action: "Wait for the fallback lock to be free before each attempt in " + theSites,
+			reason: "threads use up their attempts while another is in the fallback path, and then fall back too",
+		}, h.hasty
 	}
-	return fmt.Sprintf("Threads really share %s (%s), so padding will not help. Split it between them, or touch it late in the transaction.", subject(own), aborts)
+	return remedy{}, 0
 }
 
-func subject(a trace.Access) string {
-	if a.Variable == "" {
-		return a.At.Top().Source() + "'s data at " + variable(a)
+// call returns the like of "the call of printf at log.c:12", or else what stands for it.
+func call(callee, otherwise string, at trace.Frame) string {
+	if callee != "" {
+		otherwise = "the call of " + withoutImportPath(callee)
 	}
-	return variable(a)
+	if at == (trace.Frame{}) {
+		return otherwise
+	}
+	return otherwise + " at " + at.Source()
 }
 
-// adviseOnRetries notices a loop that ignores the persistent bit.
-func adviseOnRetries(s trace.Site) []suggestion {
-	var persistent uint64
-	for _, f := range s.Aborts {
-		if f.TEXASR.Persistent() {
-			persistent += f.Count - f.Injected
+func adviseOnCulprit(b trace.Blame) remedy {
+	switch b.Culprit {
+	case trace.LazyBinder:
+		return remedy{
+			action: "Link with -Wl,-z,now, or run with LD_BIND_NOW=1",
+			reason: "lazy binding looks a library's function up at its first call, which is too much for a transaction, and each abort undoes the look-up",
 		}
+	case trace.Allocator:
+		return remedy{
+			action: "Move " + call(b.Callee, "the call of malloc or free", b.At) + " out of the transaction",
+			reason: "the allocator makes a system call when it needs memory or gives some back",
+		}
+	case trace.Sanitizer:
+		return remedy{"Mend the bug that a sanitizer found in " + theSites, "it could not print its report inside the transaction, whose abort then hid the bug", bug}
+	case trace.FailedCheck:
+		return remedy{"Mend the check that fails in " + theSites, call(b.Callee, "a call", b.At) + " tried to end the program, and the abort hid that", bug}
 	}
-	if persistent < 4 || persistent/2 < s.Fallbacks {
-		return nil
-	}
-	text := fmt.Sprintf("Stop retrying %v when TEXASR's persistent bit is set: %s had it, and only %s followed.",
-		siteName(s.Frame), plural(persistent, "abort"), plural(s.Fallbacks, "fallback"))
-	return []suggestion{{text, persistent - s.Fallbacks, true}}
+	return remedy{}
 }
 
-func (r *Report) adviseOnCause(s trace.Site, f trace.Failure, aborts string) (text string, cure bool) {
+func (r *Report) adviseOnCause(s trace.Site, h habit, f trace.Failure) remedy {
 	reason, hardware := f.Cause.Hardware()
-	site, at := siteName(s.Frame), ""
-	if f.At != (trace.Frame{}) {
-		at = " at " + f.At.Source()
-	}
 	switch {
-	case !hardware && softwareAdvice[f.Cause] == "":
-		return "", false // the program asked for these
 	case !hardware:
-		return fmt.Sprintf("%v has %s for %v. %s", site, aborts, f.Cause, softwareAdvice[f.Cause]), false
+		return softwareRemedies[f.Cause]
 	case reason == htm.ReasonSyscall:
-		return fmt.Sprintf("Move the system call%s out of the transaction in %v: it can never commit there (%s).", at, site, aborts), true
+		what := "it"
+		if f.Callee != "" {
+			what = "it makes a system call, and that"
+		}
+		return remedy{action: "Move " + call(f.Callee, "the system call", f.At) + " out of the transaction in " + theSites, reason: what + " can never commit there"}
 	case reason == htm.ReasonFootprintOverflow:
-		capacity := "what the processor can track"
-		if r.Info.Capacity != 0 {
-			capacity = fmt.Sprint(r.Info.Capacity, " cache lines")
-		}
-		if s.Commits[trace.HTM] == 0 {
-			return fmt.Sprintf("%v never fits: it passes %s%s (%s). Split it, or go straight to the fallback path.", site, capacity, at, aborts), true
-		}
-		return fmt.Sprintf("%v does not always fit: it passes %s%s (%s). Pack its data, or split it.", site, capacity, at, aborts), true
-	case reason == htm.ReasonExplicit && f.TEXASR.Persistent():
-		return fmt.Sprintf("%v gives up on the hardware%s, with code %#02x (%s). If it can tell beforehand, go straight to the fallback path.",
-			site, at, uint8(f.TEXASR.Cause()), aborts), false
+		return r.adviseOnOverflow(s, h, f)
 	case reason == htm.ReasonExplicit:
-		return fmt.Sprintf("%v aborts itself%s with code %#02x (%s). If that means a busy lock, wait for it to be free before each attempt.",
-			site, at, uint8(f.TEXASR.Cause()), aborts), false
-	case !f.TEXASR.Persistent():
-		at = "" // it could have struck anywhere
+		// Mostly it is the program's own choice, or a lock that is held.
+		if s.Commits[trace.HTM] == 0 && h.busy < f.Count/2 && f.Callee == "" && f.Count-f.Injected >= 10 && f.Count == s.Aborted() {
+			return remedy{action: "Leave the hardware out of " + theSites, reason: "every attempt ends at the program's own tabort. instruction"}
+		}
+	case reason == htm.ReasonDisallowed:
+		return remedy{action: "Move " + call(f.Callee, "the instruction", f.At) + " out of the transaction in " + theSites, reason: "transactions forbid what it does"}
+	case isConflict(f.Cause) && r.Info.Engine == "native":
+		return remedy{action: "Run with --engine emulate to see which variables collide in " + theSites, reason: "the hardware tells only that there was a conflict"}
 	}
-	return fmt.Sprintf("%v has %s for %v%s. %s", site, aborts, f.Cause, at, explain.Advice(reason)), false
+	return hardwareRemedies[reason]
 }
 
-const (
-	lockedAdvice = "Another transaction held what it needed: shorten the writers, or spread their writes."
-	staleAdvice  = "What it had read changed before it could commit: read less, or keep busy variables out of long transactions."
+func (r *Report) adviseOnOverflow(s trace.Site, h habit, f trace.Failure) remedy {
+	if h.toROT > f.Count/2 && f.RollbackOnly < h.toROT/2 {
+		return remedy{} // the program has its own answer, which works
+	}
+	capacity := "more than the processor can track"
+	if r.Info.Capacity != 0 {
+		capacity = fmt.Sprint("more than ", r.Info.Capacity, " cache lines")
+	}
+	verb := "touches "
+	if f.RollbackOnly > 0 && f.TEXASR&htm.TEXASRRollbackOnly != 0 {
+		verb = "writes "
+	}
+	if s.Commits[trace.HTM] == 0 {
+		return remedy{action: "Split " + theSites + " into smaller transactions, or leave the hardware out", reason: "it never fits, since it " + verb + capacity}
+	}
+	return remedy{action: "Pack the data of " + theSites + " into fewer cache lines, or split it", reason: "it does not always fit, since it sometimes " + verb + capacity}
+}
+
+// hardwareRemedies leaves out the reasons, such as an interrupt, that no change to the program removes.
+var hardwareRemedies = map[htm.Reason]remedy{
+	htm.ReasonNestingOverflow: {
+		action: "Begin only the outermost transaction in " + theSites + ", and count the rest in software",
+		reason: "they are nested more deeply than the processor allows, unless this is QEMU, which gives that reason for every tbegin.",
+	},
+	htm.ReasonAlignment: {action: "Align the data of " + theSites, reason: "Linux cannot fix up a misaligned access inside a transaction"},
+}
+
+var (
+	lockedRemedy = remedy{action: "Shorten the transactions that write what " + theSites + " needs, or spread their writes", reason: "another transaction held it"}
+	staleRemedy  = remedy{action: "Read less in " + theSites + ", or keep busy variables out of it", reason: "what it had read changed before it could commit"}
 )
 
-var softwareAdvice = map[trace.Cause]string{
-	trace.LockedRead:     lockedAdvice,
-	trace.LockedWrite:    lockedAdvice,
-	trace.ValidateRead:   staleAdvice,
-	trace.ValidateWrite:  staleAdvice,
-	trace.ValidateCommit: staleAdvice,
-	trace.NeedsSerial:    "It starts again to run alone: ask for that first thing, or move the irrevocable work after the commit.",
-	trace.ClosedNesting:  "It starts again under a method that can cancel an inner transaction: avoid the inner cancel, or use ml_wt.",
-	trace.Restart:        "Other transactions got in its way: shorten it, or spread its writes.",
+// softwareRemedies leaves out the aborts that the program asks for.
+var softwareRemedies = map[trace.Cause]remedy{
+	trace.LockedRead:     lockedRemedy,
+	trace.LockedWrite:    lockedRemedy,
+	trace.ValidateRead:   staleRemedy,
+	trace.ValidateWrite:  staleRemedy,
+	trace.ValidateCommit: staleRemedy,
+	trace.NeedsSerial:    {action: "Move the irrevocable work of " + theSites + " to after the commit", reason: "it has to start again, to run alone"},
+	trace.ClosedNesting:  {action: "Avoid the inner cancel in " + theSites + ", or use ml_wt", reason: "it has to start again, under a method that can cancel an inner transaction"},
+	trace.Restart:        {action: "Shorten " + theSites + ", or spread its writes", reason: "other transactions got in its way"},
 }

@@ -87,6 +87,7 @@ type jsonAccess struct {
 	Size     uint8  `json:"size"`
 	Write    bool   `json:"write"`
 	jsonPlace
+	Allocated jsonPlace `json:"allocated,omitzero"`
 }
 
 func newJSONPlace(f trace.Frame) jsonPlace {
@@ -98,7 +99,7 @@ func newJSONPlace(f trace.Frame) jsonPlace {
 }
 
 func newJSONAccess(a trace.Access) jsonAccess {
-	return jsonAccess{a.Variable, fmt.Sprintf("%#x", a.Address), a.Size, a.Write, newJSONPlace(a.At.Top())}
+	return jsonAccess{a.Variable, fmt.Sprintf("%#x", a.Address), a.Size, a.Write, newJSONPlace(a.At.Top()), newJSONPlace(a.Allocated.Top())}
 }
 
 // WriteJSON writes the whole report in the form that docs/guides/reports.md describes.

@@ -24,6 +24,13 @@ type Report struct {
 	Runs uint64
 
 	programs map[trace.Frame]bool // the sites that stand for a file of statistics
+	habits   habits
+}
+
+// Record implements [trace.Sink].
+func (r *Report) Record(e *trace.Event) {
+	r.Summary.Record(e)
+	r.habits.record(e)
 }
 
 // Include notes that the events of another recording are to follow.
@@ -50,7 +57,7 @@ type totals struct {
 	} `json:"software"`
 	Fallbacks uint64 `json:"fallbacks"`
 
-	commits, aborts, injected uint64
+	commits, aborts, injected, rotAborts uint64
 }
 
 func sum(sites []trace.Site) (t totals) {
@@ -65,6 +72,7 @@ func sum(sites []trace.Site) (t totals) {
 		t.Fallbacks += s.Fallbacks
 		t.commits += s.Committed()
 		t.aborts += s.Aborted()
+		t.rotAborts += s.RollbackOnly.Aborts
 		for method, n := range s.Commits {
 			if method != trace.HTM {
 				t.Software.Commits[method] += n
@@ -90,13 +98,10 @@ func (r *Report) headline(t totals) string {
 		}
 		return "no transactions were recorded."
 	}
-	text := plural(t.commits, "commit")
-	if software := t.commits - t.Hardware.Commits; software > 0 && t.Hardware.Begins > 0 {
-		text += " (" + number(software) + " in software)"
-	}
-	if text += ", " + plural(t.aborts, "abort"); t.injected > 0 {
-		text += " (" + number(t.injected) + " injected)"
-	}
+	rot := t.Hardware.RollbackOnly
+	software := (t.commits - t.Hardware.Commits) * count(t.Hardware.Begins > 0)
+	text := plural(t.commits, "commit") + among(part{software, "in software"}, part{rot.Commits, "rollback-only"})
+	text += ", " + plural(t.aborts, "abort") + among(part{t.injected, "injected"}, part{t.rotAborts, "rollback-only"})
 	if len(r.programs) == 0 {
 		text += ", " + plural(t.Fallbacks, "fallback")
 	}
@@ -107,6 +112,37 @@ func (r *Report) headline(t totals) string {
 		text += " (emulated)"
 	}
 	return text
+}
+
+// A part is some of a total.
+type part struct {
+	count uint64
+	what  string
+}
+
+// among returns the like of " (5 injected)", or nothing if every part is empty.
+func among(parts ...part) string {
+	var texts []string
+	for _, p := range parts {
+		if p.count > 0 {
+			texts = append(texts, number(p.count)+" "+p.what)
+		}
+	}
+	if texts == nil {
+		return ""
+	}
+	return " (" + strings.Join(texts, ", ") + ")"
+}
+
+// kinds returns what a site's ROTs and suspensions came to, if it has any.
+func kinds(s trace.Site) (list []string) {
+	if rot := s.RollbackOnly; rot.Commits+rot.Aborts > 0 {
+		list = append(list, "rollback-only: "+plural(rot.Commits, "commit")+" and "+plural(rot.Aborts, "abort"))
+	}
+	if s.Suspends > 0 {
+		list = append(list, plural(s.Suspends, "suspension")+among(part{s.SuspendedAborts, "aborted meanwhile"}))
+	}
+	return list
 }
 
 // warnings say what the counts leave out.
@@ -136,11 +172,27 @@ type meeting struct {
 
 // A side is one half of a meeting, less what tells the elements of an array apart.
 type side struct {
-	variable string
-	at       trace.Frame
+	variable      string
+	at, allocated trace.Frame
 }
 
-func sideOf(a trace.Access) side { return side{varname.Array(a.Variable), a.At.Top()} }
+func sideOf(a trace.Access) side {
+	return side{varname.Array(a.Variable), a.At.Top(), a.Allocated.Top()}
+}
+
+// origin says where a meeting's memory was allocated, if that is known.
+func (m *meeting) origin() string {
+	var places []string
+	for _, a := range []trace.Access{m.A, m.B} {
+		if at := a.Allocated.Top().Source(); a.Allocated != nil && !slices.Contains(places, at) {
+			places = append(places, at)
+		}
+	}
+	if places == nil {
+		return ""
+	}
+	return "allocated at " + list(places)
+}
 
 func meetings(contentions []trace.Contention) []*meeting {
 	type key struct {
@@ -183,7 +235,10 @@ func siteName(f trace.Frame) string {
 // withoutImportPath turns "example.com/bank.total" into "bank.total".
 func withoutImportPath(name string) string {
 	qualifier := name[:strings.IndexAny(name+"(", "([")]
-	return name[strings.LastIndex(qualifier, "/")+1:]
+	if slash := strings.LastIndex(qualifier, "/"); slash >= 0 {
+		return name[:len(name)-len(strings.TrimLeft(name, "*"))] + name[slash+1:]
+	}
+	return name
 }
 
 // access returns "write hits (count.c:21)".
@@ -210,9 +265,18 @@ func causes(s trace.Site, limit int) (list []string) {
 		if len(list) == limit-1 && len(s.Aborts) > limit {
 			return append(list, "others "+number(rest))
 		}
-		list, rest = append(list, f.Cause.String()+" "+number(f.Count)), rest-f.Count
+		list, rest = append(list, failure(f)), rest-f.Count
 	}
 	return list
+}
+
+// failure returns the like of "syscall 12 (3 by allocator)".
+func failure(f trace.Failure) string {
+	var parts []part
+	for _, b := range f.Blamed() {
+		parts = append(parts, part{b.Count, "by " + b.Culprit.String()})
+	}
+	return f.Cause.String() + " " + number(f.Count) + among(parts...)
 }
 
 // wasted returns the share of a site's time that went to attempts that aborted.
@@ -236,7 +300,7 @@ func meaning(c trace.Cause) string {
 	if reason, hardware := c.Hardware(); hardware {
 		return explain.Meaning(reason)
 	}
-	return softwareAdvice[c]
+	return softwareRemedies[c].reason
 }
 
 // number returns "1,234".

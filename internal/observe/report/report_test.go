@@ -40,13 +40,16 @@ The recording dropped 17 events, so these counts are too low.
 SITE                  COMMITS  ABORTS  FALLBACKS  LINES  WASTED
 transfer (bank.c:42)        5       3          1      3     10%
   transaction-conflict 1, syscall 1, validate-commit 1
+  1 suspension
 
 CONFLICTS  SHARING  BETWEEN
         1  false    write hits (bank.c:7) and read misses (bank.c:9)
 
 ADVICE
-- Pad hits and misses apart, with _Alignas(128): they share a cache line, but no
-  data (1 abort).
+- Pad hits and misses apart, with _Alignas(128) on each: they share a cache
+  line, but no data (1 abort).
+    bank.c:7
+    bank.c:9
 `
 	if got := convertSample(t, Options{Format: Text}); got != want {
 		t.Errorf("got\n%s", got)

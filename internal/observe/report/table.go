@@ -14,12 +14,13 @@ import (
 // Limits say how many rows of each kind a table shows.
 type Limits struct {
 	Sites, Causes, Conflicts, Advice int
+	Places                           int // of each piece of advice
 }
 
 // The usual limits.
 var (
-	OneScreen  = Limits{Sites: 5, Causes: 5, Conflicts: 3, Advice: 3}
-	Everything = Limits{math.MaxInt, math.MaxInt, math.MaxInt, math.MaxInt}
+	OneScreen  = Limits{Sites: 5, Causes: 5, Conflicts: 3, Advice: 3, Places: 2}
+	Everything = Limits{math.MaxInt, math.MaxInt, math.MaxInt, math.MaxInt, math.MaxInt}
 )
 
 const (
@@ -40,12 +41,21 @@ func (r *Report) Table(limits Limits) string {
 	r.writeSites(&out, sites, limits)
 	writeMeetings(&out, meetings(contentions), limits.Conflicts)
 
-	advice := r.advise(sites, contentions)
-	for i, text := range advice[:min(len(advice), limits.Advice)] {
+	advice, quotes := r.suggest(sites, contentions), sources{}
+	for i, s := range advice[:min(len(advice), limits.Advice)] {
 		if i == 0 {
 			out.WriteString("\nADVICE\n")
 		}
-		out.WriteString(fill(strings.Fields(symbols.Printable(text)), " ", width, "- ", "  "))
+		out.WriteString(fill(strings.Fields(symbols.Printable(s.String())), " ", width, "- ", "  "))
+		for _, f := range s.Places[:min(len(s.Places), limits.Places)] {
+			line := "    " + symbols.Printable(f.Source())
+			if quote := quotes.quote(f); quote != "" {
+				line = runewidth.Truncate(line+": "+quote, max(width, len(line)+len(": ...")), "...")
+			} else if strings.Contains(s.Action, f.Source()) {
+				continue
+			}
+			out.WriteString(line + "\n")
+		}
 	}
 	writeRest(&out, len(advice)-limits.Advice)
 	return out.String()
@@ -90,6 +100,7 @@ func (r *Report) writeSites(out *strings.Builder, sites []trace.Site, limits Lim
 		}
 		if out.WriteString("\n"); i > 0 {
 			out.WriteString(fill(causes(shown[i-1], limits.Causes), ", ", width, "  ", "  "))
+			out.WriteString(fill(kinds(shown[i-1]), ", ", width, "  ", "  "))
 		}
 	}
 	writeRest(out, len(sites)-limits.Sites)
@@ -102,6 +113,10 @@ func writeMeetings(out *strings.Builder, all []*meeting, limit int) {
 			fmt.Fprintf(out, "\n"+columns+"BETWEEN\n", "CONFLICTS", "SHARING")
 		}
 		sides := []string{symbols.Printable(access(m.A)), "and " + symbols.Printable(access(m.B))}
+		if origin := m.origin(); origin != "" {
+			sides[1] += ","
+			sides = append(sides, symbols.Printable(origin))
+		}
 		out.WriteString(fill(sides, " ", width, fmt.Sprintf(columns, number(m.Count), m.Sharing), fmt.Sprintf(columns, "", "")))
 	}
 	writeRest(out, len(all)-limit)
