@@ -131,7 +131,18 @@ func (e *Env) Symbol(name string) (expr.Value, bool) {
 }
 
 // Style implements expr.Env.
-func (e *Env) Style() expr.Style { return e.session.Style }
+func (e *Env) Style() expr.Style {
+	style := e.session.Style
+	if e.frame.PC != 0 {
+		style.Go = e.session.Symbols.IsGo(e.frame.PC)
+	} else if modules := e.session.Symbols.Modules(); len(modules) > 0 {
+		style.Go = modules[0].Go
+	}
+	return style
+}
+
+// GoType implements expr.Env.
+func (e *Env) GoType(addr uint64) *symbols.Type { return e.session.Symbols.GoType(addr, e.Memory) }
 
 func (e *Env) valueOf(v symbols.Var) expr.Value {
 	value := expr.Value{Type: v.Type, Err: v.Err, InMemory: v.Bytes == nil, Addr: v.Addr, Bytes: v.Bytes, Missing: v.Missing}

@@ -58,7 +58,8 @@ func (u *unit) readEnclosing() map[dwarf.Offset]string {
 type nameIndex struct {
 	variables map[string]declaration // constants and enumerators too
 	types     map[string]dwarf.Offset
-	inlined   []string // functions that may have no symbol
+	goTypes   map[uint64]dwarf.Offset // by attrGoRuntimeType
+	inlined   []string                // functions that may have no symbol
 }
 
 type declaration struct {
@@ -68,7 +69,7 @@ type declaration struct {
 }
 
 func (d *debugInfo) readNames() nameIndex {
-	index := nameIndex{variables: map[string]declaration{}, types: map[string]dwarf.Offset{}}
+	index := nameIndex{variables: map[string]declaration{}, types: map[string]dwarf.Offset{}, goTypes: map[uint64]dwarf.Offset{}}
 	for _, u := range d.units {
 		index.add(u, u.entry, 0)
 	}
@@ -94,6 +95,9 @@ func (index *nameIndex) add(u *unit, parent *dwarf.Entry, depth int) {
 			if defined && entry.Val(dwarf.AttrName) != nil {
 				index.types[u.info.typeName(entry)] = entry.Offset
 			}
+			if described, _ := entry.Val(attrGoRuntimeType).(uint64); described != 0 {
+				index.goTypes[described] = entry.Offset
+			}
 		}
 		isScope := entry.Tag == dwarf.TagNamespace || entry.Tag == dwarf.TagEnumerationType || keywords[entry.Tag] != "" && u.isCPlusPlus()
 		if isScope && depth < maxNesting {
@@ -102,14 +106,15 @@ func (index *nameIndex) add(u *unit, parent *dwarf.Entry, depth int) {
 	}
 }
 
-// inAnyScope finds a name, or else the shortest that a namespace or class makes of it.
+// inAnyScope finds a name, or else the shortest that a namespace, a class or a Go import path makes of it.
 func inAnyScope[T any](index map[string]T, name string) (T, bool) {
 	if found, ok := index[name]; ok {
 		return found, true
 	}
-	best, suffix := name, "::"+name
+	best, scoped, imported := name, "::"+name, "/"+name
 	for full := range index {
-		if strings.HasSuffix(full, suffix) && (best == name || cmp.Or(len(full)-len(best), strings.Compare(full, best)) < 0) {
+		if (strings.HasSuffix(full, scoped) || strings.HasSuffix(full, imported) && full[0] != '*' && full[0] != '[') &&
+			(best == name || cmp.Or(len(full)-len(best), strings.Compare(full, best)) < 0) {
 			best = full
 		}
 	}

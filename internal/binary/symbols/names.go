@@ -186,7 +186,7 @@ func takes(symbol, parameters string) bool {
 		return true
 	}
 	_, own := cutParameters(demangledWith(symbol))
-	return bareParameters(own) == bareParameters(parameters)
+	return spellsOut(plainSpelling(bareParameters(own)), plainSpelling(bareParameters(parameters)))
 }
 
 // spellings returns the names to try in turn. In Go, package main goes without saying.
@@ -199,8 +199,11 @@ func (p *Process) spellings(name string) []string {
 
 // mayBeCalled saves demangling every symbol.
 func mayBeCalled(symbol, name string) bool {
-	last := name[strings.LastIndexAny(name, ":.~")+1:]
-	return strings.Contains(symbol, last) || strings.HasPrefix(last, "operator")
+	if strings.HasPrefix(name, "operator") || strings.Contains(name, "::operator") {
+		return true
+	}
+	name = withoutArguments(name)
+	return strings.Contains(symbol, name[strings.LastIndexAny(name, ":.~")+1:])
 }
 
 var withoutReceiverMarks = strings.NewReplacer("(*", "", ")", "")
@@ -214,6 +217,9 @@ func isCalled(full, name string) bool {
 		if form == name || strings.HasSuffix(form, "::"+name) || strings.HasSuffix(form, "/"+name) {
 			return true
 		}
+	}
+	if strings.ContainsAny(name, "<[") && isInstance(full, name) {
+		return true
 	}
 	method, inMain := strings.CutPrefix(name, "main.")
 	return inMain && strings.HasPrefix(full, "main.") && strings.HasSuffix(full, "."+method)

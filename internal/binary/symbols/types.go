@@ -21,6 +21,17 @@ const (
 	GoSlice
 )
 
+// A Role is what Go makes of a Pointer or a Struct, if it is more than that.
+type Role uint8
+
+// The roles, by the numbers that package reflect has for them.
+const (
+	GoChannel Role = 18 + iota
+	GoFunc
+	GoInterface
+	GoMap
+)
+
 // An Encoding is one of the formats of a long double.
 type Encoding uint8
 
@@ -34,6 +45,7 @@ const (
 // A Type is a type of C, C++ or Go. A typedef is its target under another name.
 type Type struct {
 	Kind        Kind
+	Role        Role
 	Name        string // as declared; String adds the scope and the qualifiers
 	Size        uint64
 	Signed      bool
@@ -45,8 +57,10 @@ type Type struct {
 	Encoding    Encoding // of a Float of 16 bytes
 	Target      *Type    // what a typedef or a qualifier applies to, or nil
 
-	spelling spelling
-	elem     func() *Type
+	spelling  spelling
+	elem      func() *Type
+	arguments func() []*Type
+	alignment uint64 // if the source gives one
 }
 
 // A Field is a member of a Struct. A base class or an anonymous member has no name.
@@ -57,6 +71,7 @@ type Field struct {
 	// For a bit-field: its width, and where it starts within the byte at Offset.
 	Bits, Shift uint64
 	Base        bool
+	Embedded    bool // in Go
 	// A virtual base has no fixed Offset. That lies this many bytes before the object's vtable.
 	OffsetSlot uint64
 }
@@ -79,6 +94,32 @@ func (t *Type) Elem() *Type {
 		return Void
 	}
 	return cmp.Or(t.elem(), Void)
+}
+
+// Arguments returns the types among a template's arguments, a Go map's key and
+// value, or a channel's element.
+func (t *Type) Arguments() []*Type {
+	if t.arguments == nil {
+		return nil
+	}
+	return t.arguments()
+}
+
+// Alignment returns what the address of a value is a multiple of.
+func (t *Type) Alignment() uint64 {
+	switch {
+	case t.alignment != 0:
+		return t.alignment
+	case t.Kind == Array:
+		return t.Elem().Alignment()
+	case t.Kind != Struct:
+		return max(t.Size&-t.Size, 1)
+	}
+	t.alignment = 1
+	for _, f := range t.Fields {
+		t.alignment = max(t.alignment, f.Type.Alignment())
+	}
+	return t.alignment
 }
 
 // Underlying returns t without its typedefs and qualifiers.
@@ -106,7 +147,11 @@ func (p *Process) TypeNamed(name string) (t *Type, ok bool) {
 	defer survive()
 	for _, m := range p.loaded() {
 		if m.hasDebugInfo() && m.dwarf() != nil {
-			if offset, ok := inAnyScope(m.dwarf().names().types, name); ok {
+			types := m.dwarf().names().types
+			if _, exact := types[name]; !exact && types["main."+name] != 0 {
+				name = "main." + name
+			}
+			if offset, ok := inAnyScope(types, name); ok {
 				return m.dwarf().typeAt(offset, 0), true
 			}
 		}

@@ -64,7 +64,8 @@ func (d *debugInfo) readType(entry *dwarf.Entry, depth int) *Type {
 			t.Kind = Struct
 		}
 	}
-	t.spelling = d.spell(entry, 0)
+	d.readGoRole(&t, entry)
+	t.spelling, t.alignment = d.spell(entry, 0), max(t.alignment, number(entry, dwarf.AttrAlignment))
 	if name, ok := entry.Val(dwarf.AttrName).(string); ok && entry.Tag != dwarf.TagSubprogram {
 		t.Name = d.unitOf(entry.Offset).keyword(entry.Tag) + shortened(name)
 	} else if t.Target == nil {
@@ -140,14 +141,23 @@ func (d *debugInfo) readArray(entry *dwarf.Entry, depth int, bound func(*dwarf.F
 }
 
 func (d *debugInfo) readStruct(t *Type, entry *dwarf.Entry, depth int) {
-	const attrGoKind, goSlice, goString = 0x2900, 23, 24
+	const goSlice, goString = 23, 24
 	t.Kind = Struct
+	t.arguments = lazy(func() (types []*Type) {
+		for child := range d.children(entry) {
+			if child.Tag == dwarf.TagTemplateTypeParameter {
+				types = append(types, d.typeOf(child, 0))
+			}
+		}
+		return types
+	})
 	for child := range d.children(entry) {
 		if child.Tag != dwarf.TagMember && child.Tag != dwarf.TagInheritance || child.Val(dwarf.AttrDeclaration) != nil {
 			continue
 		}
 		f := Field{Type: d.typeOf(child, depth), Offset: number(child, dwarf.AttrDataMemberLoc), Bits: number(child, dwarf.AttrBitSize)}
 		f.Name, _ = child.Val(dwarf.AttrName).(string)
+		f.Embedded, _ = child.Val(attrGoEmbedded).(bool)
 		f.Base = child.Tag == dwarf.TagInheritance
 		if expression, ok := child.Val(dwarf.AttrDataMemberLoc).([]byte); ok {
 			f.Offset, f.OffsetSlot = computedOffset(expression)

@@ -49,6 +49,9 @@ func (s Scope) Locals() (locals []Var) {
 	for _, block := range slices.Backward(scopes) {
 		if depth == s.frame.depth {
 			for _, entry := range inDeclaredOrder(block.variables) {
+				if s.isYetToCome(u, entry) {
+					continue
+				}
 				if v := s.variable(m, u, scopes[0], entry); v.Name != "" && !strings.ContainsAny(v.Name[:1], "~.") && entry.Val(dwarf.AttrDeclaration) == nil {
 					locals = append(locals, v)
 				}
@@ -59,6 +62,13 @@ func (s Scope) Locals() (locals []Var) {
 		}
 	}
 	return locals
+}
+
+// isYetToCome reports whether a variable of Go is declared below the frame's line.
+// Its block has begun, but it holds noise, and its name still means any outer one.
+func (s Scope) isYetToCome(u *unit, entry *dwarf.Entry) bool {
+	line, _ := attribute[int64](u.info, entry, dwarf.AttrDeclLine)
+	return entry.Tag == dwarf.TagVariable && s.frame.Line > 0 && int(line) > s.frame.Line && s.process.IsGo(s.frame.lookup)
 }
 
 // ResultType returns the type of the one value that a frame's machine function returns, or Void.

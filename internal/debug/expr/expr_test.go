@@ -60,6 +60,8 @@ func (p *program) TypeNamed(name string) (*symbols.Type, bool) {
 	return nil, false
 }
 
+func (p *program) GoType(uint64) *symbols.Type { return Long }
+
 func (p *program) Label(addr uint64) string { return map[uint64]string{base: "p", 0x400: "main"}[addr] }
 
 func (p *program) Style() Style { return DefaultStyle }

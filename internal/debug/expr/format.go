@@ -13,7 +13,7 @@ import (
 )
 
 // Formats are the letters that Format takes, as gdb's print does.
-const Formats = "xduotczafs"
+const Formats = "xduotczafsr"
 
 // Limits on what one value prints, as gdb's defaults.
 const (
@@ -25,6 +25,7 @@ const (
 type Style struct {
 	Pretty   bool // each member has its own line
 	Elements int  // the most that an array or string shows, from 1 to MaxSize
+	Go       bool // expressions follow Go where it differs from C
 }
 
 // DefaultStyle is gdb's.
@@ -34,7 +35,8 @@ var DefaultStyle = Style{Elements: 200}
 // is safe for a terminal.
 func Format(v Value, letter byte, env Env) string {
 	text := FormatMember(v, letter, env)
-	if v.Type.Kind == symbols.Pointer && letter == 0 && v.Type.Elem().Kind != symbols.Char && !strings.HasPrefix(text, "<") {
+	if v = v.Unwrapped(); v.Type.Kind == symbols.Pointer && letter == 0 && v.Type.Elem().Kind != symbols.Char &&
+		!strings.HasPrefix(text, nameOf(v.Type)+" ") && !strings.HasPrefix(text, "<") {
 		return "(" + nameOf(v.Type) + ") " + text
 	}
 	return text
@@ -43,12 +45,23 @@ func Format(v Value, letter byte, env Env) string {
 // FormatMember is like Format, but leaves out the type of a pointer.
 func FormatMember(v Value, letter byte, env Env) string {
 	p := printer{Style: env.Style(), env: env, letter: letter, budget: 5 * max(env.Style().Elements, DefaultStyle.Elements)}
+	if letter == 'r' {
+		p.letter, p.raw = 0, true
+	}
 	return p.value(v, 0)
 }
 
 // FormatBriefly is like FormatMember, but elides aggregates, as a backtrace does.
 func FormatBriefly(v Value, env Env) string {
-	if kind := v.referent(env).Type.Kind; v.Err == nil && (kind == symbols.Struct || kind == symbols.Array || kind == symbols.GoSlice) {
+	switch target := v.referent(env).Unwrapped(); {
+	case v.Err != nil || target.isText():
+	case target.Type.Role == symbols.GoInterface:
+		if _, descriptor, _ := target.dynamic(env); descriptor != 0 {
+			return "..."
+		}
+	case target.Type.Role == symbols.GoMap || target.Type.Role == symbols.GoChannel || target.pointsToVar():
+		return FormatMember(target, 'r', env)
+	case target.isComposite() || target.Type.Kind == symbols.Array:
 		return "..."
 	}
 	return FormatMember(v, 0, env)
@@ -56,10 +69,12 @@ func FormatBriefly(v Value, env Env) string {
 
 type printer struct {
 	Style
-	indent string
-	env    Env
-	letter byte
-	budget int // of scalars, so that arrays of arrays stay short
+	indent   string
+	env      Env
+	letter   byte
+	budget   int      // of scalars, so that arrays of arrays stay short
+	raw      bool     // containers and wrappers show as they are laid out
+	followed []uint64 // the pointers that have led to the value in hand
 }
 
 func describeError(err error) string {
@@ -76,6 +91,12 @@ func (p *printer) value(v Value, depth int) string {
 		return describeError(v.Err)
 	case depth > maxDepth:
 		return "{...}"
+	}
+	if !p.raw {
+		v = v.Unwrapped()
+		if text, ok := p.contents(v, depth); ok {
+			return text
+		}
 	}
 	switch v.Type.Kind {
 	case symbols.Code:
@@ -106,17 +127,30 @@ func (p *printer) value(v Value, depth int) string {
 	return p.scalar(Value{Type: v.Type, Bytes: b})
 }
 
-func (p *printer) members(v Value, depth int) string {
-	var parts []string
+// indented indents what is printed until undo is called.
+func (p *printer) indented() (undo func()) {
 	outer := p.indent
 	p.indent += "  "
-	defer func() { p.indent = outer }()
+	return func() { p.indent = outer }
+}
+
+// braces encloses members or entries.
+func (p *printer) braces(parts []string) string {
+	if inner := "\n" + p.indent + "  "; len(parts) > 0 && p.Pretty {
+		return "{" + inner + strings.Join(parts, ","+inner) + "\n" + p.indent + "}"
+	}
+	return "{" + strings.Join(parts, ", ") + "}"
+}
+
+func (p *printer) members(v Value, depth int) string {
+	var parts []string
+	undo := p.indented()
 	for _, f := range v.Type.Fields {
 		if p.budget < 0 {
 			parts = append(parts, "...")
 			break
 		}
-		if f.Name == "_" { // Go's padding
+		if f.Name == "_" || f.Base && !p.raw && family(f.Type) == "std::__pair_base" { // they hold nothing
 			continue
 		}
 		text := p.value(v.field(f, p.env), depth+1)
@@ -127,24 +161,25 @@ func (p *printer) members(v Value, depth int) string {
 		}
 		parts = append(parts, text)
 	}
-	switch {
-	case len(parts) == 0 && v.Type.Size == 0 && v.Type.Keyword != "" && depth == 0:
+	if undo(); len(parts) == 0 && v.Type.Size == 0 && v.Type.Keyword != "" && depth == 0 && !p.Go {
 		return "<incomplete type>"
-	case len(parts) > 0 && p.Pretty:
-		return "{\n" + p.indent + strings.Join(parts, ",\n"+p.indent) + "\n" + outer + "}"
 	}
-	return "{" + strings.Join(parts, ", ") + "}"
+	return p.braces(parts)
 }
 
 // array shows the elements. If unbounded, a length of 0 means that it is not known.
 func (p *printer) array(v Value, depth int, unbounded bool) string {
-	element := v.Type.Elem()
 	switch {
-	case v.Type.Len == 0 && v.InMemory && unbounded:
+	case v.Type.Len == 0 && v.InMemory && unbounded && !p.Go:
 		return p.scalar(v.decayed())
-	case element.Kind == symbols.Char && (p.letter == 0 || p.letter == 's'):
+	case v.Type.Elem().Kind == symbols.Char && (p.letter == 0 || p.letter == 's'):
 		return p.characters(v)
 	}
+	return p.elements(v, depth)
+}
+
+func (p *printer) elements(v Value, depth int) string {
+	element := v.Type.Elem()
 	// Runs of equal elements are found among the bytes that one value may have.
 	known := min(v.Type.Len, MaxSize/max(element.Size, 1))
 	all, err := v.Part(symbols.ArrayOf(element, known), 0).Load(p.env)

@@ -14,6 +14,12 @@ var precedence = map[string]int{
 	"<<": 8, ">>": 8, "@": 9, "+": 10, "-": 10, "*": 11, "/": 11, "%": 11,
 }
 
+// goPrecedence is Go's, in which x&1 == 0 means what it seems to.
+var goPrecedence = map[string]int{
+	"||": 1, "&&": 2, "==": 6, "!=": 6, "<": 6, ">": 6, "<=": 6, ">=": 6, "@": 9,
+	"+": 10, "-": 10, "|": 10, "^": 10, "*": 11, "/": 11, "%": 11, "<<": 11, ">>": 11, "&": 11,
+}
+
 func unary(op string, v Value, env Env) (Value, error) {
 	switch op {
 	case "*":
@@ -28,7 +34,7 @@ func unary(op string, v Value, env Env) (Value, error) {
 	case "!":
 		truth, err := v.True(env)
 		return FromBits(Int, bit(!truth)), err
-	case "~":
+	case "~", "^":
 		return operate("^", v, FromBits(Int, ^uint64(0)), env)
 	}
 	return operate(op, FromBits(Int, 0), v, env)
@@ -42,7 +48,12 @@ func operate(op string, a, b Value, env Env) (Value, error) {
 		}
 		return At(symbols.ArrayOf(a.Type, n), a.Addr), err
 	}
-	if a.Type.Kind == symbols.GoString || b.Type.Kind == symbols.GoString {
+	a, b = a.against(b, env), b.against(a, env)
+	if goArrays := a.Type.Kind == symbols.Array && env.Style().Go; (op == "==" || op == "!=") && (a.isComposite() || b.isComposite() || goArrays) {
+		same, err := equal(a, b, env, 0)
+		return FromBits(Int, bit(same == (op == "=="))), err
+	}
+	if a.isText() || b.isText() {
 		return compareStrings(op, a, b, env)
 	}
 	if a.isLiteral() || b.isLiteral() {
@@ -116,13 +127,7 @@ func builtin(name string, args []Value, env Env) (Value, error) {
 	if name == "$_streq" || len(args) != 1 {
 		return Value{}, fmt.Errorf("wrong number of arguments for %s", name)
 	}
-	switch v := args[0]; v.Type.Kind {
-	case symbols.Array:
-		return FromBits(Long, v.Type.Len), nil
-	case symbols.GoSlice, symbols.GoString:
-		return v.Member(name, env)
-	}
-	return Value{}, fmt.Errorf("%s takes an array, a slice or a string", name)
+	return measure(name, args[0], env)
 }
 
 func operateOnFloats(op string, x, y float64) (Value, error) {

@@ -1,7 +1,6 @@
 package expr
 
 import (
-	"errors"
 	"fmt"
 	"math"
 	"regexp"
@@ -33,8 +32,7 @@ func Eval(text string, env Env) (Value, error) {
 
 // Parse parses text. It needs env to tell a cast from a variable in brackets.
 func Parse(text string, env Env) (Expr, error) {
-	p := &parser{env: env, rest: text}
-	p.advance()
+	p := newParser(text, env)
 	e := p.assignment()
 	if p.token != "" {
 		p.fail()
@@ -44,8 +42,7 @@ func Parse(text string, env Env) (Expr, error) {
 
 // evalList evaluates expressions that commas part.
 func evalList(text string, env Env) ([]Value, error) {
-	p := &parser{env: env, rest: text}
-	p.advance()
+	p := newParser(text, env)
 	list := p.list()
 	if p.token != "" {
 		p.fail()
@@ -59,10 +56,17 @@ func evalList(text string, env Env) ([]Value, error) {
 // A parser keeps its first error, and from then on sees no more tokens.
 type parser struct {
 	env           Env
+	golang        bool
 	token         string // "" at the end
 	rest          string
 	tokens, depth int
 	err           error
+}
+
+func newParser(text string, env Env) *parser {
+	p := &parser{env: env, golang: env.Style().Go, rest: text}
+	p.advance()
+	return p
 }
 
 var tokenPattern = sync.OnceValue(func() *regexp.Regexp {
@@ -192,7 +196,10 @@ func (p *parser) assignment() Expr {
 }
 
 func (p *parser) binary(least int) Expr {
-	left := p.unary()
+	left, precedence := p.unary(), precedence
+	if p.golang {
+		precedence = goPrecedence
+	}
 	for precedence[p.token] >= least {
 		op := p.advance()
 		right := p.binary(precedence[op] + 1)
@@ -201,8 +208,19 @@ func (p *parser) binary(least int) Expr {
 		} else {
 			left = left.with(right, func(a, b Value, env Env) (Value, error) { return operate(op, a, b, env) })
 		}
+		if precedence[op] <= precedence["<"] {
+			left = p.truth(left)
+		}
 	}
 	return left
+}
+
+// truth gives the result of a test the type that it has in the language.
+func (p *parser) truth(test Expr) Expr {
+	if !p.golang {
+		return test
+	}
+	return test.then(func(v Value, env Env) (Value, error) { return v.Convert(Bool, env) })
 }
 
 // logical evaluates right only unless left's truth is the decisive one.
@@ -224,17 +242,24 @@ func (p *parser) unary() Expr {
 	if p.depth++; p.depth > maxNesting {
 		p.failWith(fmt.Errorf("the expression is nested more than %d deep", maxNesting))
 	}
-	if slices.Contains([]string{"-", "+", "!", "~", "*", "&", "sizeof"}, p.token) {
+	if slices.Contains([]string{"-", "+", "!", "~", "*", "&", "sizeof"}, p.token) || p.golang && p.token == "^" {
 		op := p.advance()
 		if op == "sizeof" {
 			if t := p.typeBetween("(", ")"); t != nil {
 				return constant(FromBits(UnsignedLong, t.Size))
 			}
 		}
-		return p.unary().then(func(v Value, env Env) (Value, error) { return unary(op, v, env) })
+		result := p.unary().then(func(v Value, env Env) (Value, error) { return unary(op, v, env) })
+		if op == "!" {
+			return p.truth(result)
+		}
+		return result
 	}
 	if op := p.token; p.accept("++") || p.accept("--") {
 		return stepped(p.unary(), op, false)
+	}
+	if t := p.goConversion(); t != nil {
+		return p.postfix(p.primary().then(func(v Value, env Env) (Value, error) { return v.Convert(t, env) }))
 	}
 	if t := p.typeBetween("(", ")"); t != nil {
 		return p.unary().then(func(v Value, env Env) (Value, error) { return v.Convert(t, env) })
@@ -252,25 +277,77 @@ func (p *parser) postfix(e Expr) Expr {
 	for {
 		switch {
 		case p.accept("["):
-			e = e.with(p.assignment(), func(v, index Value, env Env) (Value, error) {
-				i, err := index.Uint(env)
-				if err != nil {
-					return Value{}, err
-				}
-				return v.Index(i, env)
-			})
+			e = p.subscript(e)
 			p.expect("]")
 		case p.accept(".") || p.accept("->"):
-			name := p.identifier()
-			e = e.then(func(v Value, env Env) (Value, error) { return v.memberOrStatic(name, env) })
+			e = p.selector(e)
 		case p.token == "++" || p.token == "--":
 			e = stepped(e, p.advance(), true)
 		case p.token == "(":
-			p.failWith(errors.New("calling the program's functions is not supported"))
+			p.failWith(errCall)
 		default:
 			return e
 		}
 	}
+}
+
+// subscript parses what is in the brackets of e[i] or e[low:high].
+func (p *parser) subscript(e Expr) Expr {
+	index := constant(FromBits(Int, 0))
+	if p.token != ":" {
+		index = p.assignment()
+	}
+	if !p.accept(":") {
+		return e.with(index, subscript)
+	}
+	var end Expr
+	if p.token != "]" {
+		end = p.assignment()
+	}
+	return e.with(index, func(v, start Value, env Env) (Value, error) {
+		low, err := start.Uint(env)
+		if err != nil {
+			return Value{}, err
+		} else if end == nil {
+			return slice(v, low, nil, env)
+		}
+		return end.then(func(end Value, env Env) (Value, error) {
+			high, err := end.Uint(env)
+			if err != nil {
+				return Value{}, err
+			}
+			return slice(v, low, &high, env)
+		})(env)
+	})
+}
+
+// selector parses what follows a dot: a member, a method's call, or a type in brackets.
+func (p *parser) selector(e Expr) Expr {
+	if p.accept("(") {
+		name := ""
+		for p.token != ")" && p.token != "" {
+			name += strings.Trim(p.advance(), "'")
+		}
+		p.expect(")")
+		return e.then(func(v Value, env Env) (Value, error) { return assert(v, name, env) })
+	}
+	name := p.identifier()
+	if !p.accept("(") {
+		return e.then(func(v Value, env Env) (Value, error) { return v.memberOrStatic(name, env) })
+	}
+	if p.token != ")" && name == "Get" { // of a Var, whose transaction is the thread's
+		p.assignment()
+	}
+	if !p.accept(")") {
+		p.failWith(errCall)
+	}
+	return e.then(func(v Value, env Env) (Value, error) { return method(name, v, env) })
+}
+
+// atName reports whether a dot and a name come next, and no call of that.
+func (p *parser) atName() bool {
+	trial := *p
+	return trial.accept(".") && isIdentifier(trial.advance()) && trial.token != "("
 }
 
 func isIdentifier(token string) bool {
@@ -307,7 +384,7 @@ func (p *parser) primary() Expr {
 		return constant(literal(Unescape(token[1 : len(token)-1])))
 	case isIdentifier(token):
 		parts := []string{p.advance()}
-		for p.accept(".") {
+		for p.atName() && p.accept(".") {
 			parts = append(parts, p.identifier())
 		}
 		return func(env Env) (Value, error) { return dotted(parts, env) }
@@ -327,6 +404,8 @@ func (p *parser) primary() Expr {
 		v, ok := number(p.advance())
 		if !ok {
 			p.failWith(fmt.Errorf("invalid number %.40q", token))
+		} else if p.golang && (v.Type == Int || v.Type == UnsignedInt) {
+			v = FromBits(Long, widen(v.Bytes, false))
 		}
 		return constant(v)
 	}
@@ -352,7 +431,7 @@ func dotted(parts []string, env Env) (Value, error) {
 		return FromBits(Bool, bits), nil
 	}
 	if name == "nil" || name == "NULL" || name == "nullptr" {
-		return FromBits(symbols.PointerTo(symbols.Void), 0), nil
+		return FromBits(nilType, 0), nil
 	}
 	return Value{}, fmt.Errorf("no symbol %.80q in current context", name)
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/powertm/powertm/internal/binary/symbols"
 )
@@ -79,8 +80,12 @@ func (v Value) Member(name string, memory Memory) (Value, error) {
 	return Value{}, fmt.Errorf("there is no member named %s", symbols.Printable(name))
 }
 
-// memberOrStatic is like Member, but also finds a static member of C++.
+// memberOrStatic is like Member, but looks first in what v wraps or holds, and
+// also finds a static member of C++.
 func (v Value) memberOrStatic(name string, env Env) (Value, error) {
+	if found, err := v.innermost(env).Member(name, env); err == nil {
+		return found, nil
+	}
 	found, err := v.Member(name, env)
 	if err == nil {
 		return found, nil
@@ -108,21 +113,26 @@ func (v Value) referent(memory io.ReaderAt) Value {
 	if !v.Type.Reference {
 		return v
 	}
-	addr, err := v.Uint(memory)
-	return Value{Type: v.Type.Elem(), InMemory: true, Addr: addr, Err: err}
+	return v.pointee(memory)
 }
 
-func (v Value) member(name string, memory Memory) (Value, bool) {
+// member looks in anonymous and embedded members too. In Go those may lead back to a type that it is within.
+func (v Value) member(name string, memory Memory, within ...*symbols.Type) (Value, bool) {
 	for _, f := range v.Type.Fields {
 		if f.Name == name {
 			return v.field(f, memory), true
 		}
 	}
 	for _, f := range v.Type.Fields {
-		if f.Name == "" {
-			if found, ok := v.field(f, memory).member(name, memory); ok {
-				return found, true
-			}
+		if f.Name != "" && !f.Embedded || len(within) > maxNesting || slices.Contains(within, v.Type) {
+			continue
+		}
+		inner := v.field(f, memory)
+		if inner.Type.Kind == symbols.Pointer {
+			inner = inner.pointee(memory)
+		}
+		if found, ok := inner.member(name, memory, append(within, v.Type)...); ok {
+			return found, true
 		}
 	}
 	return Value{}, false
@@ -130,7 +140,7 @@ func (v Value) member(name string, memory Memory) (Value, bool) {
 
 // Deref returns what v points to. A number points to a long, as in gdb.
 func (v Value) Deref(memory io.ReaderAt) (Value, error) {
-	v = v.decayed()
+	v = v.Unwrapped().decayed()
 	target := Long
 	if v.Type.Kind == symbols.Pointer {
 		target = v.Type.Elem()
@@ -163,7 +173,7 @@ func (v Value) Index(i uint64, memory io.ReaderAt) (Value, error) {
 	switch v.Type.Kind {
 	case symbols.GoSlice, symbols.GoString:
 		if v, err = v.elements(memory); err == nil && i >= v.Type.Len {
-			err = fmt.Errorf("index %d is out of range: the length is %d", int64(i), v.Type.Len)
+			err = errOutOfRange(i, v.Type.Len)
 		}
 	case symbols.Pointer:
 		if v, err = v.Deref(memory); err == nil {

@@ -117,8 +117,18 @@ func CString(env Env, addr uint64) (quoted string, size uint64) {
 	return quote(b, limit, !whole), uint64(len(b)) + bit(whole)
 }
 
-// text returns the contents of a string of C or Go.
+// text returns the contents of a string of C, C++ or Go, or an error's message.
 func (v Value) text(env Env) (string, error) {
+	if v = v.innermost(env); v.Type.Kind == symbols.Struct && v.isText() {
+		c, err := (&reader{Env: env}).open(v)
+		if err != nil {
+			return "", err
+		}
+		b, err := c.array.Load(env)
+		return string(b), err
+	} else if message, ok := v.errorMessage(env); ok {
+		v = message
+	}
 	switch v.Type.Kind {
 	case symbols.GoString:
 		elements, err := v.elements(env)

@@ -15,8 +15,7 @@ func ParseType(text string, env Env) (*symbols.Type, bool) {
 	if t, ok := env.TypeNamed(text); ok && strings.Contains(text, "<") { // elsewhere a template needs quotes
 		return t, true
 	}
-	p := &parser{env: env, rest: text}
-	p.advance()
+	p := newParser(text, env)
 	t := p.typeName()
 	return t, t != nil && p.token == "" && p.err == nil
 }
@@ -31,6 +30,33 @@ func (p *parser) typeBetween(left, right string) *symbols.Type {
 		}
 	}
 	return nil
+}
+
+// goConversion parses the type of T(x) or (*T)(x), or else consumes nothing and returns nil.
+func (p *parser) goConversion() *symbols.Type {
+	if !p.golang {
+		return nil
+	}
+	trial := *p
+	isPointer := trial.accept("(")
+	if isPointer && !trial.accept("*") || !isIdentifier(trial.token) && !strings.HasPrefix(trial.token, "'") {
+		return nil
+	}
+	name := strings.Trim(trial.advance(), "'")
+	if trial.accept(".") {
+		name += "." + trial.advance()
+	}
+	if isPointer && !trial.accept(")") || trial.token != "(" || name == "len" || name == "cap" {
+		return nil
+	}
+	t, ok := p.env.TypeNamed(name)
+	if !ok {
+		return nil
+	}
+	if *p = trial; isPointer {
+		return symbols.PointerTo(t)
+	}
+	return t
 }
 
 func (p *parser) typeName() *symbols.Type {

@@ -1,5 +1,8 @@
-// Package expr evaluates a debugger's expressions, which are C's with the
-// names of Go and C++, and prints their values as gdb does.
+// Package expr evaluates a debugger's expressions, which are C's with some of
+// Go and C++, and prints their values as gdb does.
+//
+// It knows how Go's runtime (golang.go) and GCC's C++ library (cplusplus.go) lay
+// out their containers, and which types only wrap a value (wrapper.go).
 package expr
 
 import (
@@ -28,6 +31,8 @@ type Env interface {
 	// what follows its $.
 	Dollar(name string) (Value, error)
 	TypeNamed(name string) (*symbols.Type, bool)
+	// GoType returns the type that Go's runtime describes at an address.
+	GoType(addr uint64) *symbols.Type
 	// Label returns "main+8" for an address within a symbol, and otherwise "".
 	Label(addr uint64) string
 	Style() Style
@@ -163,7 +168,7 @@ func widen(b []byte, signed bool) uint64 {
 
 // Uint returns a number or an address, with its sign extended if it has one.
 func (v Value) Uint(memory io.ReaderAt) (uint64, error) {
-	if v = v.decayed(); v.Type.Kind == symbols.Float {
+	if v = v.Unwrapped().decayed(); v.Type.Kind == symbols.Float {
 		x, err := v.float(memory)
 		return uint64(int64(x)), err
 	}
@@ -175,7 +180,7 @@ func (v Value) Uint(memory io.ReaderAt) (uint64, error) {
 }
 
 func (v Value) float(memory io.ReaderAt) (float64, error) {
-	if v.Type.Kind != symbols.Float {
+	if v = v.Unwrapped(); v.Type.Kind != symbols.Float {
 		n, err := v.Uint(memory)
 		if v.Type.Signed {
 			return float64(int64(n)), err
@@ -212,12 +217,19 @@ func (v Value) Convert(t *symbols.Type, memory io.ReaderAt) (Value, error) {
 	case t.Kind == symbols.Bool:
 		truth, err := v.True(memory)
 		return FromBits(t, bit(truth)), err
-	case t.Size == v.Type.Size && t.Kind == v.Type.Kind && (t.Size > 8 || t.Underlying().Name == v.Type.Underlying().Name):
+	case t.Role == symbols.GoInterface && !v.isNil() && t.String() != v.Type.String():
+	case t.Size == v.Type.Size && t.Kind == v.Type.Kind && t.Role == v.Type.Role && (t.Size > 8 || t.Underlying().Name == v.Type.Underlying().Name):
 		v.Type = t
 		return v, nil
 	case v.isLiteral() && t.Kind == symbols.Array && t.Elem().Kind == symbols.Char && v.Type.Size-1 <= t.Size:
 		v.Type = t
 		return v.Snapshot(memory), nil
+	case v.isNil() && (t.Role == symbols.GoInterface || t.Kind == symbols.GoSlice):
+		return Value{Type: t, Bytes: make([]byte, t.Size)}, nil
+	case t.Kind == symbols.GoString && v.Type.Kind == symbols.GoSlice && v.Type.Elem().Size == 1:
+		return v.Part(t, 0), nil
+	case t.Kind == symbols.GoString && v.isLiteral():
+		return Value{}, errors.New("only the program can make a string; assign one that it has")
 	case converted.isInteger() || t.Kind == symbols.Pointer:
 		n, err := v.Uint(memory)
 		return FromBits(t, n), err
@@ -243,8 +255,11 @@ func (v Value) Set(source Value, memory Memory) (Value, error) {
 		return Value{}, errors.New("left operand of assignment is not an lvalue")
 	}
 	if !v.Untyped {
+		if v = v.against(source, memory); v.Err != nil {
+			return Value{}, v.Err
+		}
 		var err error
-		if source, err = source.Convert(v.Type, memory); err != nil {
+		if source, err = source.Unwrapped().Convert(v.Type, memory); err != nil {
 			return Value{}, err
 		}
 	}
