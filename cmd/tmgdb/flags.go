@@ -46,7 +46,7 @@ func (f *flags) addTo(cmd *cobra.Command) {
 	})
 	set.StringVarP(&f.core, "core", "c", "", "debug the core `FILE`")
 	set.StringVar(&f.listen, "listen", "", "serve the emulator to gdb at `ADDR`: a port on loopback,\nHOST:PORT, or the path of a Unix socket")
-	cli.AddRunFlags(cmd, &f.launch, "engine", "sysroot", "root", "cpu", "cpus", "memory", "reorderings", "seed", "clock-scale", "inject", "rough", "schedule", "max-instructions", "method", "libitm", "strace")
+	cli.AddRunFlags(cmd, &f.launch, "test", "engine", "sysroot", "root", "cpu", "cpus", "memory", "reorderings", "seed", "clock-scale", "inject", "rough", "schedule", "max-instructions", "method", "libitm", "strace")
 	for _, name := range []string{"ex", "pid", "listen"} {
 		cobra.CheckErr(cmd.RegisterFlagCompletionFunc(name, cobra.NoFileCompletions))
 	}
@@ -71,8 +71,10 @@ func (f *flags) check(operands []string) error {
 		return errors.New("no program to debug; see `tmgdb --help`")
 	case f.listen == "" && !f.args && len(operands) > 2:
 		return errors.New("too many operands; to give the program arguments, put --args before it")
-	case f.core != "" && (f.listen != "" || f.args || len(operands) != 1):
-		return errors.New("--core takes one program, and neither --args nor --listen")
+	case f.core != "" && (f.listen != "" || f.args || len(operands) > 1):
+		return errors.New("--core takes at most one program, and none of --args, --test and --listen")
+	case f.pid != 0 && f.launch.Test:
+		return errors.New("--test starts the tests itself; drop it or -p")
 	case f.pid != 0 && (len(operands) > 1 || f.core != ""):
 		return errors.New("-p takes neither a core file nor arguments")
 	case f.pid != 0 && f.launch.NeedsEmulator != "":

@@ -15,6 +15,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/powertm/powertm/internal/debug/console"
+	"github.com/powertm/powertm/internal/debug/postmortem"
 	"github.com/powertm/powertm/internal/run/cli"
 	"github.com/powertm/powertm/internal/run/launch"
 )
@@ -24,7 +25,7 @@ func main() {
 	var f flags
 	code := 0
 	root := &cobra.Command{
-		Use:   "tmgdb [flags] [PROGRAM [CORE] | -p PID | --args PROGRAM ARG... | --listen ADDR PROGRAM ARG...]",
+		Use:   "tmgdb [flags] [[PROGRAM] [CORE] | -p PID | --args PROGRAM ARG... | --test PACKAGE FLAG... | --listen ADDR PROGRAM ARG...]",
 		Short: "Debug memory transactions",
 		Long: `Debug a program that uses memory transactions, with gdb's commands.
 
@@ -33,7 +34,8 @@ breakpoints and steps do not abort a transaction, unless this machine has the
 hardware. Any other runs under ptrace. At the prompt, "help" lists the commands.`,
 		Example: `  tmgdb ./a.out                         debug a program
   tmgdb --seed 7 --args ./a.out 100     repeat the run of "tmrun --seed 7 ./a.out 100"
-  tmgdb ./a.out core                    see both register states in a core file
+  tmgdb --test ./pkg -run TestX         debug a Go package's tests, with go test's flags
+  tmgdb core                            see both register states in a core file
   tmgdb --batch -ex 'catch abort' -ex run -ex bt ./a.out
                                         find out why the first abort happens
   tmgdb --listen 1234 ./a.out           then, in gdb-multiarch: target remote :1234`,
@@ -43,6 +45,7 @@ hardware. Any other runs under ptrace. At the prompt, "help" lists the commands.
 		SilenceErrors:         true,
 		SilenceUsage:          true,
 		RunE: func(cmd *cobra.Command, operands []string) (err error) {
+			f.args = f.args || f.launch.Test
 			f.chooseBuild(cmd.Flags(), operands)
 			if err = f.check(operands); err == nil && f.listen != "" {
 				code, err = serve(&f, operands)
@@ -54,7 +57,7 @@ hardware. Any other runs under ptrace. At the prompt, "help" lists the commands.
 	}
 	f.addTo(root)
 	root.SetFlagErrorFunc(cli.ExplainFlagError)
-	root.SetArgs(respell(os.Args[1:], root.Flags()))
+	root.SetArgs(respell(cli.SortTestFlags(os.Args[1:], root.Flags()), root.Flags()))
 	if err := root.Execute(); err != nil {
 		fmt.Fprintln(os.Stderr, "tmgdb:", err)
 		code = 1
@@ -95,6 +98,8 @@ func debug(f *flags, operands []string) (code int, err error) {
 func open(c *console.Console, f *flags, operands []string) error {
 	if len(operands) == 2 && !f.args {
 		operands, f.core = operands[:1], operands[1]
+	} else if len(operands) == 1 && f.core == "" && f.pid == 0 && postmortem.IsCore(operands[0]) {
+		operands, f.core = nil, operands[0]
 	}
 	if len(operands) > 0 {
 		if err := c.Load(operands); err != nil {

@@ -10,20 +10,24 @@ import (
 
 // A Change is a part of memory that a transaction has given a new value.
 type Change struct {
-	Name     string // "" if it is no part of a global variable
+	Name     string // "" if it is no part of a variable
 	Addr     uint64
 	Old, New expr.Value
 }
 
 // Parts cuts memory at addr into the scalars of the variables that lie there,
-// or else into words, each with its old and new contents.
-func (s *Session) Parts(addr uint64, old, now []byte) (parts []Change) {
+// or else into words, each with its old and new contents. A stack gives names to more of them.
+func (s *Session) Parts(addr uint64, old, now []byte, stack Stack) (parts []Change) {
 	for offset := uint64(0); offset < uint64(len(old)); {
 		at, rest := addr+offset, uint64(len(old))-offset
 		part := Change{Addr: at}
 		t := &symbols.Type{Kind: symbols.Integer, Size: min(8-at%8, rest), Signed: true}
-		if v, ok := s.Symbols.Describe(at); ok {
-			part.Name = s.NameOf(at)
+		v, ok := s.Symbols.Describe(at)
+		if local, isLocal := stack.Local(at); !ok && isLocal {
+			v, ok = local.PartAt(at), true
+		}
+		if ok {
+			part.Name = nameWithin(v, at)
 			if kind := v.Type.Kind; v.Addr == at && v.Type.Size-1 < min(rest, 16) && kind != symbols.Struct && kind != symbols.Opaque {
 				t = v.Type
 			} else if end := v.Addr + v.Type.Size; end > at {
@@ -41,8 +45,12 @@ func (s *Session) NameOf(addr uint64) string { return NameIn(s.Symbols, addr) }
 
 // NameIn is like NameOf in any address space.
 func NameIn(process *symbols.Process, addr uint64) string {
-	v, ok := process.Describe(addr)
-	if ok && addr != v.Addr {
+	v, _ := process.Describe(addr)
+	return nameWithin(v, addr)
+}
+
+func nameWithin(v symbols.Var, addr uint64) string {
+	if v.Name != "" && addr != v.Addr {
 		return symbols.Printable(v.Name) + "+" + strconv.FormatUint(addr-v.Addr, 10)
 	}
 	return symbols.Printable(v.Name)

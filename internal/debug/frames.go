@@ -108,6 +108,9 @@ func (s *Session) activationOf(id ThreadID, f symbols.Frame) activation {
 
 // goroutineOf returns the address of the goroutine that a thread runs at pc, or 0.
 func (s *Session) goroutineOf(id ThreadID, pc uint64) uint64 {
+	if id.Parked() {
+		return uint64(-id)
+	}
 	regs, err := s.target.Registers(id, Running)
 	if err != nil || !s.Symbols.IsGo(pc) {
 		return 0

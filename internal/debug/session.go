@@ -198,7 +198,7 @@ func (s *Session) Current() ThreadID { return s.current }
 func (s *Session) Switch(number int) error {
 	for _, t := range s.Threads() {
 		if t.Number == number {
-			s.current, s.selected = t.ID, 0
+			s.SwitchTo(t.ID)
 			return nil
 		}
 	}
@@ -214,6 +214,9 @@ func (s *Session) registersOf(id ThreadID, state State) (*Registers, error) {
 	if s.target == nil {
 		return nil, errNoRegisters
 	}
+	if id.Parked() {
+		return s.parkedRegisters(id, state)
+	}
 	regs, err := s.target.Registers(id, state)
 	if errors.Is(err, ErrNoTransaction) {
 		return s.softwareCheckpoint(id)
@@ -226,6 +229,8 @@ func (s *Session) SetRegister(r *Register, state State, value expr.Value) error 
 	regs, err := s.Registers(state)
 	if err != nil {
 		return err
+	} else if s.current.Parked() {
+		return ErrParked
 	}
 	r.Set(regs, vectorOf(value.Bytes))
 	defer clear(s.frames)
@@ -237,7 +242,7 @@ func (s *Session) SetRegister(r *Register, state State, value expr.Value) error 
 
 // Transaction describes a thread's hardware transaction, or else its last, or is nil.
 func (s *Session) Transaction(id ThreadID) *Transaction {
-	if s.target == nil {
+	if s.target == nil || id.Parked() {
 		return nil
 	}
 	return s.target.Transaction(id)
@@ -247,6 +252,8 @@ func (s *Session) Transaction(id ThreadID) *Transaction {
 func (s *Session) Signal(signal syscall.Signal) error {
 	if !s.Live() {
 		return ErrNotRunning
+	} else if s.current.Parked() {
+		return ErrParked
 	}
 	return s.target.SetSignal(s.current, signal)
 }

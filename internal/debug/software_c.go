@@ -84,7 +84,7 @@ func readUndoLog(in *inspector, tx expr.Value, t *SoftwareTransaction) (writes [
 			t.Unplaced++
 			continue
 		}
-		for _, part := range slices.Backward(in.session.Parts(addr, old, now)) {
+		for _, part := range slices.Backward(in.session.Parts(addr, old, now, Stack{})) {
 			writes = slices.DeleteFunc(writes, func(later LoggedAccess) bool { return later.Addr == part.Addr })
 			writes = append(writes, LoggedAccess{part.Name, part.Addr, true, &part.Old, &part.New})
 		}

@@ -181,6 +181,7 @@ type Transaction struct {
 	Capacity  int    // in lines; 0 if the footprint is not known
 	Footprint []Line
 	Conflict  *Conflict
+	Forced    bool // by Abort
 }
 
 // TransactionIn returns what a thread's registers say of its transaction, or nil.

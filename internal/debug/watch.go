@@ -41,9 +41,10 @@ func (s *Session) NewWatchpoint(expression string, read, write bool) (*Watchpoin
 
 func (w *Watchpoint) place(env *Env) error {
 	v, err := env.Eval(w.Expression)
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
+	}
+	switch v = v.Watched(env); {
 	case v.Err != nil:
 		return v.Err
 	case !v.InMemory && v.Assign != nil:

@@ -34,6 +34,11 @@ func TestSoftwareTransactionsOnTheHost(t *testing.T) {
 	check(t, debug(t, "--method", "ml_wt", "--engine", "native", "./testdata/gosoft"), softwareInGo)
 }
 
+func TestGoOnTheHost(t *testing.T) {
+	testenv.Slow(t)
+	each(t, debug(t, "--engine", "native", "./testdata/govalues"), goTranscripts)
+}
+
 func TestInterruptOnTheHost(t *testing.T) { testInterrupt(t, buildValues(t, hostCompiler(t))) }
 
 // However tmgdb ends, a process that it attached to must run on, with no breakpoint left in it.

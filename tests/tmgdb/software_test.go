@@ -62,7 +62,7 @@ const softwareInGo = `
 	written main.many[999]: now "set"
 	and 100 more, ...
 	> print many[7].value == "set" && len(many[7].value) == 3
-	$1 = 1
+	$1 = true
 	> continue
 	103 refused`
 

@@ -26,6 +26,12 @@ type Var struct {
 	guessed bool // only its symbol is known
 }
 
+// PartAt returns the innermost member or element of v that holds addr.
+func (v Var) PartAt(addr uint64) Var {
+	path, t, rest := v.Type.Path(addr-v.Addr, func(*Type) bool { return false })
+	return Var{Name: v.Name + path, Type: t, Addr: addr - rest}
+}
+
 // A Scope finds variables as the code of one frame sees them.
 type Scope struct {
 	process *Process

@@ -67,12 +67,12 @@ func printValue(c *Console, args string) error {
 	}
 	shown := expr.Format(v, letter, env)
 	c.printf("$%d = %s\n", c.session.Remember(kept), shown)
-	if v.InMemory && v.Type.Size <= 16 {
+	if v = v.Unwrapped(); v.InMemory && v.Type.Size <= 16 && letter != 'r' {
 		other, whose := debug.OthersView, "Other threads see"
 		if c.session.View == debug.OthersView {
 			other, whose = debug.OwnView, "This thread's transaction sees"
 		}
-		if theirs := expr.Format(v, letter, c.session.EnvWith(other)); theirs != shown {
+		if theirs := expr.Format(v, letter, c.session.EnvWith(other)); theirs != shown && !c.session.OnlyInTransaction(v.Addr) {
 			c.printf("[%s %s.]\n", whose, theirs)
 		}
 		c.printStale(v, letter)

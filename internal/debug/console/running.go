@@ -96,6 +96,9 @@ func stepLines(how debug.Stepping) func(*Console, string) error {
 
 func stepInstructions(over bool) func(*Console, string) error {
 	return func(c *Console, args string) error {
+		if c.session.Current().Parked() {
+			return debug.ErrParked
+		}
 		return c.repeatStep(args, false, func() (*debug.Report, error) { return c.session.StepInstruction(c.ctx, over) })
 	}
 }

@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -189,7 +190,9 @@ func selectThread(c *Console, args string) error {
 	if s.Current() == 0 {
 		return errors.New("no thread selected")
 	}
-	if args == "" {
+	if args == "" && s.Current().Parked() {
+		return selectGoroutine(c, "")
+	} else if args == "" {
 		c.printf("[Current thread is %d (LWP %d)]\n", s.Thread(s.Current()).Number, s.Current())
 		return nil
 	}
@@ -201,6 +204,10 @@ func selectThread(c *Console, args string) error {
 		return err
 	}
 	c.printf("[Switching to thread %d (LWP %d)]\n", number, s.Current())
+	return c.showSwitch()
+}
+
+func (c *Console) showSwitch() error {
 	c.announced.transaction = ""
 	defer c.announceTransaction()
 	return c.showFrame()
@@ -225,17 +232,38 @@ func threadApply(c *Console, args string) error {
 	if len(numbers) == 0 || args == "" {
 		return errors.New(`give threads and then a command, as in "thread apply all backtrace"`)
 	}
-	defer s.Switch(s.Thread(s.Current()).Number) //nolint:errcheck // the command may have ended it
+	defer c.keepSelection()()
 	for _, n := range numbers {
 		if err := s.Switch(n); err != nil {
 			return err
 		}
 		c.printf("\nThread %d (LWP %d %q):\n", n, s.Current(), s.Thread(s.Current()).Name)
-		if err := c.dispatch(args); errors.As(err, new(Quit)) || c.ctx.Err() != nil {
+		if err := c.applyOne(args); err != nil {
 			return err
-		} else if err != nil {
-			fmt.Fprintln(c.errOut, sentence(err))
 		}
 	}
 	return nil
+}
+
+// applyOne runs a command for one of several threads. Only what ends them all is an error.
+func (c *Console) applyOne(line string) error {
+	if err := c.dispatch(line); errors.As(err, new(Quit)) || c.ctx.Err() != nil {
+		return cmp.Or(err, c.ctx.Err())
+	} else if err != nil {
+		fmt.Fprintln(c.errOut, sentence(err))
+	}
+	return nil
+}
+
+// keepSelection returns a function that selects the present thread and frame again, if they are still there.
+func (c *Console) keepSelection() (restore func()) {
+	s := c.session
+	id := s.Current()
+	_, n, _ := s.Frame()
+	return func() {
+		if _, err := s.Frames(id, debug.Running, 1); err == nil {
+			s.SwitchTo(id)
+			_ = s.Select(n) // or else the innermost
+		}
+	}
 }

@@ -25,7 +25,9 @@ const (
 	aboutValues = `Expressions are C's, with $REGISTER, $N for earlier values, $NAME for variables of
 your own, and VALUE@COUNT for an array. Put c before the name of a register for
 its checkpointed twin, as gdb does: $cr14, $clr, $cf1, $cvs32. FORMAT is one of
-x d u o t z c a f s. There are no calls, but len, cap and $_streq(A, B) work.`
+x d u o t z c a f s, or r to show a container as it is laid out. There are no
+calls, but len, cap, $_streq(A, B), a Var's Load() and a container's size() work.
+In Go, so do m[KEY], s[LOW:HIGH], v.(TYPE), TYPE(v) and err != nil.`
 )
 
 func aboutCauses() string {
@@ -120,6 +122,9 @@ func stackCommands() []command {
 		{name: "info threads", run: infoThreads, summary: "List the threads, and say which are in transactions"},
 		{name: "thread", aliases: "t", usage: "[N]", run: selectThread, summary: "Select or show a thread"},
 		{name: "thread apply", usage: "all|N... COMMAND", run: threadApply, summary: "Run a command in several threads"},
+		{name: "info goroutines", usage: "[all]", run: infoGoroutines, complete: oneOf("all"), summary: "List the program's goroutines, and with all the runtime's too"},
+		{name: "goroutine", usage: "[N|all] [COMMAND]", run: selectGoroutine, summary: "Select or show a goroutine, or run a command in one or in each",
+			detail: "It selects the innermost frame of your own code. If the goroutine is waiting,\nnext and finish run the program until it has got that far."},
 		{name: "list", aliases: "l", usage: "[LOCATION|FIRST,LAST|-]", run: list, complete: placeNames, summary: "Show source lines"},
 		{name: "info line", usage: "[LOCATION]", run: infoLine, complete: placeNames, summary: "Show where a line's code starts, or the line of *ADDRESS"},
 		{name: "directory", usage: "DIR", run: addDirectory, complete: fileNames, summary: "Look for source files in another directory too"},

@@ -146,6 +146,10 @@ func (c *Console) explainFailure(t *debug.Transaction, fresh bool) {
 		l, _ := userPlace(c.session.Symbols, t.FailedAt)
 		c.printf("  It had got to %v.\n", l)
 	}
+	if t.Forced {
+		c.printf("  The debugger did that, for \"tm abort\".\n")
+		return
+	}
 	if t.Conflict == nil {
 		c.printf("%s\n", wrap(strings.Fields(explain.Meaning(reason)), "", "  "))
 		return
@@ -260,21 +264,41 @@ func infoFootprint(c *Console, _ string) error {
 	}
 	whose := map[debug.Outcome]string{debug.Undecided: "The transaction has", debug.Succeeded: "The last transaction committed with", debug.Failed: "The transaction aborted with"}
 	c.printf("%s %s.\n", whose[t.Outcome], footprintSize(t))
-	env := c.session.Env()
+	stack := c.session.StackOf(c.session.Current(), debug.Running)
+	var byRank [3]strings.Builder
 	for _, line := range t.Footprint {
-		first, verb := line.Load, "read   "
-		if line.Old != nil {
-			first, verb = line.Store, "written"
-		}
-		l, _ := userPlace(c.session.Symbols, first.PC)
-		c.printf("%#x  %s  %s, first at %v\n", line.Addr, verb, c.whatIsAt(first.Addr), l)
-		for _, part := range c.session.Parts(line.Addr, line.Old, line.New) {
-			if !bytes.Equal(part.Old.Bytes, part.New.Bytes) {
-				c.printf("    %s: %s -> %s\n", cmp.Or(part.Name, fmt.Sprintf("%#x", part.Addr)), brief(part.Old, env), brief(part.New, env))
-			}
+		text, rank := c.describeLine(line, stack)
+		byRank[rank].WriteString(text)
+	}
+	c.printf("%s%s%s", &byRank[0], &byRank[1], &byRank[2])
+	return nil
+}
+
+// describeLine shows a line of a footprint. Its rank is 0 outside the stack, 1 if a
+// local variable has changed in it, and 2 if it has only the compiler's words.
+func (c *Console) describeLine(line debug.Line, stack debug.Stack) (text string, rank int) {
+	first, verb := line.Load, "read   "
+	if line.Old != nil {
+		first, verb = line.Store, "written"
+	}
+	env, variables, words := c.session.Env(), "", ""
+	for _, part := range c.session.Parts(line.Addr, line.Old, line.New, stack) {
+		switch {
+		case bytes.Equal(part.Old.Bytes, part.New.Bytes):
+		case part.Name == "":
+			words += fmt.Sprintf("    %#x: %s -> %s\n", part.Addr, brief(part.Old, env), brief(part.New, env))
+		default:
+			variables += fmt.Sprintf("    %s: %s -> %s\n", part.Name, brief(part.Old, env), brief(part.New, env))
 		}
 	}
-	return nil
+	what := c.whatIsAt(first.Addr)
+	if stack.Holds(first.Addr) && c.session.NameOf(first.Addr) == "" {
+		if what, rank = "the stack", 1; variables == "" {
+			rank = 2
+		}
+	}
+	l, _ := userPlace(c.session.Symbols, first.PC)
+	return fmt.Sprintf("%#x  %s  %s, first at %v\n%s%s", line.Addr, verb, what, l, variables, words), rank
 }
 
 // brief formats a value. A word of unknown type is in hex if it is large.
@@ -285,21 +309,14 @@ func brief(v expr.Value, env *debug.Env) string {
 	return expr.FormatMember(v, 0, env)
 }
 
-// whatIsAt names a variable, or else the kind of memory.
+// whatIsAt names a variable, or else a place in a file.
 func (c *Console) whatIsAt(addr uint64) string {
-	const redZone = 288
 	s := c.session
 	if name := s.NameOf(addr); name != "" {
 		return name
 	}
 	if l := s.Symbols.Locate(addr); l.Module != "" {
 		return symbols.Location{Module: l.Module, ModuleOffset: l.ModuleOffset}.String()
-	}
-	frames, _ := s.Frames(s.Current(), debug.Running, debug.MaxFrames)
-	for _, f := range frames {
-		if addr+redZone >= frames[0].Registers.SP() && addr < f.CFA && !f.Inlined {
-			return "the stack"
-		}
 	}
 	return fmt.Sprintf("%#x", addr)
 }
@@ -316,7 +333,11 @@ func tmAbort(c *Console, args string) error {
 		c.printf("The transaction is doomed. It is suspended, so it rolls back at its tresume.\n")
 		return nil
 	}
-	return tmHandler(c, "")
+	r, err := c.session.RunToHandler(c.ctx)
+	if err == nil && r.RolledBack {
+		r.Transaction.Forced = true // which ptrace does not remember
+	}
+	return c.showWithFrame(r, err)
 }
 
 func tmCommit(c *Console, _ string) error  { return c.showWithFrame(c.session.RunToCommit(c.ctx)) }

@@ -138,6 +138,9 @@ func (t *Target) Abort(id debug.ThreadID, reason htm.Reason, code htm.Cause) err
 		t.plan.Catch = 0
 		delete(t.news, id)
 		task.CPU().Force(reason, code)
+		if failed := t.last[id]; failed != nil && failed.Outcome == debug.Failed {
+			failed.Forced = true
+		}
 		t.plan.Catch = caught
 	}
 	if t.held == inObserver {

@@ -100,6 +100,15 @@ func (v Value) against(other Value, memory Memory) Value {
 	return v
 }
 
+// Watched returns the part of v whose change a person would wait for. That is
+// a Var's value, even if v only points to the Var.
+func (v Value) Watched(memory Memory) Value {
+	if v.pointsToVar() {
+		v = v.pointee(memory)
+	}
+	return v.Unwrapped()
+}
+
 // innermost looks through wrappers, a pointer to a Var and an interface, for a
 // value that has members or elements.
 func (v Value) innermost(env Env) Value {

@@ -23,8 +23,11 @@ type Target struct {
 	Core *corefile.Core
 	// Warnings say how the answers may fall short.
 	Warnings []string
+	// Matches says that the program seems to be the one that ran.
+	Matches bool
 
 	file     *os.File
+	ranFrom  string            // the program's path then, if the core says
 	mappings []symbols.Mapping // with paths on this machine
 }
 
@@ -66,8 +69,8 @@ func (t *Target) findFiles(program, sysroot string) {
 	}
 	local := map[string]string{}
 	for _, f := range t.Core.Files {
-		if f.Start <= entry && entry < f.End && program != "" {
-			local[f.Path] = program
+		if f.Start <= entry && entry < f.End {
+			t.ranFrom, local[f.Path] = f.Path, program
 		}
 	}
 	for _, f := range t.Core.Files {
@@ -79,7 +82,7 @@ func (t *Target) findFiles(program, sysroot string) {
 	if len(t.mappings) == 0 {
 		t.mappings = symbols.FileMappings(program)
 	}
-	if !t.matches(program, entry) {
+	if t.Matches = t.matches(program, entry); !t.Matches {
 		t.Warnings = append(t.Warnings, "core file may not match specified executable file")
 	}
 }
