@@ -38,6 +38,9 @@ type Event struct {
 	// Footprint counts what it touched, and Written what it stored to: cache
 	// lines in hardware, and entries of the logs in software.
 	Footprint, Written uint32
+	// Empty marks a Commit that stands for an abort: a helper that begins transactions
+	// has ended this one before the site's own code ran, as some do if their lock is held.
+	Empty bool
 
 	// Cause belongs to an Abort, the Conflict before it and the Fallback after it.
 	Cause    Cause

@@ -17,6 +17,7 @@ const (
 	flagRollbackOnly = 1 << 2
 	flagSuspended    = 1 << 3
 	flagCallee       = 1 << 4
+	flagEmpty        = 1 << 5
 )
 
 // Limits, which bound the memory of a reader. A writer cuts what exceeds them.
@@ -76,7 +77,8 @@ func appendStack(b []byte, id stackID, s *Stack) []byte {
 // appendEvent makes a whole packet, so b must be empty.
 func appendEvent(b []byte, e *Event, ids stackIDs) []byte {
 	flags := flag(flagInjected, e.Injected) | flag(flagCollision, e.Collision != nil) |
-		flag(flagRollbackOnly, e.RollbackOnly) | flag(flagSuspended, e.Suspended) | flag(flagCallee, e.Callee != "" && e.Collision == nil)
+		flag(flagRollbackOnly, e.RollbackOnly) | flag(flagSuspended, e.Suspended) | flag(flagEmpty, e.Empty) |
+		flag(flagCallee, e.Callee != "" && e.Collision == nil)
 	b = append(appendHeader(b, packetType(e.Kind)), byte(e.Method), byte(e.Cause))
 	b = le.AppendUint32(append(b, flags, byte(e.Culprit)), e.Thread)
 	b = le.AppendUint16(le.AppendUint16(b, uint16(ids.site)), uint16(ids.at))

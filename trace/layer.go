@@ -69,7 +69,7 @@ func (l *Layer) DecodeFromBytes(data []byte, feedback gopacket.DecodeFeedback) e
 		l.info = Info{Capacity: d.uint32(), Engine: d.string(), Program: d.string()}
 	case l.packet == stackPacket:
 		l.id, l.stack = stackID(d.uint16()), d.stack()
-	case Kind(l.packet) >= Begin && Kind(l.packet) <= Dropped:
+	case Kind(l.packet) >= Begin && Kind(l.packet) <= Named:
 		l.decodeEvent(&d)
 	}
 	if d.short {
@@ -91,6 +91,7 @@ func (l *Layer) decodeEvent(d *decoder) {
 	e.Kind, e.Method, e.Cause = Kind(l.packet), Method(f.uint8()), Cause(f.uint8())
 	flags := f.uint8()
 	e.Injected, e.RollbackOnly, e.Suspended = flags&flagInjected != 0, flags&flagRollbackOnly != 0, flags&flagSuspended != 0
+	e.Empty = flags&flagEmpty != 0
 	e.Culprit, e.Thread = Culprit(f.uint8()), f.uint32()
 	l.stacks = stackIDs{site: stackID(f.uint16()), at: stackID(f.uint16())}
 	e.Duration, e.Instructions = time.Duration(f.uint64()), f.uint64()

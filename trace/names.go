@@ -21,16 +21,17 @@ const (
 	Conflict // explains the Abort that follows it on the same thread
 	Fallback // after an Abort, the thread gave up on that method
 	Dropped  // the producer lost Count events here
+	Named    // generated code, at the address in Site, has the name in Site; earlier events had none for it
 )
 
 var kindNames = [...]string{
 	Begin: "begin", Commit: "commit", Abort: "abort", Suspend: "suspend",
-	Resume: "resume", Conflict: "conflict", Fallback: "fallback", Dropped: "dropped",
+	Resume: "resume", Conflict: "conflict", Fallback: "fallback", Dropped: "dropped", Named: "named",
 }
 
 // String returns the stable name of k, such as "commit".
 func (k Kind) String() string {
-	if k < Begin || k > Dropped {
+	if k < Begin || k > Named {
 		return "kind-" + strconv.Itoa(int(k))
 	}
 	return kindNames[k]

@@ -24,6 +24,7 @@ type Summary struct {
 
 	sites       map[Frame]*Site
 	contentions map[contentionKey]*Contention
+	names       map[Frame]Frame // of generated code that was named late
 	lastStack   *Stack
 	lastSite    *Site
 	undecided   map[uint32]lastAbort // by thread, until it begins again or falls back
@@ -47,6 +48,8 @@ type Site struct {
 	RollbackOnly Attempts
 	// SuspendedAborts counts the aborts that came while the transaction was suspended.
 	SuspendedAborts uint64
+	// EmptyCommits counts those of the commits that were [Event.Empty].
+	EmptyCommits uint64
 	// Retries counts the attempts that repeated an aborted one in the same way: moving
 	// to a ROT or to another method is none. PersistentRetries is those of them that
 	// followed an abort, not injected, whose TEXASR said that a retry would fail too.
@@ -141,6 +144,10 @@ func (s *Summary) Record(e *Event) {
 		s.Dropped += n
 		return
 	}
+	if e.Kind == Named {
+		s.name(e.Site.Top())
+		return
+	}
 	s.Events += n
 	site := s.site(e.Site)
 	switch e.Kind {
@@ -151,6 +158,7 @@ func (s *Summary) Record(e *Event) {
 	case Commit:
 		site.Commits[e.Method] += n
 		site.RollbackOnly.Commits += n * count(e.RollbackOnly)
+		site.EmptyCommits += n * count(e.Empty)
 		site.Useful += e.Duration
 	case Abort:
 		site.failure(e.Cause).add(e)
@@ -172,6 +180,24 @@ func (s *Summary) Record(e *Event) {
 		site.Footprint, site.Written = max(site.Footprint, e.Footprint), max(site.Written, e.Written)
 	}
 }
+
+// name gives generated code its name, in the rows that it has by its address.
+func (s *Summary) name(named Frame) {
+	bare := Frame{PC: named.PC}
+	if site := s.sites[bare]; site != nil && s.sites[named] == nil {
+		delete(s.sites, bare)
+		site.Frame, s.sites[named], s.lastStack = named, site, &Stack{}
+	}
+	if s.names == nil {
+		s.names = map[Frame]Frame{}
+	}
+	if len(s.names) < 16*maxRows {
+		s.names[bare] = named
+	}
+}
+
+// Named returns f with the name that a [Named] event has given it, if one has.
+func (s *Summary) Named(f Frame) Frame { return cmp.Or(s.names[f], f) }
 
 func count(b bool) uint64 {
 	if b {
@@ -288,6 +314,9 @@ func (s *Summary) Sites() []Site {
 	for _, original := range s.sites {
 		site := *original
 		site.Begins, site.Commits, site.Aborts = maps.Clone(site.Begins), maps.Clone(site.Commits), slices.Clone(site.Aborts)
+		for i := range site.Aborts {
+			site.Aborts[i].At = s.Named(site.Aborts[i].At)
+		}
 		slices.SortFunc(site.Aborts, func(a, b Failure) int {
 			return cmp.Or(cmp.Compare(b.Count, a.Count), cmp.Compare(a.Cause, b.Cause))
 		})
@@ -312,6 +341,9 @@ func (s *Summary) Contentions() []Contention {
 	rows := make([]Contention, len(keys))
 	for i, key := range keys {
 		rows[i] = *s.contentions[key]
+		if c := &rows[i]; len(s.names) > 0 {
+			c.Site, c.First.Own.At, c.First.Other.At = s.Named(c.Site), &Stack{[]Frame{s.Named(key.own)}}, &Stack{[]Frame{s.Named(key.other)}}
+		}
 	}
 	return rows
 }

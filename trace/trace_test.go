@@ -120,10 +120,10 @@ func TestRoundTrip(t *testing.T) {
 	event := rapid.Custom(func(t *rapid.T) trace.Event {
 		n := func() uint64 { return number.Draw(t, "") }
 		e := trace.Event{
-			Kind: trace.Begin + trace.Kind(n()%8), Time: time.Unix(0, int64(n()>>1)).UTC(), Thread: uint32(n()), Method: trace.Method(n()),
+			Kind: trace.Begin + trace.Kind(n()%9), Time: time.Unix(0, int64(n()>>1)).UTC(), Thread: uint32(n()), Method: trace.Method(n()),
 			Site: stacks.Draw(t, ""), Count: n(), Duration: time.Duration(n()), Instructions: n(), Footprint: uint32(n()), Written: uint32(n()),
 			Cause: trace.Cause(n()), TEXASR: htm.TEXASR(n()), At: stacks.Draw(t, ""), Injected: n()%2 == 1,
-			RollbackOnly: n()%2 == 1, Suspended: n()%2 == 1, Culprit: trace.Culprit(n()),
+			RollbackOnly: n()%2 == 1, Suspended: n()%2 == 1, Empty: n()%2 == 1, Culprit: trace.Culprit(n()),
 		}
 		if e.Kind == trace.Conflict {
 			e.Collision = &trace.Collision{Own: access.Draw(t, ""), Other: access.Draw(t, ""), OtherThread: uint32(n()), Sharing: trace.Sharing(n())}

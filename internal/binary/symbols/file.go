@@ -23,6 +23,7 @@ type file struct {
 	ownDebug   func() *elf.File
 	symbols    func() symbolTables
 	exports    func() map[string]uint64
+	imports    func() map[uint64]string
 	dwarf      func() *debugInfo
 	goTable    func() *goTable
 	callFrames func() frame.FrameDescriptionEntries
@@ -48,6 +49,7 @@ func openFile(path string) *file {
 	debug := lazy(func() *elf.File { return cmp.Or(f.ownDebug(), systemDebugFile(e), e) })
 	f.symbols = lazy(func() symbolTables { return readSymbols(e, debug()) })
 	f.exports = lazy(func() map[string]uint64 { return readExports(e) })
+	f.imports = lazy(func() map[uint64]string { return readImports(e) })
 	f.dwarf = lazy(func() *debugInfo { return readDebugInfo(debug()) })
 	f.goTable = lazy(func() *goTable { return readGoTable(e) })
 	f.callFrames = lazy(func() frame.FrameDescriptionEntries { return readCallFrames(e, debug()) })

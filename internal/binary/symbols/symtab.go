@@ -1,6 +1,7 @@
 package symbols
 
 import (
+	"bytes"
 	"cmp"
 	"debug/elf"
 	"slices"
@@ -56,6 +57,17 @@ func readSymbols(e, debug *elf.File) (tables symbolTables) {
 	tables.code.sort()
 	tables.data.sort()
 	return tables
+}
+
+// HasSymbolsWith reports whether the name of any symbol of an ELF file contains
+// text. That is far quicker than reading the symbols.
+func HasSymbolsWith(path, text string) bool {
+	e := openELF(path)
+	if e == nil {
+		return false
+	}
+	defer e.Close()
+	return bytes.Contains(section(e, ".dynstr"), []byte(text)) || bytes.Contains(section(e, ".strtab"), []byte(text))
 }
 
 // readExports returns the variables that a file offers the dynamic loader, by name.

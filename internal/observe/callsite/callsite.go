@@ -5,6 +5,7 @@ package callsite
 
 import (
 	"fmt"
+	"hash/maphash"
 	"path"
 	"slices"
 	"strings"
@@ -19,9 +20,11 @@ const module = "github.com/powertm/powertm/"
 const Probe = module + "htm.Probe"
 
 var (
-	ownPackages     = []string{module + "asm.", module + "htm.", module + "runtime/", module + "internal/"}
-	systemModules   = []string{"libitm.so", "libc.so", "libc-2", "libpthread", "libm.so", "libstdc++", "libgcc_s", "libatomic"}
-	systemFunctions = []string{"_ITM_", "GTM::", "__lll_", "__pthread_", "___pthread_", "pthread_", "std::", "__gthread_"}
+	ownPackages   = []string{module + "asm.", module + "htm.", module + "runtime/", module + "internal/"}
+	systemModules = []string{"libitm.so", "libc.so", "libc-2", "libpthread", "libm.so", "libstdc++", "libgcc_s", "libatomic",
+		"libasan.so", "libubsan.so", "libtsan.so", "liblsan.so", "libclang_rt."}
+	systemFunctions = []string{"_ITM_", "GTM::", "__lll_", "__pthread_", "___pthread_", "pthread_", "std::", "__gthread_",
+		"__asan", "__ubsan", "__tsan", "__msan", "__lsan", "__sanitizer", "__interception", "__interceptor_"}
 	// goRoots start the import paths of Go's standard library.
 	goRoots = strings.Fields(`archive bufio bytes cmp compress container context crypto database debug encoding errors
 		expvar flag fmt hash html image internal io iter log maps math mime net os path reflect regexp runtime slices
@@ -55,16 +58,59 @@ func Loader(l symbols.Location) bool {
 // if there is none. Code with source lines is preferred, since a library that is
 // linked statically can be told only by its lack of them.
 func Own(stack []symbols.Location) int {
-	// All that is inside the libitm ABI is the runtime, however it was built.
-	start := 1 + slices.IndexFunc(stack, func(l symbols.Location) bool { return strings.HasPrefix(l.Function, "_ITM_") })
-	for _, needLine := range []bool{true, false} {
-		for i := start; i < len(stack); i++ {
-			if !Library(stack[i]) && (stack[i].Line != 0 || !needLine) {
-				return i
-			}
+	return OwnByRank(len(stack), func(i int) Rank { return RankOf(stack[i]) })
+}
+
+// A Rank says how likely a frame is to be the program's own.
+type Rank uint8
+
+// The ranks.
+const (
+	InLibitmABI Rank = iota // all that it has called is the runtime, however that was built
+	InLibrary
+	Unlined
+	Generated // in no file
+	Lined
+)
+
+// Own reports whether a frame of this rank may be the program's own.
+func (r Rank) Own() bool { return r > InLibrary }
+
+// RankOf returns the rank of a frame.
+func RankOf(l symbols.Location) Rank {
+	switch {
+	case strings.HasPrefix(l.Function, "_ITM_"):
+		return InLibitmABI
+	case Library(l):
+		return InLibrary
+	case l.Line != 0:
+		return Lined
+	case l.Module == "":
+		return Generated
+	}
+	return Unlined
+}
+
+// OwnByRank is [Own] for a stack of n frames whose ranks are known.
+func OwnByRank(n int, rank func(int) Rank) int {
+	start := 0
+	for i := range n {
+		if rank(i) == InLibitmABI {
+			start = i + 1
+			break
 		}
 	}
-	return 0
+	first := -1
+	for i := start; i < n; i++ {
+		r := rank(i)
+		if r == Lined || r == Generated && first < 0 {
+			return i
+		}
+		if r.Own() && first < 0 {
+			first = i
+		}
+	}
+	return max(first, 0)
 }
 
 // maxStacks bounds the memory of a Table.
@@ -73,6 +119,7 @@ const maxStacks = 1 << 15
 // A Table makes one [trace.Stack] for each chain of source lines. The zero Table is ready.
 type Table struct {
 	stacks map[string]*trace.Stack
+	joined map[uint64]joined // by hash of the parts
 }
 
 // Stack returns the stack with the given frames.
@@ -100,4 +147,33 @@ func (t *Table) Stack(locations []symbols.Location) *trace.Stack {
 	}
 	t.stacks[string(key)] = stack
 	return stack
+}
+
+type joined struct {
+	parts []*trace.Stack
+	whole *trace.Stack
+}
+
+var seed = maphash.MakeSeed()
+
+// Join returns the stack with the frames of all the parts, which it must have made.
+// It is far quicker than Stack.
+func (t *Table) Join(parts []*trace.Stack) *trace.Stack {
+	const mixer = 0x9e3779b97f4a7c15
+	var key uint64
+	for _, part := range parts {
+		key = key*mixer + maphash.Comparable(seed, part)
+	}
+	if known, ok := t.joined[key]; ok && slices.Equal(known.parts, parts) {
+		return known.whole
+	}
+	whole := &trace.Stack{Frames: make([]trace.Frame, 0, len(parts))}
+	for _, part := range parts {
+		whole.Frames = append(whole.Frames, part.Frames...)
+	}
+	if t.joined == nil || len(t.joined) == maxStacks {
+		t.joined = map[uint64]joined{}
+	}
+	t.joined[key] = joined{slices.Clone(parts), whole}
+	return whole
 }

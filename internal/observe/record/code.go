@@ -2,17 +2,21 @@ package record
 
 import (
 	"encoding/binary"
-	"io"
 	"slices"
 
 	"github.com/powertm/powertm/internal/binary/symbols"
+	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power"
 )
 
-// readWords leaves zeros, which are no instruction, for what cannot be read.
-func readWords(memory io.ReaderAt, addr uint64, words []uint32) {
+// readCode leaves zeros, which are no instruction, for what cannot be read.
+func (s *space) readCode(addr uint64, words []uint32) {
 	buf := make([]byte, 4*len(words))
-	_, _ = memory.ReadAt(buf, int64(addr))
+	if page := s.memory.GlancePage(addr); page != nil && memory.PageOffset(addr)+uint64(len(buf)) <= memory.PageSize {
+		copy(buf, page[memory.PageOffset(addr):])
+	} else {
+		s.symbols.ReadFiles(buf, addr)
+	}
 	for i := range words {
 		words[i] = binary.LittleEndian.Uint32(buf[4*i:])
 	}
@@ -23,9 +27,15 @@ func is(word uint32, mnemonics ...string) bool {
 }
 
 func isLoadAndReserve(word uint32) bool { return is(word, "lbarx", "lharx", "lwarx", "ldarx") }
-func isAddition(word uint32) bool       { return is(word, "add", "addi", "addic", "subf") }
+func isAddition(word uint32) bool       { return is(word, "add", "addi", "addis", "addic", "subf") }
 func isStoreConditional(word uint32) bool {
 	return is(word, "stbcx.", "sthcx.", "stwcx.", "stdcx.", "stqcx.")
+}
+
+// isCall reports whether an instruction is a branch that sets the link register.
+func isCall(word uint32) bool {
+	primary := word >> 26
+	return (primary == 16 || primary == 18 || primary == 19) && word&1 != 0
 }
 
 // callTarget returns where instruction i of a function goes, if it is a b or bl
@@ -46,33 +56,33 @@ const (
 
 // function returns the machine code around pc, unless there is more than limit.
 func (s *space) function(pc, limit uint64) (start uint64, words []uint32) {
-	f, ok := s.symbols.FunctionAt(pc)
-	if !ok || f.End-f.Start > limit {
+	start, end, ok := s.symbols.Extent(pc)
+	if !ok || end-start > limit {
 		return 0, nil
 	}
-	code := make([]byte, f.End-f.Start)
-	s.symbols.ReadFiles(code, f.Start)
-	for ; len(code) >= 4; code = code[4:] {
-		words = append(words, binary.LittleEndian.Uint32(code))
-	}
-	return f.Start, words
+	words = make([]uint32, (end-start)/4)
+	s.readCode(start, words)
+	return start, words
 }
 
-// ends returns the places at which the function around pc ends a transaction:
+// ends returns the places nearest to pc at which its function ends a transaction:
 // by a tend., or by calling a helper that has one and no tbegin.
-func (s *space) ends(pc uint64) (places []uint64) {
-	if known, ok := s.endings[pc]; ok {
-		return known
-	}
-	start, words := s.function(pc, maxFunction)
-	for i, word := range words {
-		target, calls := callTarget(start, words, i)
-		if is(word, "tend.") || calls && s.contentsOf(target, maxHelpers) == (contents{ends: true}) {
-			places = append(places, start+4*uint64(i))
+func (s *space) ends(pc uint64) []uint64 {
+	const nearest = 16
+	start, _, _ := s.symbols.Extent(pc)
+	places, known := s.endings[start]
+	if !known {
+		_, words := s.function(pc, maxFunction)
+		for i, word := range words {
+			target, calls := callTarget(start, words, i)
+			if is(word, "tend.") || calls && s.contentsOf(target, maxHelpers) == (contents{ends: true}) {
+				places = append(places, start+4*uint64(i))
+			}
 		}
+		s.endings[start] = places
 	}
-	s.endings[pc] = places
-	return places
+	next, _ := slices.BinarySearch(places, pc)
+	return places[max(next-nearest, 0):min(next+nearest, len(places))]
 }
 
 // contents says which instructions a function can reach.
@@ -97,9 +107,9 @@ func (s *space) contentsOf(pc uint64, depth int) (c contents) {
 	return c
 }
 
-// helpers counts the innermost frames that only begin the transaction, as an
-// elided lock's acquire does. The site is in the first function that also ends it.
-func (s *space) helpers(stack []symbols.Location) int {
+// withoutEnds counts the innermost calls whose code could not end a transaction,
+// if there is one soon after them that could.
+func (s *space) withoutEnds(stack []symbols.Location) int {
 	for first, calls := 0, 0; first < len(stack) && calls <= maxHelpers; calls++ {
 		last := first
 		for last < len(stack)-1 && stack[last].Inlined {
@@ -129,3 +139,52 @@ func sharedFrames(a, b []symbols.Location) int {
 	}
 	return n
 }
+
+// An atomicKind says what a store-conditional is for.
+type atomicKind uint8
+
+const (
+	unread atomicKind = iota
+	notAtomic
+	reserving // it is a load-and-reserve instead
+	atomicAddition
+	atomicExchange // or anything else
+)
+
+func (s *space) isAtomic(pc uint64) bool { return s.atomicAt(pc) != notAtomic }
+
+func (s *space) atomicAt(pc uint64) atomicKind {
+	c := s.codeAt(pc)
+	if c.atomic == unread {
+		var words [8]uint32 // a compiler may move other instructions into the loop
+		for i := range words {
+			s.readCode(pc-4*uint64(i), words[i:i+1])
+		}
+		c.atomic = kindOfAtomic(words[:])
+	}
+	return c.atomic
+}
+
+// kindOfAtomic takes an instruction, and then those before it.
+func kindOfAtomic(words []uint32) atomicKind {
+	if isLoadAndReserve(words[0]) {
+		return reserving
+	} else if !isStoreConditional(words[0]) {
+		return notAtomic
+	}
+	adds := false
+	for _, word := range words[1:] {
+		if isLoadAndReserve(word) && adds {
+			return atomicAddition
+		} else if isLoadAndReserve(word) || is(word, "bc") {
+			break
+		}
+		adds = adds || isAddition(word) && fieldT(word) == fieldT(words[0])
+	}
+	return atomicExchange
+}
+
+// The register fields of an instruction.
+func fieldT(word uint32) uint32 { return word >> 21 & 31 }
+func fieldA(word uint32) uint32 { return word >> 16 & 31 }
+func fieldB(word uint32) uint32 { return word >> 11 & 31 }

@@ -13,8 +13,9 @@ import (
 // docs/guides/reports.md.
 
 const (
-	// maxStores is how much a retry loop may store outside its own stack.
-	maxStores = 4096
+	// A retry loop may store to so many words outside its own stack, so many times
+	// in all. One that counts its turns while it waits comes back to the same few.
+	maxWords, maxStores = 512, 1 << 18
 	// stackReach is how far from the stack pointer memory is taken for the stack.
 	stackReach = 4096
 	// goroutineRegister holds the current goroutine in Go code.
@@ -32,6 +33,7 @@ type aborted struct {
 	cause     trace.Cause
 	goroutine uint64
 	stores    int
+	words     map[uint64]bool
 }
 
 func (t *thread) startFollowing(cause trace.Cause) {
@@ -47,34 +49,43 @@ func (t *thread) stopFollowing() {
 func (r *Recorder) fellBack(t *thread) {
 	e := r.event(t, trace.Fallback)
 	e.Method, e.Cause = trace.OtherMethod, t.aborted.cause
-	r.queue.add(e)
+	r.add(t, e)
 	t.stopFollowing()
 }
 
-// beginsAgain is called at a tbegin., while t.site is still the previous one.
-func (r *Recorder) beginsAgain(t *thread, site *place) {
-	if t.aborted != nil && !sameCalls(t.site.stack, site.stack) {
-		r.fellBack(t)
+// continues is called at a tbegin., while t.site is still the previous one. It
+// reports whether the new attempt belongs to that site, wherever it may be made.
+func (r *Recorder) continues(t *thread, s *space) bool {
+	moved := t.movedToROT
+	if t.movedToROT = false; t.aborted == nil {
+		return false
 	}
-	t.stopFollowing()
-}
-
-// sameCalls ignores addresses, since a compiler may peel a retry loop.
-func sameCalls(a, b *trace.Stack) bool {
-	return a == b || slices.EqualFunc(a.Frames, b.Frames, func(a, b trace.Frame) bool {
-		return a.Function == b.Function && a.Line == b.Line
-	})
+	defer t.stopFollowing()
+	switch how := s.compare(t.before.calls, t.begun.calls); {
+	case how != unrelated && t.cpu.BeganRollbackOnly() && (moved || !t.rollbackOnly):
+		t.movedToROT = true
+		return true
+	case how == repeated && (t.before.frames[0].code != t.begun.frames[0].code || !s.inCountedLoop(t.begun.frames[0].code)):
+		return true
+	}
+	r.fellBack(t)
+	return false
 }
 
 // Syscall implements [kernel.Observer].
 func (r *Recorder) Syscall(cpu *power.CPU, name string) {
-	t := r.threads[cpu]
-	if t == nil || t.aborted == nil || cpu.MSR.TS().Active() {
-		return
-	}
 	leaving := name == "exit" || name == "exit_group" || name == "execve" || name == "execveat"
-	if leaving || t.retriesItself() && !slices.Contains(waitingCalls, name) {
+	if s := r.names.spaces[cpu.Space]; s != nil && (leaving || name == "unlink" || name == "unlinkat") {
+		s.nameTheUnnamed()
+	}
+	t := r.threads[cpu]
+	switch {
+	case t == nil || cpu.MSR.TS().Active() || slices.Contains(waitingCalls, name):
+	case t.aborted != nil && (leaving || t.retriesItself()):
 		r.fellBack(t)
+	case t.aborted == nil && t.site.doubt != nil && t.committedLast:
+		t.settle() // it has gone on to other things, perhaps for good
+		r.queue.release(maxHeld)
 	}
 }
 
@@ -95,11 +106,20 @@ func (r *Recorder) follow(t *thread, a *power.Access) {
 	case a.Kind != memory.Write || !t.retriesItself():
 	case r.takesLock(t, a):
 		r.fellBack(t)
-	case !t.onStack(a.Addr):
-		if t.aborted.stores++; t.aborted.stores > maxStores {
-			r.fellBack(t)
-		}
+	case !t.onStack(a.Addr) && t.aborted.storesTooMuch(a.Addr):
+		r.fellBack(t)
 	}
+}
+
+func (a *aborted) storesTooMuch(addr uint64) bool {
+	const few = 16 // not worth a map
+	if a.stores++; a.stores > few {
+		if a.words == nil {
+			a.words = map[uint64]bool{}
+		}
+		a.words[addr&^7] = true
+	}
+	return len(a.words) > maxWords || a.stores > maxStores
 }
 
 func (t *thread) onStack(addr uint64) bool { return addr-t.cpu.GPR[1]+stackReach < 2*stackReach }
@@ -110,31 +130,36 @@ const maxFirstReads = 16
 // noteReads remembers what a site's transactions read first, for the attempts
 // that abort before they get so far.
 func (t *thread) noteReads() {
+	if t.site.attempts > watchedAttempts && len(t.site.firstReads) > 0 {
+		return
+	}
 	reads := &t.site.firstReads
 	for _, a := range t.touches.list {
 		if len(*reads) == maxFirstReads {
 			return
 		}
-		if !a.write && !t.onStack(a.addr) && !slices.Contains(*reads, a.addr) {
+		if !a.write && !t.onStack(a.addr) && !slices.Contains(t.atomics, a.addr) && !slices.Contains(*reads, a.addr) {
 			*reads = append(*reads, a.addr)
 		}
 	}
 }
 
 func (t *thread) hasUsed(addr uint64) bool {
-	return slices.Contains(t.site.firstReads, addr) ||
+	return slices.Contains(t.site.firstReads, addr) || !slices.Contains(t.atomics, addr) &&
 		slices.ContainsFunc(t.touches.list, func(a touch) bool { return addr-a.addr < uint64(a.size) })
 }
 
 // takesLock reports whether a store is conditional, and does not just count. An
-// atomic addition is a lock, or the work itself, only if transactions use the
-// same word.
+// atomic addition is a lock, or the work itself, only if transactions use the same
+// word, and not with such an addition: that is how coverage is counted everywhere.
 func (r *Recorder) takesLock(t *thread, a *power.Access) bool {
-	var code [3]uint32
-	readWords(t.task.Memory(), a.PC-8, code[:])
-	if !isStoreConditional(code[2]) || isLoadAndReserve(code[0]) && isAddition(code[1]) && !t.hasUsed(a.Addr) {
+	s := r.space(t)
+	switch s.atomicAt(a.PC) {
+	case notAtomic, reserving:
 		return false
+	case atomicAddition:
+		return t.hasUsed(a.Addr)
 	}
 	// The loader locks while it binds a function that the retry loop calls.
-	return !r.space(t).inLoader(a.PC)
+	return !s.inLoader(a.PC)
 }

@@ -27,7 +27,6 @@ type heap struct {
 	// followed is false unless the program has the lines by which to name a block.
 	followed bool
 	entries  map[uint64]allocator // by address, with the zero allocator where calls return
-	callers  stackCache
 	// shapes has what the variables that pointed into blocks have shown of them, by Block.At.
 	shapes map[*trace.Stack]callsite.Way
 	goType func(descriptor uint64) *symbols.Type // nil until it is needed
@@ -64,12 +63,7 @@ func (r *Recorder) allocatorAt(t *thread, pc uint64) allocator {
 	if !h.followed {
 		return allocator{}
 	}
-	s := r.space(t)
-	f, ok := s.symbols.FunctionAt(pc)
-	if !ok {
-		s.remap(t)
-		f, _ = s.symbols.FunctionAt(pc)
-	}
+	f, _ := r.space(t).symbols.FunctionAt(pc)
 	if pc != f.Start && pc != f.LocalEntry {
 		return allocator{}
 	}
@@ -116,21 +110,21 @@ func (r *Recorder) Probe(cpu *power.CPU, pc uint64) {
 
 // caller returns the program's own call behind that of the allocator at pc.
 func (h *heap) caller(s *space, t *thread, pc uint64) *trace.Stack {
-	if known := h.callers.find(t, pc); known != nil {
-		return known.stack
+	s.scratch.take(s, t, pc)
+	c := s.scratch.calls[1:]
+	if len(c) == 0 {
+		return nil
 	}
-	s.remap(t)
-	stack, slots := unwind(s.symbols, t, pc)
-	p := &place{}
-	if own := 1 + callsite.Allocating(stack[1:]); own > 0 {
-		calls := 0
-		for _, l := range stack[:own] {
-			calls += count(!l.Inlined)
-		}
-		p.stack, slots = s.stacks.Stack(stack[own:own+1]), slots[:calls]
+	if c = c[c.own():]; !c[0].rank.Own() {
+		return nil
 	}
-	h.callers.add(pc, slots, p)
-	return p.stack
+	// Whether a call is in a wrapper does not depend on its callers.
+	if c[0].allocates.get(func() bool { return callsite.Allocating([]symbols.Location{c[0].Location, {Line: 1}}) == 0 }) {
+		return c[0].place.stack
+	} else if own := callsite.Allocating(c.locations()); own >= 0 {
+		return c[own].place.stack
+	}
+	return nil
 }
 
 // wayInto returns what the allocation alone says of an address in a block.

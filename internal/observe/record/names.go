@@ -1,140 +1,121 @@
 package record
 
 import (
-	"path"
 	"slices"
-	"strings"
+	"time"
 
 	"github.com/powertm/powertm/internal/binary/symbols"
+	"github.com/powertm/powertm/internal/machine/kernel"
 	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/observe/callsite"
 	"github.com/powertm/powertm/trace"
 )
 
 // maxCached bounds each cache of an address space. A full one is emptied.
-const maxCached = 1 << 16
+const maxCached = 1 << 18
 
 // names turns addresses into the program's terms, and remembers the answers.
 type names struct {
-	files      *symbols.Process // only to share the files that have been read
-	stacks     callsite.Table
-	spaces     map[*memory.Space]*space
-	last       *space
-	generation uint64 // of the code, when spaces was made
+	files       *symbols.Process // only to share the files that have been read
+	stacks      callsite.Table
+	spaces      map[*memory.Space]*space
+	wholeStacks bool // or else a site's has only its first frame
+	scratch     walk
+
+	kernel  *kernel.Kernel
+	started time.Time // by the host's clock
+	// rename hears when generated code that had no name gets one.
+	rename func(*trace.Stack)
 }
 
 // A space holds the names of one address space.
 type space struct {
+	*names
 	memory  *memory.Space
+	changes memory.CodeChanges // when symbols was made
 	symbols *symbols.Process
-	stacks  *callsite.Table
 
-	sites, places stackCache
-	own, loader   map[uint64]bool     // by address of code
-	contents      map[uint64]contents // by function; see contentsOf
-	endings       map[uint64][]uint64 // see ends
-	variables     callsite.Namer
-	heap          heap
+	codes     map[uint64]*code  // see codeAt
+	helpers   map[function]bool // those that have returned with a transaction open
+	generated generatedCode
+	sanitized answer
+	contents  map[uint64]contents // by function; see contentsOf
+	endings   map[uint64][]uint64 // see ends
+	variables callsite.Namer
+	heap      heap
 }
 
 // A place is where a thread stands.
 type place struct {
-	stack *trace.Stack // from the program's own code outwards
-	ways  ways         // of an access
-	// Of a site.
-	firstReads     []uint64 // see noteReads
-	isGo           bool
-	libraryRetries bool // the retry loop is in a library, and calls none of the program's code
+	stack *trace.Stack
+	ways  ways // of an access
 }
 
-func (n *names) space(t *thread, generation uint64) *space {
-	if n.spaces == nil || generation != n.generation {
-		n.spaces, n.last, n.generation = map[*memory.Space]*space{}, nil, generation
+// space returns the names of the thread's address space, as its code is now mapped.
+func (n *names) space(t *thread) *space {
+	if s := t.space; s != nil && s.memory == t.cpu.Space && s.changes == s.memory.CodeChanges() {
+		return s
 	}
-	if n.last != nil && n.last.memory == t.cpu.Space {
-		return n.last
+	s, changes := n.spaces[t.cpu.Space], t.cpu.Space.CodeChanges()
+	if s == nil {
+		s = &space{names: n, memory: t.cpu.Space}
+		s.generated = generatedCode{names: symbols.NewPerfMap(t.task.PID(), n.started), unnamed: map[uint64]bool{}}
+		n.spaces[t.cpu.Space] = s
 	}
-	if n.last = n.spaces[t.cpu.Space]; n.last == nil {
-		n.last = &space{
-			memory: t.cpu.Space, symbols: n.files.Remap(symbols.Mappings(t.task.Mappings())), stacks: &n.stacks,
-			own: map[uint64]bool{}, loader: map[uint64]bool{}, contents: map[uint64]contents{}, endings: map[uint64][]uint64{},
-		}
-		n.spaces[t.cpu.Space] = n.last
+	if s.symbols == nil || s.changes.Removed != changes.Removed {
+		s.codes, s.helpers, s.contents, s.endings = map[uint64]*code{}, map[function]bool{}, map[uint64]contents{}, map[uint64][]uint64{}
+		s.variables = callsite.Namer{}
 	}
-	return n.last
+	if s.symbols == nil || s.changes != changes {
+		s.symbols, s.changes, s.sanitized = n.files.Remap(symbols.Mappings(t.task.Mappings())), changes, answer{}
+	}
+	t.space = s
+	return s
 }
 
-// remap takes in the libraries that have been loaded since.
-func (s *space) remap(t *thread) { s.symbols = s.symbols.Remap(symbols.Mappings(t.task.Mappings())) }
-
-// site returns the call that led to the tbegin. at pc, with its stack.
-func (s *space) site(t *thread, pc uint64) *place {
-	if known := s.sites.find(t, pc); known != nil {
-		return known
-	}
-	s.remap(t)
-	stack, slots := unwind(s.symbols, t, pc)
-	p := &place{isGo: s.symbols.IsGo(pc)}
-	own := callsite.Own(stack)
-	if probe := slices.IndexFunc(stack, func(l symbols.Location) bool { return l.Function == callsite.Probe }); probe >= 0 {
-		own = probe // whoever calls it has not asked for a transaction
-	} else if own > 0 && (p.isGo || !stack[own-1].Inlined) {
-		p.libraryRetries = retries(stack[own-1])
-	} else if helpers := s.helpers(stack); helpers > own {
-		own = helpers + callsite.Own(stack[helpers:])
-	}
-	p.stack = s.stacks.Stack(stack[own:])
-	s.sites.add(pc, slots, p)
-	return p
-}
-
-// retries reports whether the library call that a site makes returns, or calls
-// the program, only in a transaction or once it has given up on them.
-func retries(call symbols.Location) bool {
-	name := path.Base(call.Function)
-	return strings.HasPrefix(name, "_ITM_") || strings.HasPrefix(path.Base(call.Module), "libitm.so") ||
-		strings.Contains(call.Function, "powertm/runtime/tm") || strings.HasPrefix(name, "htm.(*")
-}
-
-// place returns the program's own line behind the instruction at pc.
+// place returns the program's own line behind the instruction at pc. Each
+// instruction of a library has a place of its own there.
 func (s *space) place(t *thread, pc uint64) *place {
-	if known := s.places.find(t, pc); known != nil {
-		return known
+	own := s.ownCall(t, pc)
+	if own.PC == pc {
+		return &own.place
 	}
-	s.remap(t)
-	stack, slots := unwind(s.symbols, t, pc)
-	own := callsite.Own(stack)
-	// Only the return addresses up to that frame can change the answer.
-	calls := 0
-	for _, l := range stack[:own] {
-		calls += count(!l.Inlined)
+	p := own.within[pc]
+	if p == nil {
+		if p = (&place{stack: own.place.stack}); own.within == nil {
+			own.within = map[uint64]*place{}
+		}
+		own.within[pc] = p
 	}
-	p := &place{stack: s.stacks.Stack(stack[own : own+1])}
-	s.places.add(pc, slots[:calls], p)
 	return p
 }
 
-func (s *space) inLoader(pc uint64) bool {
-	in, known := s.loader[pc]
-	if !known {
-		in = callsite.Loader(s.symbols.Locate(pc))
-		s.loader[pc] = in
+func (s *space) ownCall(t *thread, pc uint64) *call {
+	// The first frame that could be the program's is, unless the site has shown that there is better.
+	if t.site.habits != nil && !t.site.inLibitm {
+		lined := t.site.stack.Top().Line != 0
+		for f := range s.frames(t, pc) {
+			for i := range f.calls {
+				if c := &f.calls[i]; c.rank.Own() && (c.rank != callsite.Unlined || !lined) {
+					return c
+				}
+			}
+		}
 	}
-	return in
+	s.scratch.take(s, t, pc)
+	return s.scratch.calls[s.scratch.calls.own()]
 }
+
+func (s *space) inLoader(pc uint64) bool { return callsite.Loader(s.codeAt(pc).calls[0].Location) }
 
 // ownCode reports whether the instruction at pc is the program's own, or was
 // inlined into that.
 func (s *space) ownCode(t *thread, pc uint64) bool {
-	own, known := s.own[pc]
-	if !known {
-		s.remap(t)
-		stack := s.symbols.Expand(pc)
-		outer := stack[len(stack)-1]
+	c := s.codeAt(pc)
+	return c.ownCode.get(func() bool {
+		outer := c.calls[len(c.calls)-1]
 		// As in callsite.Own, a lack of lines marks a library if the program has them.
-		own = outer.Module != "" && (outer.Line != 0 || t.site.stack.Top().Line == 0) &&
-			slices.ContainsFunc(stack, func(l symbols.Location) bool { return !callsite.Library(l) })
-		s.own[pc] = own
-	}
-	return own
+		return outer.Module != "" && (outer.Line != 0 || t.site.stack.Top().Line == 0) &&
+			slices.ContainsFunc(c.calls, func(c call) bool { return c.rank.Own() })
+	})
 }

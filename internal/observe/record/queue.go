@@ -2,10 +2,11 @@ package record
 
 import "github.com/powertm/powertm/trace"
 
-// maxHeld bounds the events that wait behind one conflict.
+// maxHeld bounds the events that wait behind one.
 const maxHeld = 1024
 
-// A queue keeps events in order while a conflict among them waits to be judged.
+// A queue keeps events in order while one of them waits: for its conflict to be
+// judged, or for its site to be settled.
 type queue struct {
 	sink trace.Sink
 	held []heldEvent
@@ -15,20 +16,21 @@ type queue struct {
 type heldEvent struct {
 	trace.Event
 	conflict *conflict // nil unless it is a Conflict
+	doubt    *doubt    // nil if Site is final
 }
 
-func (q *queue) add(e trace.Event) {
-	if q.release(maxHeld); len(q.held) == 0 {
-		q.sent = e
+func (q *queue) add(e *trace.Event, d *doubt) {
+	if q.release(maxHeld); len(q.held) == 0 && d == nil {
+		q.sent = *e
 		q.sink.Record(&q.sent)
 	} else {
-		q.held = append(q.held, heldEvent{Event: e})
+		q.held = append(q.held, heldEvent{Event: *e, doubt: d})
 	}
 }
 
-func (q *queue) addConflict(e trace.Event, c *conflict) {
+func (q *queue) addConflict(e trace.Event, c *conflict, d *doubt) {
 	e.Collision = &c.Collision
-	q.held = append(q.held, heldEvent{e, c})
+	q.held = append(q.held, heldEvent{e, c, d})
 }
 
 // release sends the events that are ready, and more until at most keep are left.
@@ -42,9 +44,16 @@ func (q *queue) release(keep int) {
 			}
 			c.judge()
 		}
+		if e.doubt != nil {
+			if e.Site = e.doubt.resolve(len(q.held)-n > keep); e.Site == nil {
+				break
+			}
+		}
 		q.sink.Record(&e.Event)
 	}
-	if n > 0 {
-		q.held = append(q.held[:0], q.held[n:]...)
+	if n == len(q.held) {
+		q.held = q.held[:0]
+	} else {
+		q.held = q.held[n:]
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/machine/kernel"
+	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power"
 	"github.com/powertm/powertm/trace"
 )
@@ -17,7 +18,7 @@ type Recorder struct {
 	kernel *kernel.Kernel
 	queue  queue
 	names  names
-	// sitesOnly leaves out conflicts and the places of aborts, which cost the most.
+	// sitesOnly leaves out conflicts and the places of most aborts, which cost the most.
 	sitesOnly bool
 
 	threads map[*power.CPU]*thread
@@ -27,32 +28,45 @@ type Recorder struct {
 
 // A thread is what the recorder knows of one task.
 type thread struct {
-	cpu  *power.CPU
-	task *kernel.Task
+	cpu   *power.CPU
+	task  *kernel.Task
+	space *space // nil, or the latest
 
 	// Of its latest attempt.
-	site    *place
-	began   uint64 // its count of instructions
-	touches touches
-	won     []*conflict // those that wait for what it does next
+	site          site
+	begun, before walk   // the stack at its tbegin., and at the one before
+	began         uint64 // its count of instructions
+	touches       touches
+	won           []*conflict // those that wait for what it does next
 
 	allocating allocation
 
+	rollbackOnly, movedToROT, committedLast bool
+
+	atomics []uint64 // the words that the attempt first read with a reservation
 	aborted *aborted // nil unless it has yet to show whether it will retry
 }
 
-// Attach starts to record a machine that has not run yet.
-func Attach(k *kernel.Kernel, sink trace.Sink) *Recorder {
-	r := &Recorder{kernel: k, queue: queue{sink: sink}, threads: map[*power.CPU]*thread{}}
-	r.names.files = symbols.NewProcess(nil)
+func newRecorder(k *kernel.Kernel) *Recorder {
+	r := &Recorder{kernel: k, threads: map[*power.CPU]*thread{}}
+	r.names = names{kernel: k, started: time.Now(), files: symbols.NewProcess(nil), spaces: map[*memory.Space]*space{}, rename: func(*trace.Stack) {}}
+	return r
+}
+
+// Attach starts to record a machine that has not run yet. Unless the sink wants
+// whole stacks, a site's has only the site's own frame.
+func Attach(k *kernel.Kernel, sink trace.Sink, wholeStacks bool) *Recorder {
+	r := newRecorder(k)
+	r.queue.sink, r.names.wholeStacks = sink, wholeStacks
+	r.names.rename = func(name *trace.Stack) { r.queue.add(&trace.Event{Kind: trace.Named, Site: name}, nil) }
 	k.SetObserver(r)
 	return r
 }
 
 // AttachToSites is like Attach for a sink that needs only each event's site.
 // The symbols that it reads stay in files, for the next run.
-func AttachToSites(k *kernel.Kernel, sink trace.Sink, files *symbols.Process) *Recorder {
-	r := Attach(k, sink)
+func AttachToSites(k *kernel.Kernel, sink trace.Sink, wholeStacks bool, files *symbols.Process) *Recorder {
+	r := Attach(k, sink, wholeStacks)
 	r.sitesOnly, r.names.files = true, files
 	return r
 }
@@ -60,6 +74,7 @@ func AttachToSites(k *kernel.Kernel, sink trace.Sink, files *symbols.Process) *R
 // Detach ends the recording, and hands over the events that were held back.
 func (r *Recorder) Detach() {
 	r.kernel.SetObserver(nil)
+	r.names.forget(func(*space) bool { return true })
 	r.queue.release(0)
 }
 
@@ -81,11 +96,15 @@ func (r *Recorder) prune() {
 	if len(r.threads) < r.pruneAt {
 		return
 	}
+	used := map[*memory.Space]bool{}
 	for cpu, t := range r.threads {
 		if r.kernel.Task(cpu.ID) != t.task {
 			delete(r.threads, cpu)
+		} else {
+			used[cpu.Space] = true
 		}
 	}
+	r.names.forget(func(s *space) bool { return !used[s.memory] && s.memory.Mapped() == 0 })
 	r.pruneAt = 2*len(r.threads) + 64
 }
 
@@ -94,30 +113,92 @@ func (r *Recorder) Observe(event *power.Event) {
 	t := r.thread(event.CPU)
 	switch event.Kind {
 	case power.Began:
-		site := r.space(t).site(t, event.PC)
-		r.beginsAgain(t, site)
-		t.site, t.began = site, t.cpu.Retired()
-		t.touches.clear()
-		r.queue.add(r.event(t, trace.Begin))
+		r.began(t, event.PC)
 	case power.Suspended:
-		r.queue.add(r.event(t, trace.Suspend))
+		r.add(t, r.event(t, trace.Suspend))
 	case power.Resumed:
-		r.queue.add(r.event(t, trace.Resume))
+		r.add(t, r.event(t, trace.Resume))
 	case power.Committed:
-		r.queue.add(r.end(t, trace.Commit))
+		r.committed(t, event.PC)
 	case power.Failed:
 		r.failed(t, event)
 	}
 }
 
+// watchedAttempts is how many of a site's attempts are watched for noteReads, if for nothing else.
+const watchedAttempts = 16
+
+func (r *Recorder) began(t *thread, pc uint64) {
+	s := r.space(t)
+	t.begun, t.before = t.before, t.begun
+	t.begun.take(s, t, pc)
+	if !r.continues(t, s) {
+		t.site = s.siteOf(t.begun.calls)
+	}
+	t.began, t.rollbackOnly = t.cpu.Retired(), t.cpu.BeganRollbackOnly()
+	t.site.attempts++
+	t.touches.clear()
+	t.atomics = t.atomics[:0]
+	t.cpu.Overlook(r.sitesOnly && t.site.attempts > watchedAttempts)
+	r.add(t, r.event(t, trace.Begin))
+}
+
+func (r *Recorder) add(t *thread, e trace.Event) {
+	e.Site = t.site.stack // which may have been settled since
+	r.queue.add(&e, t.site.doubt)
+}
+
+// settle makes do with what is known of the site of the thread's latest attempt.
+func (t *thread) settle() {
+	if d := t.site.doubt; d != nil {
+		t.site.stack, t.site.doubt = d.resolve(true), nil
+	}
+}
+
+func (r *Recorder) committed(t *thread, pc uint64) {
+	e := r.end(t, trace.Commit)
+	if t.site.libraryRetries {
+		r.add(t, e)
+		return
+	}
+	how := workingEnd
+	if t.didNothing(&e) {
+		how = emptyEnd
+	}
+	e.Empty = r.space(t).learn(t, pc, how) && how == emptyEnd
+	if how == workingEnd {
+		t.settle()
+	}
+	if r.add(t, e); e.Empty {
+		t.startFollowing(trace.HardwareCause(htm.ReasonExplicit))
+	}
+}
+
+// didNothing reports whether the attempt that e ends could have done no more than
+// look at a lock, and find it held.
+func (t *thread) didNothing(e *trace.Event) bool {
+	const instructions, lines = 200, 12
+	if e.Instructions > instructions || e.Footprint > lines {
+		return false
+	}
+	footprint := t.cpu.Footprint()
+	for i := range footprint {
+		if l := &footprint[i]; l.Written() && !t.onStack(l.Addr) && !t.space.isAtomic(l.Store.PC) {
+			return false
+		}
+	}
+	return !t.begun.calls.beganInLibrary()
+}
+
 func (r *Recorder) event(t *thread, kind trace.Kind) trace.Event {
-	return trace.Event{Kind: kind, Time: r.kernel.Time(), Thread: uint32(t.cpu.ID), Method: trace.HTM, RollbackOnly: t.cpu.BeganRollbackOnly(), Site: t.site.stack}
+	return trace.Event{Kind: kind, Time: r.kernel.Time(), Thread: uint32(t.cpu.ID), Method: trace.HTM, RollbackOnly: t.rollbackOnly, Site: t.site.stack}
 }
 
 // end closes the thread's attempt, and returns the event that says so.
 func (r *Recorder) end(t *thread, kind trace.Kind) trace.Event {
 	t.reviewAttempt(kind)
 	t.noteReads()
+	t.committedLast = kind == trace.Commit
 
 	e := r.event(t, kind)
 	// The host's time would include the turns of other threads, and our own work.
@@ -138,15 +219,24 @@ func (r *Recorder) failed(t *thread, event *power.Event) {
 	e.TEXASR, e.Cause = t.cpu.TEXASR, trace.HardwareCause(t.cpu.TEXASR.Reason())
 	e.Injected = event.Winner == nil && t.cpu.Injected()
 	e.Suspended = t.cpu.MSR.TS() == htm.Suspended
+	s, ownDoing := r.space(t), !e.Injected && mayHaveCulprit(t.cpu.TEXASR.Reason())
+	if t.site.doubt != nil || ownDoing && !t.site.libraryRetries {
+		s.learn(t, event.PC, cutShort)
+	}
+	if ownDoing { // it has gone as far as it ever will
+		t.settle()
+		e.At, e.Callee, e.Culprit = s.blame(t, event.PC)
+	} else if !r.sitesOnly {
+		e.At = s.place(t, event.PC).stack
+	}
 	if !r.sitesOnly {
-		e.At = r.space(t).place(t, event.PC).stack
 		if event.Winner != nil && r.kernel.Task(event.Winner.CPU.ID) != nil {
 			c := r.event(t, trace.Conflict)
 			c.Time, c.Cause = e.Time, e.Cause
-			r.queue.addConflict(c, r.newConflict(t, event))
+			r.queue.addConflict(c, r.newConflict(t, event), t.site.doubt)
 		}
 	}
-	r.queue.add(e)
+	r.add(t, e)
 	t.startFollowing(e.Cause)
 }
 
@@ -163,7 +253,10 @@ func (r *Recorder) Touch(a power.Access) {
 			at = r.space(t).placeOf(t, &a)
 		}
 		t.touches.list = append(t.touches.list, newTouch(&a, at))
+		if r.space(t).atomicAt(a.PC) == reserving {
+			t.atomics = append(t.atomics, a.Addr)
+		}
 	}
 }
 
-func (r *Recorder) space(t *thread) *space { return r.names.space(t, r.kernel.CodeGeneration()) }
+func (r *Recorder) space(t *thread) *space { return r.names.space(t) }

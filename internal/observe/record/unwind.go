@@ -2,124 +2,222 @@ package record
 
 import (
 	"encoding/binary"
-	"io"
+	"iter"
 
 	"github.com/powertm/powertm/internal/binary/symbols"
+	"github.com/powertm/powertm/internal/machine/memory"
+	"github.com/powertm/powertm/internal/observe/callsite"
+	"github.com/powertm/powertm/trace"
 )
+
+// A stack is walked afresh each time, with two loads for each frame. All else is
+// remembered by address of code, so the variety of a program's stacks costs nothing.
 
 // maxFrames is how much of a stack is recorded.
 const maxFrames = 48
 
-// A slot is where a return address was found, and its value.
-type slot struct {
-	offset int64 // from the stack pointer, or inLinkRegister
-	value  uint64
+// A code is what is known of one address on a stack.
+type code struct {
+	pc    uint64
+	step  symbols.Step
+	calls []call // innermost first; all but the last were inlined
+	// caller is the one that it had last time, which saves looking that up.
+	caller *code
+	// named is the version of the perf map that has named generated code.
+	named int
+
+	// Of an instruction that a thread stands at.
+	ownCode answer // see space.ownCode
+	atomic  atomicKind
+	counted answer // of a tbegin.; see space.inCountedLoop
 }
 
-const inLinkRegister = -1
+// An answer is a yes or a no that is worked out once.
+type answer struct{ known, yes bool }
 
-// unwind returns the thread's stack, and the slot of each return address in it.
-// It ends at a frame that no slot leads to, such as the one that a signal interrupted.
-func unwind(process *symbols.Process, t *thread, pc uint64) (stack []symbols.Location, slots []slot) {
-	memory := &loggedMemory{ReaderAt: t.task.Memory(), sp: t.cpu.GPR[1]}
-	stack = process.Backtrace(new(t.task.PeekRegisters(&t.cpu.Registers, pc)), memory, maxFrames)
-	for i := 1; i < len(stack); i++ {
-		if stack[i-1].Inlined {
-			continue
-		}
-		found, ok := memory.next(stack[i].PC)
-		if len(slots) == 0 && stack[i].PC == t.cpu.LR && !ok {
-			found, ok = slot{inLinkRegister, t.cpu.LR}, true
-		}
-		if !ok {
-			return stack[:i], slots
-		}
-		slots = append(slots, found)
+func (a *answer) get(workOut func() bool) bool {
+	if !a.known {
+		a.known, a.yes = true, workOut()
 	}
-	return stack, slots
+	return a.yes
 }
 
-// loggedMemory notes the words that are read from it.
-type loggedMemory struct {
-	io.ReaderAt
-	sp    uint64
-	words []slot
+// A call is one line of a stack in the terms of the source.
+type call struct {
+	symbols.Location
+	rank      callsite.Rank
+	culprit   trace.Culprit
+	place     place             // whose stack is this call alone
+	within    map[uint64]*place // by the address of a library's instruction
+	role      role
+	allocates answer  // see heap.caller
+	callee    *string // nil until it is needed; see calledBy
+	habits    *habits // nil unless it has been a site
 }
 
-func (m *loggedMemory) ReadAt(buf []byte, addr int64) (int, error) {
-	n, err := m.ReaderAt.ReadAt(buf, addr)
-	if n == 8 {
-		m.words = append(m.words, slot{addr - int64(m.sp), binary.LittleEndian.Uint64(buf)})
-	}
-	return n, err
+// A frame is a machine function's part of a stack.
+type frame struct {
+	*code
+	// Together these tell one run of a function from the next.
+	callerSP, returnsTo uint64
 }
 
-// next returns the first word with a value that was read after the previous result.
-func (m *loggedMemory) next(value uint64) (slot, bool) {
-	for i, word := range m.words {
-		if word.value == value {
-			m.words = m.words[i+1:]
-			return word, true
+// returnAddress marks the key of an address that a call is to return to.
+const returnAddress = 1
+
+// codeAt takes the address of an instruction, with or without returnAddress.
+func (s *space) codeAt(key uint64) *code {
+	c := s.codes[key]
+	if c == nil || c.generated() && s.renamed(c, key) {
+		if len(s.codes) >= maxCached {
+			clear(s.codes)
 		}
+		c = s.newCode(key)
+		s.codes[key] = c
 	}
-	return slot{}, false
+	return c
 }
 
-// A stackCache recognises a stack without unwinding it. The code at an address
-// keeps its return address at a fixed distance from the stack pointer, so the
-// stacks seen so far form a tree, and each step down it is one load.
-type stackCache struct {
-	roots  map[uint64]*node // by address of code
-	nodes  int
-	window [512]byte // of the stack, during a look-up
+func (c *code) generated() bool { return c.calls[0].Module == "" }
+
+func (s *space) newCode(key uint64) *code {
+	pc, calling := key&^returnAddress, key&returnAddress
+	c := &code{pc: pc, step: s.symbols.StepAt(pc-calling, calling != 0)}
+	locations := s.symbols.Expand(pc - calling)
+	if locations[0].Module == "" {
+		locations[0], c.named = s.nameGenerated(pc-calling), s.generated.version
+	}
+	c.calls = make([]call, len(locations))
+	for i, l := range locations {
+		l.PC, l.Offset, l.ModuleOffset = pc, l.Offset+calling, l.ModuleOffset+calling
+		c.calls[i] = call{Location: l, rank: callsite.RankOf(l), culprit: culpritNamed(l.Function)}
+		c.calls[i].place.stack = s.stacks.Stack([]symbols.Location{l})
+	}
+	return c
 }
 
-type node struct {
-	place   *place // nil unless the stack ends here
-	offset  int64  // of the next slot
-	callers map[uint64]*node
-}
-
-// find returns nil for a stack that has not been added.
-func (c *stackCache) find(t *thread, pc uint64) *place {
-	var start, end int64 // the offsets that are in the window
-	for n := c.roots[pc]; n != nil; {
-		if n.place != nil {
-			return n.place
-		}
-		value := t.cpu.LR
-		if n.offset != inLinkRegister {
-			if n.offset < start || n.offset+8 > end {
-				size, _ := t.task.Memory().ReadAt(c.window[:], int64(t.cpu.GPR[1])+n.offset)
-				if start, end = n.offset, n.offset+int64(size); size < 8 {
-					return nil
+// frames yields those of a thread that stands at pc, innermost first. They end at
+// a signal handler's.
+func (s *space) frames(t *thread, pc uint64) iter.Seq[frame] {
+	return func(yield func(frame) bool) {
+		stack := stackReader{space: s.memory}
+		c, sp := s.codeAt(pc&^3), t.cpu.GPR[1]
+		for depth := 0; ; depth++ {
+			f := stack.climb(t, c, sp)
+			if c.step.Kind == symbols.UnknownFrame && f.returnsTo != t.cpu.LR && s.isLeaf(c, t.cpu.LR) {
+				f.callerSP, f.returnsTo = sp, t.cpu.LR
+			}
+			climbs := f.callerSP > sp || f.callerSP == sp && depth == 0
+			if !yield(f) || !climbs || f.returnsTo == 0 || f.returnsTo%4 != 0 || depth == maxFrames-1 {
+				return
+			}
+			if c.caller == nil || c.caller.pc != f.returnsTo || c.caller.generated() {
+				if c.caller = s.callerAt(f.returnsTo); c.caller == nil {
+					return
 				}
 			}
-			value = binary.LittleEndian.Uint64(c.window[n.offset-start:])
+			c, sp = c.caller, f.callerSP
 		}
-		n = n.callers[value]
 	}
-	return nil
 }
 
-func (c *stackCache) add(pc uint64, slots []slot, p *place) {
-	if c.roots == nil || c.nodes > maxCached {
-		c.roots, c.nodes = map[uint64]*node{}, 0
-	}
-	n := c.child(c.roots, pc)
-	for _, s := range slots {
-		if n.callers == nil || n.offset != s.offset { // a frame with alloca has no fixed size
-			n.offset, n.callers = s.offset, map[uint64]*node{}
+// callerAt returns nil unless addr follows a call. What a signal handler returns to
+// does not, and nor does a word that only looked like a return address.
+func (s *space) callerAt(addr uint64) *code {
+	if s.codes[addr|returnAddress] == nil {
+		var before [1]uint32
+		if s.readCode(addr-4, before[:]); !isCall(before[0]) && !s.mayReturnWithoutCall(addr) {
+			return nil
 		}
-		n = c.child(n.callers, s.value)
 	}
-	n.place = p
+	return s.codeAt(addr | returnAddress)
 }
 
-func (c *stackCache) child(nodes map[uint64]*node, key uint64) *node {
-	if nodes[key] == nil {
-		nodes[key] = &node{}
-		c.nodes++
+// mayReturnWithoutCall reports whether addr is in generated code, which often sets
+// the link register by itself.
+func (s *space) mayReturnWithoutCall(addr uint64) bool {
+	r, ok := s.memory.RegionAt(addr)
+	return ok && r.Access&memory.Execute != 0 && r.Name == ""
+}
+
+// isLeaf reports whether code without tables has been called from lr, rather than
+// having come back from a call of its own.
+func (s *space) isLeaf(c *code, lr uint64) bool {
+	caller := s.callerAt(lr &^ 3)
+	if caller == nil {
+		return false
 	}
-	return nodes[key]
+	here, there := c.calls[len(c.calls)-1], caller.calls[len(caller.calls)-1]
+	if here.Function == "" && there.Function == "" {
+		return here.Module != there.Module
+	}
+	return here.PC-here.Offset != there.PC-there.Offset
+}
+
+// A stackReader reads words, and gives 0 for those that cannot be read.
+type stackReader struct {
+	space *memory.Space
+	start uint64
+	page  *[memory.PageSize]byte
+}
+
+func (r *stackReader) word(addr uint64) uint64 {
+	if r.page == nil || r.start != memory.PageStart(addr) {
+		r.start, r.page = memory.PageStart(addr), r.space.GlancePage(addr)
+	}
+	if r.page == nil || addr%8 != 0 {
+		return 0
+	}
+	return binary.LittleEndian.Uint64(r.page[memory.PageOffset(addr):])
+}
+
+func (r *stackReader) climb(t *thread, c *code, sp uint64) frame {
+	f := frame{code: c, callerSP: sp + c.step.Size}
+	switch c.step.Kind {
+	case symbols.LastFrame:
+		return f
+	case symbols.ChainedFrame, symbols.UnknownFrame:
+		f.callerSP = r.word(sp)
+	}
+	switch register := c.step.ReturnRegister; register {
+	case symbols.OnStack:
+		f.returnsTo = r.word(f.callerSP + uint64(c.step.ReturnAt))
+	case symbols.InLinkRegister:
+		f.returnsTo = t.cpu.LR
+	default:
+		f.returnsTo = t.cpu.GPR[register]
+	}
+	return f
+}
+
+// A walk is a stack as it once stood.
+type walk struct {
+	frames []frame
+	calls  calls
+}
+
+type calls []*call
+
+// take makes w the stack of a thread that stands at pc.
+func (w *walk) take(s *space, t *thread, pc uint64) {
+	w.frames, w.calls = w.frames[:0], w.calls[:0]
+	for f := range s.frames(t, pc) {
+		w.frames = append(w.frames, f)
+		for i := range f.calls {
+			w.calls = append(w.calls, &f.calls[i])
+		}
+	}
+}
+
+// own is [callsite.Own].
+func (c calls) own() int {
+	return callsite.OwnByRank(len(c), func(i int) callsite.Rank { return c[i].rank })
+}
+
+func (c calls) locations() []symbols.Location {
+	locations := make([]symbols.Location, len(c))
+	for i := range c {
+		locations[i] = c[i].Location
+	}
+	return locations
 }

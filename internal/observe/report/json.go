@@ -41,6 +41,7 @@ type jsonSite struct {
 	Suspends        uint64                   `json:"suspends"`
 	SuspendedAborts uint64                   `json:"suspended_aborts"`
 	RollbackOnly    attempts                 `json:"rollback_only,omitzero"`
+	EmptyCommits    uint64                   `json:"empty_commits"`
 	Retries         uint64                   `json:"retries"`
 	Culprits        map[trace.Culprit]uint64 `json:"culprits,omitempty"`
 	Footprint       uint32                   `json:"footprint"`
@@ -118,7 +119,7 @@ func (r *Report) WriteJSON(w io.Writer) error {
 			jsonPlace: newJSONPlace(s.Frame), Commits: s.Commits, Aborts: map[trace.Cause]uint64{},
 			Fallbacks: s.Fallbacks, Suspends: s.Suspends, Footprint: s.Footprint, Written: s.Written,
 			Useful: s.Useful.Nanoseconds(), Wasted: s.Wasted.Nanoseconds(),
-			SuspendedAborts: s.SuspendedAborts, Retries: s.Retries, Culprits: map[trace.Culprit]uint64{},
+			SuspendedAborts: s.SuspendedAborts, EmptyCommits: s.EmptyCommits, Retries: s.Retries, Culprits: map[trace.Culprit]uint64{},
 		}
 		site.RollbackOnly.addRollbackOnly(s)
 		for _, f := range s.Aborts {

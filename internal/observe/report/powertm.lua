@@ -7,7 +7,7 @@
 local VERSION = 1
 local INFO, STACK, END = 128, 129, 130
 local SHORTEST_EVENT, EVENT_SIZE = 16, 56
-local INJECTED, COLLISION, ROLLBACK_ONLY, SUSPENDED, CALLEE = 1, 2, 4, 8, 16
+local INJECTED, COLLISION, ROLLBACK_ONLY, SUSPENDED, CALLEE, EMPTY = 1, 2, 4, 8, 16, 32
 
 local kinds = {--[[KINDS]]}
 local methods = {--[[METHODS]]}
@@ -30,6 +30,7 @@ field("string", "cause", "Cause")
 field("bool", "injected", "Injected")
 field("bool", "rollback_only", "Rollback-only")
 field("bool", "suspended", "Suspended")
+field("bool", "empty", "Ended by its helper")
 field("string", "culprit", "Culprit")
 field("string", "callee", "Inside a call to")
 field("string", "site", "Site")
@@ -167,6 +168,7 @@ local function dissect_event(tvb, pinfo, tree, kind)
 		tree:add(fields.injected, tvb(6, 1), flag(INJECTED))
 		tree:add(fields.suspended, tvb(6, 1), flag(SUSPENDED))
 	end
+	if kind == "commit" then tree:add(fields.empty, tvb(6, 1), flag(EMPTY)) end
 	if culprit > 0 then tree:add(fields.culprit, tvb(7, 1), culprits[culprit] or "culprit-" .. culprit) end
 	local at = find_stack(tvb(14, 2):le_uint(), pinfo.number)[1]
 	if at then tree:add(fields.at, tvb(14, 2), at.text) end

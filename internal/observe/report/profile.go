@@ -71,6 +71,11 @@ func (p *Profile) Include(other trace.Info) {
 // Record implements [trace.Sink].
 func (p *Profile) Record(e *trace.Event) {
 	switch n := int64(e.Weight()); e.Kind {
+	case trace.Named:
+		named := e.Site.Top()
+		if l := p.locations[trace.Frame{PC: named.PC}]; l != nil {
+			l.Line = p.location(named).Line
+		}
 	case trace.Commit:
 		p.sample(e.Site, "").Value[valueCommits] += n
 	case trace.Fallback:

@@ -105,7 +105,7 @@ func (o *Outcome) emulate(ctx context.Context, config kernel.Config, files *symb
 	var summary trace.Summary
 	detach := func() {}
 	if o.Run != probe {
-		detach = record.AttachToSites(k, &summary, files).Detach
+		detach = record.AttachToSites(k, &summary, false, files).Detach
 	}
 	status, err := k.Run()
 	detach()

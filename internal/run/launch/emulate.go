@@ -96,8 +96,9 @@ func (j *Job) emulate(opts *EmulatorOptions) (Status, *HardwareStats, error) {
 			fmt.Fprintf(os.Stderr, "tmrun: this run reordered memory accesses (%d in all). `tmrun explore --memory power` says whether one is to blame, and which.\n", n)
 		}
 	}()
+	record.WatchSanitizers(k, warn)
 	if j.recording != nil {
-		defer record.Attach(k, j.recording).Detach()
+		defer record.Attach(k, j.recording, j.recording.wholeStacks()).Detach()
 	}
 	status, err := k.Run()
 	failed = status != 0 || err != nil

@@ -44,6 +44,8 @@ func (r *recording) Record(e *trace.Event) {
 	r.add(e, true)
 }
 
+func (r *recording) wholeStacks() bool { return r.writer != nil || r.profile != nil }
+
 func (r *recording) add(e *trace.Event, write bool) {
 	r.report.Record(e)
 	if r.writer != nil && write {
