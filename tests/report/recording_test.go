@@ -103,7 +103,7 @@ func TestASiteIsTheProgramsOwnCall(t *testing.T) {
 			r := readBack(t, file)
 			r.site(t, lineOf(t, source, "// vector"))
 			r.site(t, lineOf(t, source, "// node"))
-			wantAll(t, strings.Join(r.Advice, "\n"), "Pad each counts[] (allocated at guard.cc:", "Pad Node.left and Node.right (allocated at guard.cc:", "with alignas(128)")
+			wantAll(t, strings.Join(r.Advice, "\n"), "Pad each element of counts (allocated at guard.cc:", "Pad Node.left and Node.right (allocated at guard.cc:", "with alignas(128)")
 		}
 	})
 	t.Run("fork", func(t *testing.T) {

@@ -94,8 +94,8 @@ func TestPageInABrowser(t *testing.T) {
 	r := readBack(t, file)
 	aborts := total(r.Hardware.Aborts)
 	wantAll(t, inBrowser(t, file),
-		"errors: 0\n", "foreign elements: 0\n", "resources: 0\n", "</title></script><b>\n",
-		"threads: thread 5000001, thread 5000002\n",
+		"errors: 0\n", "foreign elements: 0\n", "resources: 0\n", "</title></script><b> emulated\n",
+		"threads: thread 2, thread 3\n",
 		fmt.Sprintf("all: %d commits, %d aborts, %d false conflicts\n", r.Hardware.Commits, aborts, aborts),
 		"zooming in shows fewer: true\n", "arrows join the lanes: true\n",
 		"("+name+":", "aborted (transaction-conflict)", "lost to write stats.", ": false sharing\n", "pointed at: count_")

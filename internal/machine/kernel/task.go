@@ -22,6 +22,9 @@ import (
 // tell the two kinds apart.
 const firstGuestID = 5_000_000
 
+// Ordinal counts tasks from 1, in the order of their birth. It reports false for an ID of the host's.
+func Ordinal(id int) (n int, ok bool) { return id - firstGuestID + 1, id >= firstGuestID }
+
 // A Task is one guest thread.
 type Task struct {
 	kernel  *Kernel

@@ -38,11 +38,14 @@ func (s *suggestion) String() string {
 	return fmt.Sprintf("%s: %s (%s).", s.Action, s.Reason, plural(s.Saves, "abort"))
 }
 
+// maxSeen bounds the places of a suggestion.
+const maxSeen = 32
+
 // see adds places that are known and new.
 func (s *suggestion) see(places ...trace.Frame) {
 	for _, f := range places {
 		same := func(g trace.Frame) bool { return g == f || f.Line != 0 && g.File == f.File && g.Line == f.Line }
-		if (f.Line != 0 || f.PC != 0) && !slices.ContainsFunc(s.Places, same) {
+		if (f.Line != 0 || f.PC != 0) && len(s.Places) < maxSeen && !slices.ContainsFunc(s.Places, same) {
 			s.Places = append(s.Places, f)
 		}
 	}
@@ -52,7 +55,20 @@ func (s *suggestion) see(places ...trace.Frame) {
 // Aborts that were injected say nothing about the program, and get none.
 func (r *Report) suggest(sites []trace.Site, contentions []trace.Contention) []*suggestion {
 	all := append(r.adviseOnSharing(sites, contentions), r.adviseOnCauses(sites, contentions)...)
-	slices.SortStableFunc(all, func(a, b *suggestion) int { return cmp.Or(cmp.Compare(b.rank, a.rank), cmp.Compare(b.Saves, a.Saves)) })
+	bySaving := func(a, b *suggestion) int { return cmp.Or(cmp.Compare(b.rank, a.rank), cmp.Compare(b.Saves, a.Saves)) }
+	slices.SortStableFunc(all, bySaving)
+	// One change may cure several ills. The worst of them gives the reason.
+	first := map[string]*suggestion{}
+	all = slices.DeleteFunc(all, func(s *suggestion) bool {
+		if known := first[s.Action]; known != nil {
+			known.Saves += s.Saves
+			known.see(s.Places...)
+			return true
+		}
+		first[s.Action] = s
+		return false
+	})
+	slices.SortStableFunc(all, bySaving)
 	if len(all) > 0 && all[0].rank == aside {
 		return nil
 	}
@@ -165,7 +181,12 @@ func (r *Report) adviseOnCauses(sites []trace.Site, contentions []trace.Contenti
 	return p.suggestions()
 }
 
-func noiseFloor(s trace.Site) uint64 { return max((s.Committed()+s.Aborted())/noise, 1) }
+// noiseFloor returns the fewest aborts of a site that are worth advice. In a long
+// run threads meet less often, so a good part of many aborts counts however rare.
+func noiseFloor(s trace.Site) uint64 {
+	const many = 100
+	return max(min((s.Committed()+s.Aborted())/noise, max(many, s.Aborted()/10)), 1)
+}
 
 func isConflict(c trace.Cause) bool {
 	reason, _ := c.Hardware()
@@ -202,6 +223,19 @@ func call(callee, otherwise string, at trace.Frame) string {
 	return otherwise + " at " + at.Source()
 }
 
+func moveAllocation(at trace.Frame) string {
+	if languageOf(at) == inGo {
+		return "Move " + call("", "the allocation", at) + " out of the transaction"
+	}
+	return "Move " + call("", "the call of the allocator", at) + " out of the transaction"
+}
+
+// allocatesInGo reports whether a function is one by which Go code allocates.
+func allocatesInGo(callee string) bool {
+	name, inRuntime := strings.CutPrefix(callee, "runtime.")
+	return inRuntime && slices.ContainsFunc([]string{"new", "make", "grow", "malloc", "conv", "concat"}, func(verb string) bool { return strings.HasPrefix(name, verb) })
+}
+
 func adviseOnCulprit(b trace.Blame) remedy {
 	switch b.Culprit {
 	case trace.LazyBinder:
@@ -211,7 +245,7 @@ func adviseOnCulprit(b trace.Blame) remedy {
 		}
 	case trace.Allocator:
 		return remedy{
-			action: "Move " + call(b.Callee, "the call of malloc or free", b.At) + " out of the transaction",
+			action: moveAllocation(b.At),
 			reason: "the allocator makes a system call when it needs memory or gives some back",
 		}
 	case trace.Sanitizer:
@@ -227,6 +261,8 @@ func (r *Report) adviseOnCause(s trace.Site, h habit, f trace.Failure) remedy {
 	switch {
 	case !hardware:
 		return softwareRemedies[f.Cause]
+	case (reason == htm.ReasonSyscall || reason == htm.ReasonFootprintOverflow) && allocatesInGo(f.Callee):
+		return remedy{action: moveAllocation(f.At), reason: "now and then the allocator does more than a transaction can"}
 	case reason == htm.ReasonSyscall:
 		what := "it"
 		if f.Callee != "" {

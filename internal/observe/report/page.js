@@ -8,10 +8,13 @@
   const suspensions = rows(data.suspensions, ["lane", "start", "end"]);
   const fallbacks = rows(data.fallbacks, ["lane", "time", "site"]);
   const conflicts = rows(data.conflicts, ["lane", "time", "winner", "sharing", "own", "other"]);
+  const lengths = attempts.map(a => a.duration = a.end - a.start).sort((a, b) => a - b);
+  const usual = Math.max(lengths[lengths.length >> 1], 1);
+  const {cuts, realTime} = skipIdleTime(Math.max(10 * usual, 2 * lengths[Math.floor(lengths.length * 0.95)]));
   const aborts = attempts.filter(a => a.cause >= 0).sort((a, b) => a.end - b.end);
   const texts = data.texts, timeline = byID("timeline"), overview = byID("overview");
 
-  const MARGIN = 110, AXIS = 22, LANE = 38, BAR = 18, SHORTEST_SPAN = 20;
+  const MARGIN = 8 + 7 * Math.max(10, ...data.labels.map(label => label.length)), AXIS = 22, LANE = 38, BAR = 18, SHORTEST_SPAN = 20;
   const first = attempts.reduce((t, a) => Math.min(t, a.start), Infinity);
   const last = [...attempts.map(a => a.end), ...fallbacks.map(f => f.time)].reduce((a, b) => Math.max(a, b), first + SHORTEST_SPAN);
   const threadOrder = [...data.threads].sort((a, b) => a - b);
@@ -23,7 +26,32 @@
   const offsetX = (svg, event) => event.clientX - svg.getBoundingClientRect().left;
   const timeAt = event => from + (offsetX(timeline, event) - MARGIN) / width * span;
   const visible = (start, end = start) => end >= from && start <= from + span;
-  const kind = a => a.cause >= 0 ? "abort" : texts[a.method] === "htm" ? "commit" : "software";
+  const inHardware = a => texts[a.method].startsWith("htm");
+  const kind = a => a.cause >= 0 ? "abort" : inHardware(a) ? "commit" : "software";
+
+  // Shortens each stretch in which nothing happens to the longest that is kept, and
+  // moves every mark to suit. All times below are of that shorter run.
+  function skipIdleTime(longest) {
+    const spans = [...attempts, ...suspensions], points = [...fallbacks, ...conflicts];
+    const times = [...new Set([...spans.flatMap(s => [s.start, s.end]), ...points.map(p => p.time)])].sort((a, b) => a - b);
+    const cuts = [], moved = new Map();
+    let skipped = 0;
+    times.forEach((time, i) => {
+      if (i > 0 && time - times[i - 1] > longest) {
+        skipped += time - times[i - 1] - longest;
+        cuts.push({time: time - skipped - longest / 2, skipped});
+      }
+      moved.set(time, time - skipped);
+    });
+    for (const s of spans) [s.start, s.end] = [moved.get(s.start), moved.get(s.end)];
+    for (const p of points) p.time = moved.get(p.time);
+    return {cuts, realTime: time => time + (cuts.findLast(cut => cut.time <= time)?.skipped ?? 0)};
+  }
+
+  // Marks the cuts, unless they are so many that they would hide the rest.
+  function drawCuts(svg, places, top, bottom) {
+    if (places.length < width / 20) addPath(svg, "idle", places.map(at => `M${Math.round(at)} ${top}V${bottom}`));
+  }
 
   function add(svg, tag, attributes, text = "") {
     const element = svg.appendChild(document.createElementNS(svg.namespaceURI, tag));
@@ -52,12 +80,13 @@
     const step = Math.max(1, power * [1, 2, 5, 10].find(n => n * power >= rough));
     for (let time = Math.ceil(from / step) * step; time <= from + span; time += step) {
       add(timeline, "path", {class: "rule", d: `M${Math.round(x(time)) + 0.5} 4V${height}`});
-      if (x(time) < MARGIN + width - 70) add(timeline, "text", {x: x(time) + 4, y: 14}, duration(time, step));
+      if (x(time) < MARGIN + width - 70) add(timeline, "text", {x: x(time) + 4, y: 14}, duration(realTime(time), step));
     }
-    data.threads.forEach((thread, lane) => {
+    data.threads.forEach((_, lane) => {
       add(timeline, "path", {class: "rule", d: `M${MARGIN} ${y(lane) + 0.5}h${width}`});
-      add(timeline, "text", {class: "thread", x: 0, y: y(lane) + 4}, `thread ${thread}`);
+      add(timeline, "text", {class: "thread", x: 0, y: y(lane) + 4}, data.labels[lane]);
     });
+    drawCuts(timeline, cuts.filter(cut => visible(cut.time)).map(cut => x(cut.time)), AXIS, height);
   }
 
   function drawConflicts() {
@@ -73,15 +102,20 @@
   }
 
   function drawOverview() {
-    const HEIGHT = 42, STEP = 3, position = time => (time - first) / (last - first) * width;
+    const HEIGHT = 42, STEP = Math.max(3, Math.min(width / attempts.length * 4, 12)), position = time => (time - first) / (last - first) * width;
     const columns = Array.from({length: Math.floor(width / STEP) + 1}, () => ({commit: 0, abort: 0}));
     for (const a of attempts) columns[Math.max(0, Math.floor(position(a.end) / STEP))][a.cause >= 0 ? "abort" : "commit"]++;
-    const scale = HEIGHT / Math.max(...columns.map(c => c.commit + c.abort));
-    const column = (i, base, n) => `M${MARGIN + i * STEP} ${HEIGHT + 1 - base * scale}h${STEP}v${-n * scale}h${-STEP}z`;
+    // Heights go by the square root, so that a busy moment does not flatten the rest.
+    const most = Math.max(...columns.map(c => c.commit + c.abort));
+    const column = (i, base, n) => {
+      const scale = HEIGHT / Math.sqrt(most * Math.max(columns[i].commit + columns[i].abort, 1));
+      return `M${MARGIN + i * STEP} ${HEIGHT + 1 - base * scale}h${STEP}v${-n * scale}h${-STEP}z`;
+    };
     overview.replaceChildren();
     add(overview, "text", {x: 0, y: 26}, "all threads");
     addPath(overview, "abort", columns.map((c, i) => column(i, 0, c.abort)));
     addPath(overview, "commit", columns.map((c, i) => column(i, c.abort, c.commit)));
+    drawCuts(overview, cuts.map(cut => MARGIN + position(cut.time)), 0, HEIGHT + 1);
     add(overview, "rect", {class: "window", x: MARGIN + position(from), y: 0.5, width: Math.max(2, position(first + span)), height: HEIGHT + 1});
   }
 
@@ -108,11 +142,11 @@
 
   function describe(a) {
     const outcome = a.cause >= 0 ? `aborted (${texts[a.cause]})` : "committed";
-    const footprint = texts[a.method] === "htm" ? `, footprint ${a.lines}` : "";
-    let text = `${texts[a.site]}: thread ${data.threads[a.lane]} ${outcome} after ${duration(a.end - a.start)} in ${texts[a.method]}${footprint}`;
+    const footprint = inHardware(a) ? `, with ${a.lines} cache line${a.lines === 1 ? "" : "s"}` : "";
+    let text = `${texts[a.site]}: ${data.labels[a.lane]} ${outcome} after ${duration(a.duration)} in ${texts[a.method]}${footprint}`;
     const c = a.cause >= 0 && conflicts.find(c => c.lane === a.lane && c.time >= a.start && c.time <= a.end);
     if (c) {
-      const winner = c.winner >= 0 ? ` by thread ${data.threads[c.winner]}` : "";
+      const winner = c.winner >= 0 ? ` by ${data.labels[c.winner]}` : "";
       text += `\n${texts[c.own]} lost to ${texts[c.other]}${winner}: ${texts[c.sharing]} sharing`;
     }
     byID("detail").textContent = text;
@@ -125,7 +159,7 @@
     const fallback = fallbacks.find(f => f.lane === lane && Math.abs(f.time - time) <= slack);
     const attempt = within(0) || !fallback && within(slack);
     if (attempt) describe(attempt);
-    else if (fallback) byID("detail").textContent = `${texts[fallback.site]}: thread ${data.threads[lane]} fell back`;
+    else if (fallback) byID("detail").textContent = `${texts[fallback.site]}: ${data.labels[lane]} fell back`;
   }
 
   function stepToAbort(direction) {
@@ -161,9 +195,13 @@
   };
   window.onresize = () => show(from, span);
 
+  const drawn = new Set([...attempts.map(kind), ...conflicts.map(c => texts[c.sharing]),
+    suspensions.length && "suspension", fallbacks.length && "fallback", cuts.length && "idle"]);
+  for (const key of byID("legend").querySelectorAll("i")) key.parentElement.hidden = !drawn.has(key.className);
+
   // Start where there is something to see, and near enough to tell attempts apart.
-  const lengths = attempts.map(a => a.end - a.start).sort((a, b) => a - b);
-  const opening = 80 * Math.max(lengths[lengths.length >> 1], 1);
   const focus = conflicts.length > 0 ? conflicts[conflicts.length >> 1].time : aborts.length > 0 ? aborts[0].end : first;
-  show(focus - opening / 2, opening);
+  const distances = attempts.map(a => Math.abs(a.end - focus)).sort((a, b) => a - b);
+  const reach = distances[Math.min(Math.round(innerWidth / 45 * Math.min(data.threads.length, 8)), distances.length - 1)] + usual;
+  show(focus - reach, 2 * reach);
 })();

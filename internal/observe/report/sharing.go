@@ -155,7 +155,7 @@ func (r *Report) adviseOnSharing(sites []trace.Site, contentions []trace.Content
 		}
 		s := g.suggestion(languageOf(g.all[0].First.Own.At.Top(), g.all[0].First.Other.At.Top(), site.Frame))
 		if lines := g.paddedFootprint(site, used); g.kind.isFalse() && r.Info.Capacity != 0 && lines > r.Info.Capacity {
-			s.Action = "Give each thread a range of " + g.arrays() + " that has cache lines to itself"
+			s.Action = "Give each thread a range of " + strings.TrimPrefix(g.arrays(), "element of ") + " that has cache lines to itself"
 			s.Reason = fmt.Sprintf("they share cache lines, but no data, and with padding a transaction would not fit in %d lines", r.Info.Capacity)
 		}
 		all = append(all, s)
@@ -237,6 +237,9 @@ func (g *cluster) arrays() string {
 	return subjects(both, func(a trace.Access) string {
 		switch {
 		case g.kind == ofElements:
+			if array, ok := strings.CutSuffix(withoutImportPath(g.over), "[]"); ok {
+				return "element of " + array
+			}
 			return withoutImportPath(g.over)
 		case a.Variable == "" && a.Allocated == nil:
 			return "block that " + a.At.Top().Source() + " uses"
@@ -278,6 +281,9 @@ func (g *cluster) suggestion(l *language) *suggestion {
 		s.Reason = "its own transaction uses that line"
 	case inLibrary:
 		s.Action = "Move the call at " + first.Own.At.Top().Source() + " out of the transaction"
+		if g.over == varname.Allocator {
+			s.Action = moveAllocation(first.Own.At.Top())
+		}
 		s.Reason = l.threads + " collide in " + strings.Trim(g.over, "()")
 	default:
 		s.Action, s.rank = "Mend the causes above first", aside

@@ -5,6 +5,8 @@ import (
 	"path"
 	"strings"
 
+	"github.com/mattn/go-runewidth"
+
 	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/trace"
 )
@@ -36,6 +38,5 @@ func (s sources) quote(f trace.Frame) string {
 	if int(f.Line) > len(lines) {
 		return ""
 	}
-	line := lines[f.Line-1]
-	return symbols.Printable(strings.Join(strings.Fields(line[:min(len(line), maxQuote)]), " "))
+	return runewidth.Truncate(symbols.Printable(strings.Join(strings.Fields(lines[f.Line-1]), " ")), maxQuote, "...")
 }

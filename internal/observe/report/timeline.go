@@ -1,9 +1,11 @@
 package report
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/powertm/powertm/internal/binary/symbols"
+	"github.com/powertm/powertm/internal/machine/kernel"
 	"github.com/powertm/powertm/trace"
 )
 
@@ -33,6 +35,7 @@ type Timeline struct {
 // have times in nanoseconds and indexes of Texts.
 type timelineData struct {
 	Threads     []uint32   `json:"threads"`
+	Labels      []string   `json:"labels"` // of the threads
 	Texts       []string   `json:"texts"`
 	Attempts    [][7]int64 `json:"attempts"`    // lane, start, end, site, method, cause or -1, footprint
 	Suspensions [][3]int64 `json:"suspensions"` // lane, start, end
@@ -53,7 +56,7 @@ func (t *Timeline) Record(e *trace.Event) {
 	t.end = max(t.end, now)
 	ends := e.Kind == trace.Commit || e.Kind == trace.Abort
 	if (t.From == 0 || now >= t.From) && d.marks() < maxMarks && e.Kind != trace.Dropped && e.Weight() == 1 {
-		lane = t.lane(e.Thread)
+		lane = t.lane(e.Thread, e.Site)
 	}
 	if lane < 0 {
 		if ends {
@@ -77,29 +80,47 @@ func (t *Timeline) Record(e *trace.Event) {
 		if t.open[lane] != 0 {
 			began, t.open[lane] = t.open[lane]-1, 0
 		}
+		method := e.Method.String()
+		if e.RollbackOnly {
+			method += " (rollback-only)"
+		}
 		if e.Kind == trace.Abort {
 			cause = t.text(e.Cause.String())
 		}
-		d.Attempts = append(d.Attempts, [7]int64{row, int64(began), at, t.text(siteName(e.Site.Top())), t.text(e.Method.String()), cause, int64(e.Footprint)})
+		d.Attempts = append(d.Attempts, [7]int64{row, int64(began), at, t.text(siteName(e.Site.Top())), t.text(method), cause, int64(e.Footprint)})
 	case e.Collision != nil:
 		c, winner := e.Collision, -1
 		if c.OtherThread != 0 {
-			winner = t.lane(c.OtherThread)
+			winner = t.lane(c.OtherThread, e.Site)
 		}
 		d.Conflicts = append(d.Conflicts, [6]int64{row, at, int64(winner), t.text(c.Sharing.String()), t.text(access(c.Own)), t.text(access(c.Other))})
 	}
 }
 
 // lane returns -1 if there is no room for the thread.
-func (t *Timeline) lane(thread uint32) int {
+func (t *Timeline) lane(thread uint32, site *trace.Stack) int {
 	lane, known := t.lanes[thread]
 	if !known {
 		if lane = len(t.lanes); lane == maxLanes {
 			return -1
 		}
 		t.lanes[thread], t.data.Threads = lane, append(t.data.Threads, thread)
+		t.data.Labels = append(t.data.Labels, label(thread, site))
 	}
 	return lane
+}
+
+// label names a thread as tmgdb does: the emulator's from 1, in the order of their
+// birth. Of the host's, a trace has only the ID. The Go
+// runtime's events carry the number of a descriptor, which goroutines take turns to use.
+func label(thread uint32, site *trace.Stack) string {
+	switch n, emulated := kernel.Ordinal(int(thread)); {
+	case emulated:
+		return fmt.Sprint("thread ", n)
+	case languageOf(site.Top()) == inGo:
+		return fmt.Sprint("worker ", thread)
+	}
+	return fmt.Sprint("LWP ", thread)
 }
 
 func (t *Timeline) text(text string) int64 {
