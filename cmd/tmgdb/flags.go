@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -10,6 +11,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/powertm/powertm/internal/debug/console"
+	"github.com/powertm/powertm/internal/debug/history"
 	"github.com/powertm/powertm/internal/run/cli"
 	"github.com/powertm/powertm/internal/run/launch"
 )
@@ -20,6 +22,7 @@ type flags struct {
 
 	batch, quiet, args, childResult, optimize bool
 	pid                                       int
+	history                                   history.Limit
 	core, listen                              string
 }
 
@@ -46,6 +49,14 @@ func (f *flags) addTo(cmd *cobra.Command) {
 	})
 	set.StringVarP(&f.core, "core", "c", "", "debug the core `FILE`")
 	set.StringVar(&f.listen, "listen", "", "serve the emulator to gdb at `ADDR`: a port on loopback,\nHOST:PORT, or the path of a Unix socket")
+	f.history = history.DefaultLimit
+	set.Func("history", fmt.Sprintf("keep at most `MIB` of an emulated run, for going back (default %d)", f.history), func(text string) error {
+		n, err := strconv.Atoi(strings.TrimSuffix(strings.TrimSpace(strings.ToLower(text)), "mib"))
+		if f.history = history.Limit(n); err != nil || f.history < history.LeastLimit || f.history > history.GreatestLimit {
+			return fmt.Errorf("give a number of MiB from %d to %d", history.LeastLimit, history.GreatestLimit)
+		}
+		return nil
+	})
 	cli.AddRunFlags(cmd, &f.launch, "test", "engine", "sysroot", "root", "cpu", "cpus", "memory", "reorderings", "seed", "clock-scale", "inject", "rough", "schedule", "max-instructions", "method", "libitm", "strace")
 	for _, name := range []string{"ex", "pid", "listen"} {
 		cobra.CheckErr(cmd.RegisterFlagCompletionFunc(name, cobra.NoFileCompletions))

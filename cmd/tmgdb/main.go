@@ -68,6 +68,7 @@ hardware. Any other runs under ptrace. At the prompt, "help" lists the commands.
 // debug runs the console, and returns the exit code.
 func debug(f *flags, operands []string) (code int, err error) {
 	c := console.New(os.Stdout, os.Stderr, &f.launch)
+	c.History = f.history
 	defer func() { err = errors.Join(err, c.Close()) }()
 	handleSignals(c)
 	if !f.batch && !f.quiet {

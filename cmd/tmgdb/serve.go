@@ -43,7 +43,7 @@ func serve(f *flags, argv []string) (int, error) {
 	}
 	config := job.KernelConfig(&f.launch.Emulator)
 	config.Report = incident.Reporter(say)
-	target, err := emulated.Start(config)
+	target, err := emulated.Start(config, f.history)
 	if err != nil {
 		return 1, err
 	}

@@ -44,6 +44,10 @@ type goal struct {
 	events  Events
 	reached func(*Report) bool // asked at each of those
 	alone   bool               // the user's breakpoints are left out
+	deaf    bool               // and so are signals
+
+	backward bool
+	until    Moment
 }
 
 // following is a transaction whose end must not pass unseen, because the user
@@ -71,35 +75,58 @@ func (s *Session) command(follow bool, body func() (*Report, error)) (*Report, e
 	if s.target != nil {
 		s.target.Rest()
 		s.remap()
-		if threads := s.Threads(); len(threads) > 0 && !slices.ContainsFunc(threads, func(t NumberedThread) bool { return t.ID == s.current }) {
+		if threads := s.Threads(); len(threads) > 0 && !s.isLive(s.current) {
 			s.current = threads[0].ID
 		}
 	}
 	return report, err
 }
 
+func (s *Session) isLive(id ThreadID) bool {
+	return slices.ContainsFunc(s.target.Threads(), func(t Thread) bool { return t.ID == id })
+}
+
 func (s *Session) run(ctx context.Context, g goal) (*Report, error) {
+	var origin Moment
+	if g.backward {
+		origin = s.target.(Reversible).Timeline().Now
+		clear(s.software.awaited)
+	}
 	for resumed := s.current; ; s.current = resumed {
-		stop, err := s.target.Resume(ctx, s.plan(g))
-		s.moved()
-		clear(s.statements)
-		if err != nil {
-			return nil, err
+		r, err := s.resume(ctx, s.plan(g))
+		if err != nil || s.judge(r, g) {
+			return r, err
 		}
-		if stop.Kind == Interrupted && slices.ContainsFunc(s.target.Threads(), func(t Thread) bool { return t.ID == resumed }) && stop.Thread == 0 {
-			stop.Thread = resumed
-		}
-		if stop.Thread != 0 {
-			s.current = stop.Thread
-		}
-		if r := (&Report{Stop: stop, PID: s.target.Traits().PID}); s.judge(r, g) {
-			return r, nil
+		if g.backward && len(s.software.awaited) > 0 {
+			if r, err := s.completeSoftwareEvent(ctx, g, origin); r != nil || err != nil {
+				return r, err
+			}
 		}
 	}
 }
 
+// resume runs the target to its next stop, and makes that stop's thread current.
+func (s *Session) resume(ctx context.Context, plan *Plan) (*Report, error) {
+	stop, err := s.target.Resume(ctx, plan)
+	s.moved()
+	clear(s.statements)
+	if err != nil {
+		return nil, err
+	}
+	if stop.Kind == Interrupted && stop.Thread == 0 && s.isLive(s.current) {
+		stop.Thread = s.current
+	}
+	if stop.Thread != 0 {
+		s.current = stop.Thread
+	}
+	return &Report{Stop: stop, PID: s.target.Traits().PID}, nil
+}
+
 func (s *Session) plan(g goal) *Plan {
-	plan := &Plan{Breakpoints: map[uint64]bool{}, Step: g.step, Catch: g.events, Pass: s.Signals.passed()}
+	plan := &Plan{Breakpoints: map[uint64]bool{}, Step: g.step, Catch: g.events, Pass: s.Signals.passed(), Backward: g.backward, Until: g.until}
+	if g.deaf {
+		plan.Pass = everySignal()
+	}
 	add := func(addresses ...uint64) {
 		for _, addr := range addresses {
 			if addr != 0 {
@@ -116,7 +143,9 @@ func (s *Session) plan(g goal) *Plan {
 			plan.Catch |= b.Catch.Event
 		case b.Watch != nil && b.Watch.Size > 0:
 			plan.Watches = append(plan.Watches, b.Watch.Watch)
-			add(b.Watch.exit)
+			if !g.backward {
+				add(b.Watch.exit)
+			}
 		}
 		for _, site := range b.Sites {
 			if b.Enabled && !g.alone {
@@ -152,6 +181,9 @@ func (s *Session) judge(r *Report, g goal) bool {
 		return g.reached != nil
 	case Exited:
 		s.variables["_exitcode"] = expr.FromBits(expr.Int, uint64(r.Status.ExitStatus()))
+		if past, ok := s.target.(Reversible); ok {
+			s.afterlife = afterlife{past, s.threads, s.current}
+		}
 		s.forgetTarget()
 	}
 	return true
@@ -183,7 +215,7 @@ func (s *Session) hit(b *Breakpoint, r *Report, g goal) (Hit, bool) {
 	case !b.Enabled || g.alone:
 		return Hit{}, false
 	case b.Watch != nil:
-		return s.watchHit(b, r.Stop)
+		return s.watchHit(b, r.Stop, g.backward)
 	case b.Catch != nil:
 		return Hit{Breakpoint: b}, b.Catch.catches(r) && !s.inHardwareProbe(r) && s.triggers(b)
 	}

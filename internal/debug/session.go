@@ -40,6 +40,7 @@ type Session struct {
 	loaderHook  uint64 // where the dynamic loader reports a change, or 0
 	software    softwareProbes
 	following   following
+	afterlife   afterlife
 
 	history   []expr.Value
 	variables map[string]expr.Value
@@ -62,13 +63,18 @@ func (s *Session) Load(path string, arch *Arch) {
 
 // Adopt starts to debug a target. There must be no other.
 func (s *Session) Adopt(t Target) {
+	s.forgetAfterlife()
+	for _, b := range s.breakpoints {
+		b.Hits = 0
+	}
+	s.adopt(t)
+}
+
+func (s *Session) adopt(t Target) {
 	s.target, s.arch, s.mappings = t, t.Traits().Arch, nil
 	s.statements = map[ThreadID]symbols.Statement{}
 	if threads := s.Threads(); len(threads) > 0 {
 		s.current = threads[0].ID
-	}
-	for _, b := range s.breakpoints {
-		b.Hits = 0
 	}
 	s.remap()
 }
@@ -107,6 +113,7 @@ func (s *Session) Detach(ctx context.Context) error {
 
 // Close detaches from a process that was attached, and kills any other.
 func (s *Session) Close() error {
+	s.forgetAfterlife()
 	switch traits, ok := s.Traits(); {
 	case !ok:
 		return nil

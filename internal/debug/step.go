@@ -21,7 +21,7 @@ import (
 // StepInstruction executes one instruction of the current thread. If over, it
 // runs a call to its return.
 func (s *Session) StepInstruction(ctx context.Context, over bool) (*Report, error) {
-	return s.stepCommand(func(f symbols.Frame) (*Report, error) {
+	return s.stepCommand(true, func(f symbols.Frame) (*Report, error) {
 		if in, ok := disasm.Decode(s.arch.Machine, s.Env(), f.PC); ok && in.Call && over {
 			return s.runWithin(ctx, s.activationOf(s.current, f), in.Next())
 		}
@@ -37,8 +37,8 @@ func (s *Session) stepInstruction(ctx context.Context) (*Report, error) {
 }
 
 // stepCommand runs a step from the innermost frame, and notes whether it left it.
-func (s *Session) stepCommand(step func(from symbols.Frame) (*Report, error)) (*Report, error) {
-	return s.command(true, func() (*Report, error) {
+func (s *Session) stepCommand(follow bool, step func(from symbols.Frame) (*Report, error)) (*Report, error) {
+	return s.command(follow, func() (*Report, error) {
 		from, err := s.frameOf(s.current, 0)
 		if err != nil {
 			return nil, err
@@ -55,7 +55,11 @@ func (s *Session) stepCommand(step func(from symbols.Frame) (*Report, error)) (*
 
 // runWithin runs until the call a, or one of its callers, is at one of places.
 func (s *Session) runWithin(ctx context.Context, a activation, places ...uint64) (*Report, error) {
-	return s.run(ctx, goal{places: places, reached: func(r *Report) bool { return s.nesting(r.Thread, a) <= 0 }})
+	return s.run(ctx, goal{places: places, reached: s.within(a)})
+}
+
+func (s *Session) within(a activation) func(*Report) bool {
+	return func(r *Report) bool { return s.nesting(r.Thread, a) <= 0 }
 }
 
 // A Stepping says which lines a step may end at.
@@ -71,7 +75,7 @@ const (
 // StepLine runs the current thread to another line.
 func (s *Session) StepLine(ctx context.Context, how Stepping) (*Report, error) {
 	n, into := s.selected, how == Into
-	return s.stepCommand(func(from symbols.Frame) (*Report, error) {
+	return s.stepCommand(true, func(from symbols.Frame) (*Report, error) {
 		if at := s.statements[s.current]; into && at.Hidden > 0 {
 			// The inlined call starts at this very instruction.
 			inner := s.Symbols.Expand(at.Addr)[at.Hidden-1]
@@ -181,7 +185,7 @@ func (s *Session) enterCall(ctx context.Context, caller symbols.Frame) (r *Repor
 			inStub++
 		}
 	}
-	if callee.Line == 0 || !s.hasOwnSymbols(callee.Module) || calledByCompiler(callee) && !calledByCompiler(caller.Location) {
+	if !s.worthEntering(callee, caller.Location) {
 		return r, false, nil
 	}
 	body := s.Symbols.Body(r.PC)
@@ -196,6 +200,10 @@ func (s *Session) enterCall(ctx context.Context, caller symbols.Frame) (r *Repor
 		r, err = s.stepLine(ctx, 0, Into)
 	}
 	return r, true, err
+}
+
+func (s *Session) worthEntering(callee, caller symbols.Location) bool {
+	return callee.Line > 0 && s.hasOwnSymbols(callee.Module) && (!calledByCompiler(callee) || calledByCompiler(caller))
 }
 
 // calledByCompiler reports whether l is in Go's runtime or the libitm ABI, whose calls the source does not show.
@@ -302,12 +310,17 @@ func (s *Session) Jump(ctx context.Context, sites []symbols.Statement) (*Report,
 // doom transactions, it leaves out the user's breakpoints, so that a retry can.
 func (s *Session) RunToCommit(ctx context.Context) (*Report, error) {
 	return s.command(false, func() (*Report, error) {
-		f, _ := s.frameOf(s.current, 0)
-		thread, goroutine := s.current, s.goroutineOf(s.current, f.PC)
-		return s.run(ctx, goal{events: Committed, alone: s.target.Traits().StopsDoom, reached: func(r *Report) bool {
-			return goroutine == 0 && r.Thread == thread || goroutine != 0 && s.goroutineOf(r.Thread, r.PC) == goroutine
-		}})
+		return s.run(ctx, goal{events: Committed, alone: s.target.Traits().StopsDoom, reached: s.sameGoroutine()})
 	})
+}
+
+// sameGoroutine returns a test for a stop of the current goroutine, or outside Go of the current thread.
+func (s *Session) sameGoroutine() func(*Report) bool {
+	f, _ := s.frameOf(s.current, 0)
+	thread, goroutine := s.current, s.goroutineOf(s.current, f.PC)
+	return func(r *Report) bool {
+		return goroutine == 0 && r.Thread == thread || goroutine != 0 && s.goroutineOf(r.Thread, r.PC) == goroutine
+	}
 }
 
 var errOutsideTransaction = errors.New("the thread is not in a hardware transaction")

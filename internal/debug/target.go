@@ -97,7 +97,7 @@ const (
 	OthersView             // nobody's, as other threads see memory
 )
 
-// Events is a set of things that happen to an outermost transaction.
+// Events is a set of things that happen to an outermost transaction, or to the process.
 type Events uint8
 
 // The events.
@@ -105,6 +105,7 @@ const (
 	Began Events = 1 << iota
 	Committed
 	Aborted
+	Exiting // the process is about to end; only the emulator tells of it
 )
 
 // A Plan says when a target is to stop.
@@ -114,6 +115,10 @@ type Plan struct {
 	Catch       Events
 	Step        ThreadID         // stop once this thread has executed an instruction; 0 for none
 	Pass        []syscall.Signal // deliver these without a stop
+
+	// These two are for a [Reversible] target.
+	Backward bool
+	Until    Moment // stop there at the latest; 0 for no limit
 }
 
 // A Watch is a range of memory, and the accesses to it that stop the target.
@@ -134,6 +139,8 @@ const (
 	ThreadEnded                 // the thread that was stepping has exited
 	Deadlocked                  // every thread is blocked for ever
 	Exited
+	HistoryBegins // there is no going further back; if Thread is set, for that one
+	Reached       // the plan's Until
 )
 
 // A Stop is the end of a Resume.
@@ -156,7 +163,7 @@ type Stop struct {
 // A Touch is an access to a watched range.
 type Touch struct {
 	Watch Watch
-	Old   []byte // what the range held before
+	Old   []byte // what the range held before, which going backwards is what the access left
 }
 
 // An Outcome is what has become of a transaction.

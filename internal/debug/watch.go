@@ -79,9 +79,9 @@ func (s *Session) forgetWatches() {
 }
 
 // watchHit says whether a stop concerns the watchpoint b.
-func (s *Session) watchHit(b *Breakpoint, stop Stop) (Hit, bool) {
+func (s *Session) watchHit(b *Breakpoint, stop Stop, backward bool) (Hit, bool) {
 	w := b.Watch
-	if stop.AtBreakpoint && stop.PC == w.exit && s.nesting(stop.Thread, w.frame) < 0 {
+	if !backward && stop.AtBreakpoint && stop.PC == w.exit && s.nesting(stop.Thread, w.frame) < 0 {
 		s.Delete(b)
 		s.Notify(fmt.Sprintf("\nWatchpoint %d deleted because the program has left the block in\nwhich its expression is valid.", b.Number))
 		return Hit{Breakpoint: b}, true

@@ -113,7 +113,7 @@ func placeName(place *debug.Place) string {
 	return place.String()
 }
 
-var eventNames = map[debug.Events]string{debug.Began: "tbegin", debug.Committed: "commit", debug.Aborted: "abort"}
+var eventNames = map[debug.Events]string{debug.Began: "tbegin", debug.Committed: "commit", debug.Aborted: "abort", debug.Exiting: "exit"}
 
 func caught(c *debug.Catchpoint) string {
 	if c.Cause != nil {

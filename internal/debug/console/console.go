@@ -18,11 +18,15 @@ import (
 
 	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug"
+	"github.com/powertm/powertm/internal/debug/history"
 	"github.com/powertm/powertm/internal/run/launch"
 )
 
 // A Console runs commands. Only Interrupt and Close may be called from another goroutine.
 type Console struct {
+	// History limits what is kept of each run on the emulator.
+	History history.Limit
+
 	out, errOut io.Writer
 	session     *debug.Session
 	options     *launch.Options
@@ -59,7 +63,7 @@ type input interface {
 // New returns a console that starts programs as options say.
 func New(out, errOut io.Writer, options *launch.Options) *Console {
 	c := &Console{
-		out: out, errOut: errOut, options: options, confirm: true, ctx: context.Background(),
+		History: history.DefaultLimit, out: out, errOut: errOut, options: options, confirm: true, ctx: context.Background(),
 		actions: map[*debug.Breakpoint][]string{}, input: newScript(strings.NewReader(""), nil),
 	}
 	c.session = debug.NewSession(func(message string) { c.printf("%s\n", message) })

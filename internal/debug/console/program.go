@@ -147,7 +147,7 @@ func (c *Console) launch(job *launch.Job, streams [3]*os.File) (debug.Target, er
 	for fd := range c.program.redirects {
 		config.Files[fd] = int(streams[fd].Fd())
 	}
-	return emulated.Start(config)
+	return emulated.Start(config, c.History)
 }
 
 // Attach debugs a running process.

@@ -50,6 +50,8 @@ func (c *Console) show(r *debug.Report, err error) error {
 		c.printf("[The thread that was stepping has exited.]\n")
 	case debug.Deadlocked:
 		c.printf("\nProgram stopped by %s\n", r.Detail)
+	case debug.HistoryBegins:
+		c.showHistoryBegins(r)
 	case debug.Trapped:
 		c.showHits(r, who)
 	}

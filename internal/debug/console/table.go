@@ -39,6 +39,7 @@ func table() []group {
 	return []group{
 		{"transactions", transactionCommands()},
 		{"running", runningCommands()},
+		{"backwards", reverseCommands()},
 		{"breakpoints", breakpointCommands()},
 		{"stack", stackCommands()},
 		{"data", dataCommands()},
@@ -100,6 +101,7 @@ func breakpointCommands() []command {
 			detail: "It watches the memory that EXPR names now. Through ptrace it steps the program, which is slow."},
 		{name: "rwatch", usage: "EXPR [thread N] [if EXPR]", run: watch(true, false), complete: valueNames, summary: "Stop when it is read, on the emulator"},
 		{name: "awatch", usage: "EXPR [thread N] [if EXPR]", run: watch(true, true), complete: valueNames, summary: "Stop when it is read or written, on the emulator"},
+		{name: "catch exit", usage: "[if EXPR]", run: catchExit, summary: "Stop when the process is about to end, while it is still there, on the emulator"},
 		{name: "info breakpoints", aliases: "b watchpoints", usage: "[N...]", run: infoBreakpoints, summary: "List breakpoints, watchpoints and catchpoints"},
 		{name: "delete", aliases: "d del", usage: "[N...]", run: deleteBreakpoints, summary: "Delete some of them, or all"},
 		{name: "clear", usage: "[LOCATION]", run: clearBreakpoints, complete: placeNames, summary: "Delete the breakpoints at a location"},

@@ -116,6 +116,8 @@ func (c *Console) showEvent(r *debug.Report) {
 	c.announced.transaction = ""
 	switch t := r.Transaction; {
 	case r.RolledBack:
+	case r.Event == debug.Exiting:
+		c.showExiting(r)
 	case r.Software != nil:
 		c.showSoftware(r.Software)
 	case r.Event == debug.Began && (t == nil || !t.State.Active()):
@@ -215,7 +217,8 @@ func (c *Console) current() (*debug.Transaction, *debug.SoftwareTransaction, err
 	if attempt := s.Software(s.Current()); attempt != nil && (t == nil || !t.State.Active()) {
 		return nil, attempt, nil
 	}
-	return t, nil, nil
+	t, err := s.Recall(c.ctx, s.Current())
+	return t, nil, err
 }
 
 func infoTM(c *Console, _ string) error {
@@ -261,6 +264,8 @@ func infoFootprint(c *Console, _ string) error {
 		return errors.New("the thread is not in a transaction")
 	case !traits.Emulated:
 		return errors.New("hardware does not reveal a footprint; the emulator does (--engine emulate)")
+	case t.Capacity == 0:
+		return errors.New("the thread's last transaction ended before the history begins")
 	}
 	whose := map[debug.Outcome]string{debug.Undecided: "The transaction has", debug.Succeeded: "The last transaction committed with", debug.Failed: "The transaction aborted with"}
 	c.printf("%s %s.\n", whose[t.Outcome], footprintSize(t))

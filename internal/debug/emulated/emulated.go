@@ -5,18 +5,23 @@
 // transaction fails, and the run is the one that its seed gives under tmrun.
 // Only one of the two goroutines ever runs: each hands over on a channel.
 //
+// All the while, package history records the run. When the user goes back, the
+// machine stays held at the present, and the target shows a player in its place
+// (past.go, backward.go).
+//
 // The first process is debugged. Its children run, and are not stopped in.
 package emulated
 
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"sync/atomic"
 	"syscall"
 
-	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug"
+	"github.com/powertm/powertm/internal/debug/history"
 	"github.com/powertm/powertm/internal/machine/kernel"
 	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/observe/incident"
@@ -35,22 +40,25 @@ type Target struct {
 	restartClock func()
 	ended        bool // the machine has been freed
 
-	// What the hooks look for.
-	plan        debug.Plan
-	filter      [1 << 12]bool // the hashes of the breakpoints
-	alert       atomic.Bool   // the next arrival needs more than the filter
+	final debug.Stop // how the program ended
+
+	lookout
+	past
+	limit   history.Limit
+	stopped debug.ThreadID // the one that the last stop concerned
+	watches []debug.Watch  // those that the machine's translation cache allows for
+
+	alert       atomic.Bool // the next arrival needs more than the filter
 	interrupted atomic.Bool
 	killing     bool
-	stepFrom    position
-	news        map[debug.ThreadID]*debug.Stop // to report when the thread next arrives
-	deferred    []func()                       // what cannot be done inside an observer
+	deferred    []func() // what cannot be done inside an observer
 	wroteMemory bool
 
 	signaled debug.ThreadID // the thread that is held before a signal
 	signal   syscall.Signal
 	raised   map[debug.ThreadID]syscall.Signal // by the user, who need not be told
 
-	last map[debug.ThreadID]*debug.Transaction // each thread's latest to have ended
+	last map[debug.ThreadID]*debug.Transaction // each thread's latest to have ended, if it was seen to
 }
 
 // A hold is the way in which the machine is kept from running.
@@ -64,55 +72,25 @@ const (
 )
 
 // Start loads a program, and stops before its first instruction.
-func Start(config kernel.Config) (*Target, error) {
+func Start(config kernel.Config, limit history.Limit) (*Target, error) {
 	k, err := kernel.New(config)
 	if err != nil {
 		return nil, err
 	}
-	first := k.FirstTasks()[0]
-	return &Target{
-		kernel: k, pid: first.PID(), space: first.CPU().Space, restartClock: k.StopClock(),
+	t := &Target{
+		kernel: k, pid: k.FirstTasks()[0].PID(), limit: limit, restartClock: k.StopClock(),
 		stops: make(chan debug.Stop), goOn: make(chan struct{}), dozing: make(chan struct{}, 1),
-		news: map[debug.ThreadID]*debug.Stop{}, raised: map[debug.ThreadID]syscall.Signal{},
-		last: map[debug.ThreadID]*debug.Transaction{},
-	}, nil
+		lookout: lookout{news: map[debug.ThreadID]*debug.Stop{}, reported: map[debug.ThreadID]position{}},
+		raised:  map[debug.ThreadID]syscall.Signal{}, last: map[debug.ThreadID]*debug.Transaction{},
+	}
+	t.startHistory()
+	k.Debug(hooks{t})
+	return t, nil
 }
 
 // Traits implements debug.Target.
 func (t *Target) Traits() debug.Traits {
 	return debug.Traits{Arch: debug.Power(), PID: t.pid, Live: true, Emulated: true}
-}
-
-func (t *Target) tasks() []*kernel.Task {
-	if t.ended {
-		return nil
-	}
-	return t.kernel.FirstTasks()
-}
-
-func (t *Target) task(id debug.ThreadID) (*kernel.Task, error) {
-	if !t.ended {
-		if task := t.kernel.Task(int(id)); task != nil && task.PID() == t.pid {
-			return task, nil
-		}
-	}
-	return nil, debug.ErrNoThread
-}
-
-// Threads implements debug.Target.
-func (t *Target) Threads() (threads []debug.Thread) {
-	for _, task := range t.tasks() {
-		threads = append(threads, debug.Thread{ID: debug.ThreadID(task.CPU().ID), Name: task.Name()})
-	}
-	return threads
-}
-
-// Mappings implements debug.Target.
-func (t *Target) Mappings() []symbols.Mapping {
-	if tasks := t.tasks(); len(tasks) > 0 {
-		return symbols.Mappings(tasks[0].Mappings())
-	}
-	return nil
 }
 
 // Image returns the host path of the program, and its auxiliary vector.
@@ -140,46 +118,83 @@ func (t *Target) SetSignal(id debug.ThreadID, signal syscall.Signal) error {
 
 // Resume implements debug.Target.
 func (t *Target) Resume(ctx context.Context, plan *debug.Plan) (debug.Stop, error) {
-	if t.ended {
+	if t.ended && !t.inPast {
 		return debug.Stop{}, debug.ErrNotRunning
 	}
 	if ctx.Err() != nil {
 		return debug.Stop{Kind: debug.Interrupted}, nil
 	}
-	if err := t.adopt(plan); err != nil {
+	from := t.now()
+	if err := t.prepare(plan); err != nil {
 		return debug.Stop{}, err
 	}
-	t.release()
-	stop := t.await(ctx)
-	t.restartClock = t.kernel.StopClock()
-	if stop.Kind == debug.Exited {
-		t.close()
+	var stop *debug.Stop
+	var err error
+	if plan.Backward {
+		stop, err = t.rewind(ctx)
+	} else if t.inPast {
+		stop, err = t.replay(ctx)
 	}
-	return stop, nil
+	if err != nil {
+		return debug.Stop{}, err
+	}
+	if stop == nil {
+		stop = new(t.runOn(ctx))
+	}
+	t.stopped = stop.Thread
+	return *stop, t.retrace(stop, from)
 }
 
-func (t *Target) adopt(plan *debug.Plan) error {
-	if plan.Step != 0 {
-		task, err := t.task(plan.Step)
+// prepare notes where the threads stand that the plan concerns.
+func (t *Target) prepare(plan *debug.Plan) error {
+	if plan.Step == 0 {
+		clear(t.trail)
+	} else {
+		th, err := t.thread(plan.Step)
 		if err != nil {
 			return err
 		}
-		t.stepFrom = positionOf(task.CPU())
+		const longestTrail = 1 << 16
+		if t.stepFrom, th.cpu.Careful = th.position(), true; len(t.trail) >= longestTrail {
+			clear(t.trail)
+		}
+		t.trail[footstep{plan.Step, t.stepFrom}] = t.now()
 	}
-	if t.held == outsideRun || !slices.Equal(plan.Watches, t.plan.Watches) {
-		t.kernel.Debug(hooks{t})
+	if th, err := t.thread(t.stopped); err == nil {
+		t.reported[t.stopped] = th.position()
 	}
-	t.plan = *plan
-	clear(t.filter[:])
-	for addr := range plan.Breakpoints {
-		t.filter[t.slot(addr)] = true
+	if t.adopt(plan); !t.wantsTransactions() { // so the next commit may pass unseen
+		maps.DeleteFunc(t.last, func(_ debug.ThreadID, last *debug.Transaction) bool {
+			return last == nil || last.Outcome == debug.Succeeded
+		})
 	}
-	t.interrupted.Store(false)
-	t.alert.Store(true)
 	return nil
 }
 
-func (t *Target) slot(addr uint64) uint64 { return addr >> 2 % uint64(len(t.filter)) }
+// runOn lets the machine run until its next stop.
+func (t *Target) runOn(ctx context.Context) debug.Stop {
+	if t.ended {
+		return t.final
+	}
+	machine := t.kernel.Machine()
+	if machine.Attend(t.attention()); !slices.Equal(t.watches, t.plan.Watches) {
+		t.watches = t.plan.Watches
+		machine.ForgetPages()
+	}
+	if task := t.kernel.Current(); task != nil {
+		task.CPU().Careful = true // it may be in the middle of translated code
+	}
+	t.interrupted.Store(false)
+	t.alert.Store(true)
+	t.release()
+	stop := t.await(ctx)
+	t.restartClock, t.present = t.kernel.StopClock(), t.recorder.Now()
+	if stop.Kind == debug.Exited {
+		t.final = stop
+		t.close()
+	}
+	return stop
+}
 
 // release lets the machine run.
 func (t *Target) release() {
@@ -227,7 +242,8 @@ func (t *Target) Rest() {}
 
 // Kill implements debug.Target.
 func (t *Target) Kill() error {
-	if t.ended {
+	defer t.forgetHistory()
+	if t.inPast = false; t.ended {
 		return nil
 	}
 	t.killing, t.plan = true, debug.Plan{}
@@ -245,7 +261,7 @@ func (t *Target) Kill() error {
 // Detach waits for the program to end, and kills it if ctx ends first.
 func (t *Target) Detach(ctx context.Context) error {
 	defer t.Kill() //nolint:errcheck // it cannot fail
-	for !t.ended {
+	for t.inPast = false; !t.ended; {
 		switch stop, err := t.Resume(ctx, &debug.Plan{}); {
 		case err != nil:
 			return err
@@ -259,6 +275,7 @@ func (t *Target) Detach(ctx context.Context) error {
 }
 
 func (t *Target) close() {
+	t.recorder.Close()
 	t.kernel.Debug(nil)
 	t.kernel.Close()
 	t.ended = true

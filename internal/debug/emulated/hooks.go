@@ -4,7 +4,8 @@ import (
 	"slices"
 	"syscall"
 
-	"github.com/powertm/powertm/htm"
+	"golang.org/x/sys/unix"
+
 	"github.com/powertm/powertm/internal/debug"
 	"github.com/powertm/powertm/internal/machine/kernel"
 	"github.com/powertm/powertm/internal/machine/memory"
@@ -14,33 +15,60 @@ import (
 // hooks is the Target as the machine sees it. Its methods run on the machine's goroutine.
 type hooks struct{ *Target }
 
-// A position tells whether a thread has moved.
-type position struct {
-	pc, retired uint64
-	state       htm.State
-}
-
-func positionOf(c *power.CPU) position { return position{c.PC, c.Retired(), c.MSR.TS()} }
-
 func (h hooks) pause(how hold, stop debug.Stop) {
-	h.held = how
-	h.stops <- stop
-	<-h.goOn
+	if !h.killing {
+		h.held = how
+		h.stops <- stop
+		<-h.goOn
+	}
 }
 
-func (h hooks) debugs(c *power.CPU) bool {
-	_, err := h.task(debug.ThreadID(c.ID))
-	return err == nil
+// debugged returns the thread of a CPU, if that is the first process's.
+func (h hooks) debugged(c *power.CPU) (thread, bool) {
+	task, err := h.task(debug.ThreadID(c.ID))
+	if err != nil {
+		return thread{}, false
+	}
+	return liveThread(task), true
 }
 
-// Arrived is called before every instruction, so its common case is short.
-func (h hooks) Arrived(c *power.CPU) (wroteMemory bool) {
-	if c.Space == h.space && !h.filter[h.slot(c.PC)] && !h.alert.Load() {
+func (h hooks) Starting(c *power.CPU) (changed bool) {
+	if c.Space != h.space {
+		if th, ok := h.debugged(c); ok {
+			h.startHistory()
+			h.recorder.Starting(c)
+			c.Careful = true
+			return h.arrive(c, &debug.Stop{Kind: debug.Execed, Thread: th.id(), PC: c.PC})
+		}
+	}
+	h.recorder.Starting(c)
+	return h.Arrived(c)
+}
+
+func (h hooks) Stopping(c *power.CPU)     { h.recorder.Stopping(c) }
+func (h hooks) Changed(task *kernel.Task) { h.recorder.Changed(task) }
+func (h hooks) Answered(value uint64)     { h.recorder.Answered(value) }
+
+func (h hooks) Reordered(_ *power.CPU, addr uint64, found, left []byte) {
+	h.recorder.Reordered(addr, found, left)
+}
+
+// Arrived is called very often, so its common case is short.
+func (h hooks) Arrived(c *power.CPU) (changed bool) {
+	if !c.Careful && !h.filter[h.slot(c.PC)] && !h.alert.Load() {
 		return false
 	}
-	h.doDeferred()
-	if stop, ok := h.reasonToStop(c); ok && !h.killing {
-		h.pause(inHook, stop)
+	for len(h.deferred) > 0 {
+		f := h.deferred[0]
+		h.deferred = h.deferred[1:]
+		f()
+	}
+	return h.arrive(c, h.reasonToStop(c))
+}
+
+func (h hooks) arrive(c *power.CPU, stop *debug.Stop) (changed bool) {
+	if stop != nil {
+		h.pause(inHook, *stop)
 	}
 	if h.killing {
 		c.Limit(0)
@@ -51,117 +79,60 @@ func (h hooks) Arrived(c *power.CPU) (wroteMemory bool) {
 	if h.plan.Step != 0 || len(h.news) > 0 || h.interrupted.Load() {
 		h.alert.Store(true)
 	}
-	wroteMemory, h.wroteMemory = h.wroteMemory, false
-	return wroteMemory
+	changed, h.wroteMemory = h.wroteMemory, false
+	return changed
 }
 
-func (h hooks) doDeferred() {
-	for len(h.deferred) > 0 {
-		f := h.deferred[0]
-		h.deferred = h.deferred[1:]
-		f()
+func (h hooks) reasonToStop(c *power.CPU) *debug.Stop {
+	c.Careful = false
+	var id debug.ThreadID
+	if th, ok := h.debugged(c); ok {
+		if stop := h.arrived(th, c.Remaining <= 0); stop != nil {
+			return stop
+		}
+		if id = th.id(); h.plan.Step != 0 && h.kernel.Task(int(h.plan.Step)) == nil {
+			return &debug.Stop{Kind: debug.ThreadEnded, Thread: id, PC: c.PC}
+		}
 	}
+	if h.interrupted.Load() {
+		return &debug.Stop{Kind: debug.Interrupted, Thread: id, PC: c.PC}
+	}
+	return nil
 }
 
-func (h hooks) reasonToStop(c *power.CPU) (debug.Stop, bool) {
-	id := debug.ThreadID(c.ID)
-	if !h.debugs(c) {
-		id = 0
-	} else if c.Space != h.space {
-		h.space = c.Space
-		clear(h.news)
-		return debug.Stop{Kind: debug.Execed, Thread: id, PC: c.PC}, true
-	} else if stop := h.trap(id, c); stop != nil {
-		return *stop, true
-	}
-	if h.plan.Step != 0 && h.kernel.Task(int(h.plan.Step)) == nil && id != 0 {
-		return debug.Stop{Kind: debug.ThreadEnded, Thread: id, PC: c.PC}, true
-	}
-	return debug.Stop{Kind: debug.Interrupted, Thread: id, PC: c.PC}, h.interrupted.Load()
-}
-
-// trap returns what the plan has to say of a thread's arrival, or nil.
-func (h hooks) trap(id debug.ThreadID, c *power.CPU) *debug.Stop {
-	stop, breaks := h.news[id], h.plan.Breakpoints[c.PC]
-	stepped := id == h.plan.Step && positionOf(c) != h.stepFrom
-	// A breakpoint waits for the thread's turn. Then no other thread can slip
-	// past while gdb lifts the breakpoint to step off it.
-	if stop == nil && !stepped && (!breaks || c.Postpone()) {
-		return nil
-	}
-	stop = h.newsOf(id)
-	delete(h.news, id)
-	stop.Thread, stop.PC, stop.AtBreakpoint, stop.Stepped = id, c.PC, breaks, stepped
-	return stop
-}
-
-func (h hooks) newsOf(id debug.ThreadID) *debug.Stop {
-	if h.news[id] == nil {
-		h.news[id] = &debug.Stop{}
-	}
-	h.alert.Store(true)
-	return h.news[id]
-}
-
-// Accessing notes what a watched range held, to report once the instruction is done.
 func (h hooks) Accessing(c *power.CPU, addr, size uint64, access memory.Access) (watched bool) {
-	for _, w := range h.plan.Watches {
-		if memory.PageStart(addr) < memory.PageStart(w.Addr) || memory.PageStart(addr) > w.Addr+w.Size-1 {
-			continue
-		}
-		watched = true
-		wanted := access == memory.Write && w.Write || access == memory.Read && w.Read
-		if !wanted || addr >= w.Addr+w.Size || addr+size <= w.Addr || !h.debugs(c) {
-			continue
-		}
-		stop := h.newsOf(debug.ThreadID(c.ID))
-		if !slices.ContainsFunc(stop.Touched, func(t debug.Touch) bool { return t.Watch == w }) {
-			old := make([]byte, w.Size)
-			_, _ = h.Memory(debug.ThreadID(c.ID), debug.OwnView).ReadAt(old, int64(w.Addr)) // what is unmapped stays zero
-			stop.Touched = append(stop.Touched, debug.Touch{Watch: w, Old: old})
+	shared := h.recorder.Accessing(c, addr, size, access)
+	touched, nearby := h.watching(addr, size, access)
+	if touched != nil {
+		if th, ok := h.debugged(c); ok {
+			h.touching(th, touched)
 		}
 	}
-	return watched
+	return shared || nearby
 }
 
-// Observe keeps each transaction's end. It stops at a failure at once, while
-// the stores are not undone and the other thread is still at its access.
 func (h hooks) Observe(event *power.Event) {
-	c, id := event.CPU, debug.ThreadID(event.CPU.ID)
-	if !h.debugs(c) || h.killing {
-		return
+	if event.Kind == power.Began {
+		h.recorder.Began(event.CPU)
 	}
-	switch event.Kind {
-	case power.Began:
-		if h.plan.Catch&debug.Began != 0 {
-			h.newsOf(id).Event = debug.Began
-		}
-	case power.Committed:
-		h.last[id] = h.describe(c, debug.Succeeded)
-		h.last[id].TEXASR = c.TEXASR.WithLevel(0)
-		if h.plan.Catch&debug.Committed != 0 {
-			h.newsOf(id).Event = debug.Committed
-		}
-	case power.Failed:
-		failed := h.describe(c, debug.Failed)
-		failed.FailedAt, failed.Conflict = event.PC, h.conflictOf(event)
-		h.last[id] = failed
-		// What the thread had to report will not have happened.
-		began := h.news[id] != nil && h.news[id].Event == debug.Began
-		if c.MSR.TS() == htm.Transactional {
-			delete(h.news, id)
-		}
-		if began {
-			h.pause(inObserver, debug.Stop{Thread: id, PC: event.PC, Event: debug.Began})
-		}
-		if h.plan.Catch&debug.Aborted != 0 {
-			h.pause(inObserver, debug.Stop{Thread: id, PC: event.PC, Event: debug.Aborted})
+	if event.Kind == power.Failed {
+		h.recorder.Failed(event, func() { h.report(event) })
+	} else if h.wantsTransactions() {
+		h.report(event)
+	}
+}
+
+func (h hooks) report(event *power.Event) {
+	if th, ok := h.debugged(event.CPU); ok {
+		for _, stop := range h.observed(th, event) {
+			h.pause(inObserver, stop)
 		}
 	}
 }
 
 func (h hooks) Signal(task *kernel.Task, signal syscall.Signal) syscall.Signal {
 	id := debug.ThreadID(task.CPU().ID)
+	h.recorder.Signaled(task, signal)
 	if h.raised[id] == signal {
 		delete(h.raised, id)
 		return signal
@@ -177,6 +148,17 @@ func (h hooks) Signal(task *kernel.Task, signal syscall.Signal) syscall.Signal {
 		return 0
 	}
 	return h.signal
+}
+
+func (h hooks) Exiting(task *kernel.Task, status unix.WaitStatus) {
+	h.recorder.Exiting(task, syscall.WaitStatus(status))
+	if h.recorder.Close(); h.plan.Catch&debug.Exiting != 0 {
+		h.pause(inHook, exitStop(liveThread(task), syscall.WaitStatus(status)))
+	}
+}
+
+func exitStop(th thread, status syscall.WaitStatus) debug.Stop {
+	return debug.Stop{Thread: th.id(), PC: th.cpu.PC, Event: debug.Exiting, Status: status}
 }
 
 func (h hooks) Doze() (wake func()) {

@@ -9,25 +9,26 @@ import (
 	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/debug"
 	"github.com/powertm/powertm/internal/debug/expr"
+	"github.com/powertm/powertm/internal/machine/kernel"
+	"github.com/powertm/powertm/internal/machine/kernel/arch"
 	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power"
 )
 
 // Registers implements debug.Target.
 func (t *Target) Registers(id debug.ThreadID, state debug.State) (*debug.Registers, error) {
-	task, err := t.task(id)
+	th, err := t.thread(id)
 	if err != nil {
 		return nil, err
 	}
-	c := task.CPU()
+	c := th.cpu
 	if state == debug.Running {
-		pc, _ := c.Executing()
-		return &debug.Registers{Power: task.PeekRegisters(&c.Registers, pc)}, nil
+		return &debug.Registers{Power: th.Context().Export(&c.Registers, th.position().pc)}, nil
 	}
 	if c.Checkpoint() == nil {
 		return nil, debug.ErrNoTransaction
 	}
-	return &debug.Registers{Power: task.PeekRegisters(c.Checkpoint(), c.TFHAR)}, nil
+	return &debug.Registers{Power: th.Context().Checkpointed(c.Checkpoint())}, nil
 }
 
 // SetRegisters implements debug.Target. The MSR stays as it is.
@@ -36,12 +37,13 @@ func (t *Target) SetRegisters(id debug.ThreadID, state debug.State, regs *debug.
 	if err != nil {
 		return err
 	}
+	defer t.recordChange(task)
 	c, r := task.CPU(), &regs.Power
 	if state == debug.Checkpoint {
 		if c.Checkpoint() == nil {
 			return debug.ErrNoTransaction
 		}
-		task.PokeRegisters(c.Checkpoint(), r)
+		*c.Checkpoint() = arch.Import(r)
 		c.TFHAR = r.NIP
 		return nil
 	}
@@ -50,9 +52,15 @@ func (t *Target) SetRegisters(id debug.ThreadID, state debug.State, regs *debug.
 	} else if r.NIP != pc {
 		task.Jump(r.NIP)
 	}
-	task.PokeRegisters(&c.Registers, r)
+	c.Registers = arch.Import(r)
 	c.TFHAR, c.TEXASR, c.TFIAR = r.TFHAR, r.TEXASR, r.TFIAR
 	return nil
+}
+
+// recordChange puts on the tape what the user has done to a task.
+func (t *Target) recordChange(task *kernel.Task) {
+	t.recorder.Changed(task)
+	t.recorder.Now()
 }
 
 // Stale implements debug.WeakTarget.
@@ -67,27 +75,42 @@ func (t *Target) Stale(id debug.ThreadID, addr, size uint64) [][]byte {
 	return nil
 }
 
-// Transaction implements debug.Target.
+// Transaction implements debug.Target. Commits are not watched unless the plan
+// asks, so one that has ended may have only what the registers say: see Recall.
 func (t *Target) Transaction(id debug.ThreadID) *debug.Transaction {
-	task, err := t.task(id)
+	th, err := t.thread(id)
 	if err != nil {
 		return nil
 	}
-	c := task.CPU()
-	if c.MSR.TS().Active() && !c.Doomed() {
-		return t.describe(c, debug.Undecided)
+	c := th.cpu
+	if c.MSR.TS().Active() && !c.Doomed() && !c.TEXASR.Failed() {
+		return t.describe(th, debug.Undecided)
 	}
-	if t.last[id] == nil {
-		return nil
+	if last := t.last[id]; last != nil && last.Outcome == debug.Failed == c.TEXASR.Failed() {
+		known := *last
+		known.State = c.MSR.TS()
+		return &known
 	}
-	last := *t.last[id]
-	last.State = c.MSR.TS()
-	return &last
+	regs, _ := t.Registers(id, debug.Running) // the thread is there
+	return debug.TransactionIn(regs)
 }
 
-func (t *Target) describe(c *power.CPU, outcome debug.Outcome) *debug.Transaction {
+// describeEnd describes a transaction that is committing or has just failed.
+func (t *Target) describeEnd(th thread, event *power.Event) *debug.Transaction {
+	if event.Kind == power.Committed {
+		committed := t.describe(th, debug.Succeeded)
+		committed.TEXASR = committed.TEXASR.WithLevel(0)
+		return committed
+	}
+	failed := t.describe(th, debug.Failed)
+	failed.FailedAt, failed.Conflict = event.PC, t.conflictOf(event)
+	return failed
+}
+
+func (t *Target) describe(th thread, outcome debug.Outcome) *debug.Transaction {
+	c := th.cpu
 	described := &debug.Transaction{
-		State: c.MSR.TS(), Outcome: outcome, Begin: c.TFHAR - 4, TEXASR: c.TEXASR, Capacity: c.Capacity(),
+		State: c.MSR.TS(), Outcome: outcome, Begin: c.TFHAR - 4, TEXASR: c.TEXASR, Capacity: th.Capacity(),
 	}
 	lines := c.Footprint()
 	for i := range lines {
@@ -183,32 +206,39 @@ type memoryView struct {
 }
 
 // hidden calls f with each part of b that another transaction has written, and what it held before.
-func (m memoryView) hidden(b []byte, addr uint64, f func(part, old []byte)) {
-	for _, task := range m.tasks() {
-		lines := task.CPU().Footprint()
+func (m memoryView) hidden(b []byte, addr uint64, f func(part, old []byte, holder *power.CPU, line *power.Line)) {
+	for _, th := range m.threads() {
+		lines := th.cpu.Footprint()
 		for i := range lines {
 			line := &lines[i]
 			start, end := max(addr, line.Addr), min(addr+uint64(len(b)), line.Addr+power.LineSize)
-			if start < end && line.Written() && debug.ThreadID(task.CPU().ID) != m.own {
-				f(b[start-addr:end-addr], line.Old[start-line.Addr:end-line.Addr])
+			if start < end && line.Written() && th.id() != m.own {
+				f(b[start-addr:end-addr], line.Old[start-line.Addr:end-line.Addr], th.cpu, line)
 			}
 		}
 	}
 }
 
 func (m memoryView) ReadAt(b []byte, off int64) (int, error) {
-	tasks := m.tasks()
-	if len(tasks) == 0 {
+	var peek func(uint64, []byte) (int, error)
+	if m.inPast {
+		peek = m.player.Peek
+	} else if tasks := m.tasks(); len(tasks) > 0 {
+		peek = tasks[0].CPU().Space.Peek
+	} else {
 		return 0, debug.ErrNotRunning
 	}
-	n, err := guarded(tasks[0].CPU().Space.Peek, uint64(off), b)
-	m.hidden(b[:n], uint64(off), func(part, old []byte) { copy(part, old) })
+	n, err := guarded(peek, uint64(off), b)
+	m.hidden(b[:n], uint64(off), func(part, old []byte, _ *power.CPU, _ *power.Line) { copy(part, old) })
 	return n, err
 }
 
 // WriteAt reaches a line that the thread's own transaction has written as one of
 // its stores, which a failure undoes. Everywhere else the write is for good.
 func (m memoryView) WriteAt(b []byte, off int64) (int, error) {
+	if m.inPast {
+		return 0, debug.ErrInPast
+	}
 	tasks := m.tasks()
 	if len(tasks) == 0 {
 		return 0, debug.ErrNotRunning
@@ -218,6 +248,9 @@ func (m memoryView) WriteAt(b []byte, off int64) (int, error) {
 	m.plan.Catch, m.wroteMemory = 0, true
 	defer func() { m.plan.Catch = caught }()
 	n, err := guarded(tasks[0].CPU().Space.Poke, uint64(off), b)
-	m.hidden(b[:n], uint64(off), func(part, old []byte) { copy(old, part) })
+	m.hidden(b[:n], uint64(off), func(part, old []byte, holder *power.CPU, line *power.Line) {
+		copy(old, part)
+		m.recorder.Rewrote(holder, line)
+	})
 	return n, err
 }

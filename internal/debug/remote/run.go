@@ -116,9 +116,7 @@ func (c *connection) resume(actions string) string {
 			}
 		}
 	}
-	// On POWER, gdb expects a watchpoint to trap before the access, and steps over it unwatched.
-	if touched := c.stop.Touched; len(touched) > 0 && plan.Step == c.stop.Thread && !slices.Contains(plan.Watches, touched[0].Watch) {
-		c.stop = debug.Stop{Thread: plan.Step, Stepped: true}
+	if c.stepsOverWatch(&plan) {
 		return c.stopReply()
 	}
 	if c.stop.Kind == debug.Signaled {
@@ -188,6 +186,8 @@ func (c *connection) stopReply() string {
 		signal = stop.Signal
 	case stop.Kind == debug.Interrupted || stop.Kind == debug.Deadlocked:
 		signal = syscall.SIGINT
+	case stop.Kind == debug.HistoryBegins:
+		why = "replaylog:begin;"
 	case len(stop.Touched) > 0:
 		w := stop.Touched[0].Watch
 		why = fmt.Sprintf("%swatch:%x;", map[[2]bool]string{{true, false}: "r", {true, true}: "a"}[[2]bool{w.Read, w.Write}], w.Addr)

@@ -149,7 +149,7 @@ var handlers = []struct {
 	{"qSupported", func(c *connection, features string) string {
 		c.withPID = strings.Contains(features, "multiprocess+")
 		return fmt.Sprintf("PacketSize=%x;QStartNoAckMode+;QPassSignals+;swbreak+;hwbreak+;vContSupported+;multiprocess+;"+
-			"qXfer:features:read+;qXfer:auxv:read+;qXfer:exec-file:read+;qXfer:threads:read+", maxPacket)
+			"qXfer:features:read+;qXfer:auxv:read+;qXfer:exec-file:read+;qXfer:threads:read+", maxPacket) + c.reverseFeatures()
 	}},
 	{"QStartNoAckMode", func(c *connection, _ string) string { c.noAck = true; return ok }},
 	{"QPassSignals:", (*connection).passSignals},
@@ -181,6 +181,7 @@ var handlers = []struct {
 	{"C", resumeWith("C")},
 	{"s", resumeWith("s")},
 	{"S", resumeWith("S")},
+	{"b", (*connection).goBack},
 	{"vFile:", (*connection).fileOperation},
 	{"vKill", (*connection).kill},
 	{"k", (*connection).kill},

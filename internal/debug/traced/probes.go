@@ -35,7 +35,7 @@ func (p *probes) prepare(t *target, plan *debug.Plan) {
 	if p.entering == nil {
 		p.entering = map[debug.ThreadID]uint64{}
 	}
-	if isPower && (plan.Catch != 0 || len(p.entering) > 0) {
+	if isPower && (plan.Catch&^debug.Exiting != 0 || len(p.entering) > 0) {
 		p.search(t)
 	}
 }

@@ -23,16 +23,48 @@ type Debugger interface {
 	// Signal is called before a task takes a signal, and returns the one that
 	// it is to take, or 0 for none. Its transaction is still as it was.
 	Signal(t *Task, sig unix.Signal) unix.Signal
+	// Changed says that the kernel is changing a task's registers, or has. The task may be new, or gone.
+	Changed(t *Task)
+	// Answered is given each time and each random number that an instruction reads.
+	Answered(value uint64)
+	// Exiting is called before the first process ends, while its threads and memory are still there.
+	Exiting(t *Task, status unix.WaitStatus)
 	// Doze is called before the machine waits for the host, and wake after.
 	// The machine is as good as stopped in between.
 	Doze() (wake func())
 }
 
-// Debug attaches a debugger, or with nil removes it. Call it again whenever the
-// debugger watches other memory.
+// Debug attaches a debugger, or with nil removes it.
 func (k *Kernel) Debug(d Debugger) {
 	k.debugger, k.outside.debugger = d, d
 	k.machine.Debug(d)
+}
+
+// changed tells the debugger so.
+func (t *Task) changed() {
+	if d := t.kernel.debugger; d != nil {
+		d.Changed(t)
+	}
+}
+
+// answer passes a value on its way to an instruction.
+func (k *Kernel) answer(value uint64) uint64 {
+	if k.debugger != nil {
+		k.debugger.Answered(value)
+	}
+	return value
+}
+
+// debugExit is called as each task begins to exit.
+func (t *Task) debugExit(status unix.WaitStatus) {
+	k, p := t.kernel, t.process
+	if p.exiting {
+		status = p.status
+	}
+	if k.debugger != nil && p == k.first && !k.exitAnnounced && (p.exiting || len(p.tasks) == 1) {
+		k.exitAnnounced = true
+		k.debugger.Exiting(t, status)
+	}
 }
 
 // debugSignal lets the debugger replace a signal, and reports whether one is left.
@@ -77,6 +109,12 @@ func (k *Kernel) KillAll() {
 // Model returns the kind of processor.
 func (k *Kernel) Model() power.Model { return k.config.Model }
 
+// Machine returns the processor.
+func (k *Kernel) Machine() *power.Machine { return k.machine }
+
+// Current returns the task whose turn it is, or nil.
+func (k *Kernel) Current() *Task { return k.sched.current }
+
 // FirstTasks returns the threads of the first process, the oldest first.
 func (k *Kernel) FirstTasks() []*Task {
 	return slices.DeleteFunc(slices.Clone(k.first.tasks), func(t *Task) bool { return t.mm == nil })
@@ -92,6 +130,9 @@ func (k *Kernel) Task(tid int) *Task {
 
 // CPU returns the task's processor state.
 func (t *Task) CPU() *power.CPU { return t.cpu }
+
+// Exited reports whether the task has ended.
+func (t *Task) Exited() bool { return t.exited }
 
 // Name returns the task's name, as /proc/pid/comm does.
 func (t *Task) Name() string { return t.name }
@@ -115,8 +156,8 @@ func (t *Task) PeekRegisters(from *power.Registers, pc uint64) regset.Registers 
 	return t.context().Export(from, pc)
 }
 
-// PokeRegisters is the counterpart of PeekRegisters.
-func (t *Task) PokeRegisters(to *power.Registers, r *regset.Registers) { *to = arch.Import(r) }
+// Context returns what it takes to export the task's registers.
+func (t *Task) Context() arch.Context { return t.context() }
 
 // Jump makes the task go on from pc. A system call that it is in is not restarted.
 func (t *Task) Jump(pc uint64) {

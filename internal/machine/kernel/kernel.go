@@ -45,6 +45,7 @@ type Kernel struct {
 	ipc            *ipc.Namespace
 	vdso           vdso.Image
 	debugger       Debugger
+	exitAnnounced  bool // to it
 	observer       Observer
 	failureWatcher func(*power.Event)
 }
@@ -85,8 +86,8 @@ func New(config Config) (*Kernel, error) {
 	k.sched.processors = make([]*Task, config.CPUs)
 	k.sched.interleaver.Init(k.machine, &k.sched, tickInterval, config.Seed, config.Rough && !config.directed())
 	k.pool.SetObserver(mmu{k})
-	k.machine.Timebase = func() uint64 { return ticks(k.now()) }
-	k.machine.Random = k.random.Uint64
+	k.machine.Timebase = func() uint64 { return k.answer(ticks(k.now())) }
+	k.machine.Random = func() uint64 { return k.answer(k.random.Uint64()) }
 	k.machine.Observe = k.observe
 	k.machine.Inject = chance.Injector(config.Inject, config.Seed)
 	if config.WeakMemory {

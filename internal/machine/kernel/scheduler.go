@@ -82,6 +82,7 @@ func (s *scheduler) unseat(t *Task) {
 	t.barrier()
 	t.cpu.Abort(htm.CauseReschedule)
 	t.math.GiveUp(t.cpu)
+	t.changed()
 
 	processor, i := t.cpu.Processor, slices.Index(s.busy, t)
 	s.processors[processor] = nil
@@ -166,6 +167,7 @@ func (k *Kernel) runUser(t *Task, budget int) power.Trap {
 	if !t.inUser {
 		t.inUser = true
 		t.math.Restore(t.cpu)
+		t.changed()
 		if s.reorderer != nil {
 			t.orderReturn()
 			if !k.config.directed() {
@@ -187,7 +189,7 @@ func (k *Kernel) runUser(t *Task, budget int) power.Trap {
 // updateQuiet tells the processor whether Kernel.observe would have anything to do
 // when the task begins or commits a transaction.
 func (k *Kernel) updateQuiet(t *Task) {
-	k.machine.Quiet = k.sched.interleaver.Quiet() && k.observer == nil && k.debugger == nil && t.failures.Count == 0 && t.ownFault() == nil
+	k.machine.Quiet = k.sched.interleaver.Quiet() && k.observer == nil && t.failures.Count == 0 && t.ownFault() == nil
 }
 
 func (k *Kernel) account(t *Task, instructions uint64) {

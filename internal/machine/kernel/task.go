@@ -101,6 +101,7 @@ func (k *Kernel) newTask(p *Process, tid int, mm *addressSpace, table *files.Tab
 	t.signals.stack.Flags, t.credentials = signal.StackDisabled, host.Own()
 	k.tasks[tid] = t
 	p.tasks = append(p.tasks, t)
+	t.changed()
 	return t
 }
 
@@ -151,7 +152,9 @@ func (t *Task) runKernel() {
 	if t.resume == nil {
 		t.resume, t.stop = iter.Pull(t.kernelLoop)
 	}
+	t.changed()
 	t.resume()
+	t.changed()
 }
 
 // leaveTurn returns to the scheduler.

@@ -52,6 +52,7 @@ func (p *Process) kill() {
 // exit ends the task. It does not return.
 func (t *Task) exit(status unix.WaitStatus) {
 	k, p := t.kernel, t.process
+	t.debugExit(status)
 	t.traceUnfinished("= ?")
 	t.traceExit(status)
 	k.chargeCPUTime()

@@ -59,7 +59,9 @@ func (s *Space) copy(addr uint64, buf []byte, access Access, translate func(uint
 			if frame.Code != nil {
 				frame.Code.Overwriting(offset, n)
 			}
-			copy(frame.Data[offset:], buf[done:])
+			if copy(frame.Data[offset:], buf[done:]); s.watcher != nil {
+				s.watcher.Wrote(addr, buf[done:][:n])
+			}
 		}
 		done += int(n)
 		addr += n

@@ -17,7 +17,7 @@ func (s *Space) Supply(addr uint64, contents []byte) error {
 	frame, err := s.pool.allocate()
 	if err == nil {
 		copy(frame.Data[:], contents)
-		s.pages[addr] = frame
+		s.setFrame(addr, frame)
 	}
 	return err
 }

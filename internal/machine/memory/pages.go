@@ -79,7 +79,7 @@ func (s *Space) fault(r *Region, addr uint64, access Access) (frame *Frame, err 
 		if err != nil {
 			return nil, err
 		}
-		s.pages[addr] = frame
+		s.setFrame(addr, frame)
 	}
 	if access != Write || !needsCopy(r, frame) {
 		return frame, nil
@@ -91,7 +91,7 @@ func (s *Space) fault(r *Region, addr uint64, access Access) (frame *Frame, err 
 	s.invalidate(addr)
 	*own.Data = *frame.Data
 	s.pool.release(frame)
-	s.pages[addr] = own
+	s.setFrame(addr, own)
 	return own, nil
 }
 
@@ -128,6 +128,6 @@ func (s *Space) Discard(start, end uint64) {
 	for _, addr := range s.residentIn(start, end) {
 		s.invalidate(addr)
 		s.pool.release(s.pages[addr])
-		delete(s.pages, addr)
+		s.dropFrame(addr)
 	}
 }

@@ -66,6 +66,7 @@ type Space struct {
 	peak    int               // the most pages that it had before any was dropped
 	recent  [recentPages]translation
 	code    CodeChanges
+	watcher Watcher
 }
 
 // CodeChanges counts the times that code from a file has been mapped, and unmapped.
@@ -157,7 +158,9 @@ func (s *Space) Map(r Region) error {
 	if s.insert(r); r.isFileCode() {
 		s.code.Added++
 	}
-	s.merge(r.Start, r.End)
+	if s.merge(r.Start, r.End); s.watcher != nil {
+		s.watcher.Mapped(r)
+	}
 	return nil
 }
 
@@ -196,6 +199,9 @@ func (s *Space) remove(start, end uint64) {
 		}
 		r.releaseBacking()
 		s.delete(r)
+	}
+	if s.watcher != nil {
+		s.watcher.Unmapped(start, end)
 	}
 }
 
@@ -244,8 +250,8 @@ func (s *Space) Move(start, end, to uint64) error {
 	}
 	for _, addr := range s.residentIn(start, end) {
 		s.invalidate(addr)
-		s.pages[addr-start+to] = s.pages[addr]
-		delete(s.pages, addr)
+		s.setFrame(addr-start+to, s.pages[addr])
+		s.dropFrame(addr)
 	}
 	s.remove(start, end)
 	return nil

@@ -54,7 +54,7 @@ func (c *CPU) reachLine(addr, size uint64, access memory.Access) []byte {
 	if !c.watched(addr, size, access) && !frame.MayFault && !touched && !c.racy(addr, access) {
 		writable := access == memory.Write && frame.Code == nil
 		c.TLB.Fill(addr, frame, writable)
-		if pages := c.machine.views[0].Pages; c.TLB != pages && c.machine.debugger == nil {
+		if pages := c.machine.views[0].Pages; c.TLB != pages {
 			pages.Fill(addr, frame, writable) // where the journal looks
 		}
 	}

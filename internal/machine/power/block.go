@@ -69,6 +69,8 @@ type blockCache struct {
 	generation uint64 // counts flushes
 	views      *tlb.Views
 	scratch    [maxBlockLength]insn
+
+	breakpoints []uint64 // a debugger's, in order
 }
 
 type recentBlock struct {

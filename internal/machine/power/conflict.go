@@ -84,6 +84,7 @@ func (m *Machine) resolveConflicts(p physicalLine, access *Access) {
 // that nothing executes a store that may yet be undone.
 func (c *CPU) fetching(frame *memory.Frame, addr uint64) {
 	c.machine.resolveConflicts(lineAt(frame, addr), &Access{CPU: c, PC: addr, Addr: addr, Size: 4, Kind: memory.Execute})
+	c.watched(addr, 4, memory.Execute)
 	c.stopIfFailed()
 }
 

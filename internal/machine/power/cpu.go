@@ -21,6 +21,8 @@ type CPU struct {
 	ID int
 	// Processor is what the thread reads from SPRG3: the number of its CPU.
 	Processor int
+	// Careful makes a debugger hear of each instruction, from the one in progress on.
+	Careful bool
 
 	machine *Machine
 	tx      *transaction // allocated at first use
@@ -34,10 +36,10 @@ type CPU struct {
 
 	deadline   uint64 // the count of instructions when Remaining reaches 0
 	trap       Trap
-	assisting  bool // the kernel is emulating this instruction
-	followed   bool // see Follow
-	overlooked bool // see Overlook
-	arrival    arrival
+	assisting  bool     // the kernel is emulating this instruction
+	followed   bool     // see Follow
+	overlooked bool     // see Overlook
+	heard      bool     // the debugger has been told where translated code ended
 	risky      struct { // the latest access that the host may refuse
 		addr   uint64
 		access memory.Access
@@ -87,6 +89,9 @@ func (c *CPU) Run(budget int) Trap {
 	c.machine.prepare(budget)
 	c.execute()
 	c.Limit(0)
+	if d := c.machine.debugger; d != nil {
+		d.Stopping(c)
+	}
 	if c.trap.Kind != NoTrap {
 		c.Reservation = translate.Reservation{} // as Linux's return from an interrupt does
 	}
@@ -95,12 +100,11 @@ func (c *CPU) Run(budget int) Trap {
 
 func (c *CPU) execute() {
 	defer c.settle()
-	if c.machine.weak != nil {
-		c.executeWeakly()
-		return
+	if d := c.machine.debugger; d != nil && d.Starting(c) {
+		c.machine.Drain() // the history no longer leads to what memory holds
 	}
-	if c.machine.tracing.tracer != nil {
-		c.executeTraced()
+	if c.machine.weak != nil || c.machine.tracing.tracer != nil {
+		c.executeSingly()
 		return
 	}
 	if c.machine.debugger != nil {

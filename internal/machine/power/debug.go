@@ -1,6 +1,8 @@
 package power
 
 import (
+	"slices"
+
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power/tlb"
@@ -9,87 +11,99 @@ import (
 // A Debugger is called from within Run. It stops the machine by not returning,
 // so neither a transaction nor the kernel can tell that it did.
 type Debugger interface {
-	// Arrived is called once each time a CPU comes to an instruction, with its
-	// registers exact. It reports whether it changed any memory.
-	Arrived(c *CPU) (wroteMemory bool)
-	// Accessing is called before a load or store within one line. It reports
-	// whether it must hear of further accesses to that page.
+	// Starting and Stopping are called at the two ends of each Run, and Arrived
+	// between two of its instructions: before each that has a breakpoint, after
+	// each of a [CPU.Careful] one, and at some others. The registers are exact.
+	// The result says whether the call changed any memory, or ended the Run.
+	Starting(c *CPU) (changed bool)
+	Arrived(c *CPU) (changed bool)
+	Stopping(c *CPU)
+	// Accessing is called before an access within one line, unless it has said
+	// since [Machine.ForgetPages] that it need not hear of that kind in that page.
 	Accessing(c *CPU, addr, size uint64, access memory.Access) (watched bool)
+	// Reordered is called after a weakly ordered access that did not act on memory
+	// as it stood. A load found other bytes there, or a store left other bytes.
+	Reordered(c *CPU, addr uint64, found, left []byte)
 }
 
-// Debug attaches a debugger, or with nil removes it. Call it again whenever
-// Accessing would give a new answer for some page.
+// An Attention is what a debugger must hear of. All else runs at full speed.
+type Attention struct {
+	Breakpoints  []uint64 // in order
+	Transactions bool     // their Began and Committed events
+}
+
+// Debug attaches a debugger, or with nil removes it.
 func (m *Machine) Debug(d Debugger) {
 	m.debugger = d
-	m.views.Each((*tlb.TLB).Flush)
+	m.ForgetPages()
 }
 
-// An arrival is where the debugger last saw a CPU. The state tells a rollback
-// to the first instruction of a transaction from standing still there.
-type arrival struct {
-	pc        uint64
-	state     htm.State
-	postponed bool
-}
+// ForgetPages makes the next access to each page come to the debugger.
+func (m *Machine) ForgetPages() { m.views.Each((*tlb.TLB).Flush) }
 
-func (c *CPU) arrive() (wroteMemory bool) {
-	c.arrival.postponed = false
-	if d := c.machine.debugger; d != nil {
-		wroteMemory = d.Arrived(c)
+// Attend says what the debugger must hear of from now on. If that is said in the
+// middle of an instruction, its CPU must be made Careful.
+func (m *Machine) Attend(a Attention) {
+	for _, addr := range a.Breakpoints {
+		if !m.blocks.breaks(addr, 1) && m.code.Covers(addr) {
+			m.code.Restart()
+		}
 	}
-	c.arrival.pc, c.arrival.state = c.PC, c.MSR.TS()
-	return wroteMemory
+	m.blocks.breakpoints, m.attentive = a.Breakpoints, a.Transactions
 }
 
-// arriveIfMoved tells the debugger where the CPU stands at the start of a run, unless it knows.
-func (c *CPU) arriveIfMoved() {
-	if c.arrival != (arrival{pc: c.PC, state: c.MSR.TS()}) {
-		c.arrive()
-	}
-}
-
-// Postpone, within Arrived, asks for the call to be made again when the CPU
-// next runs. It reports false and does nothing if the CPU is to run on at once.
-func (c *CPU) Postpone() bool {
-	c.arrival.postponed = c.Remaining <= 0
-	return c.arrival.postponed
+// breaks reports whether there is a breakpoint at any of so many instructions.
+// No block that has one is translated.
+func (bc *blockCache) breaks(addr uint64, insns int) bool {
+	i, _ := slices.BinarySearch(bc.breakpoints, addr)
+	return i < len(bc.breakpoints) && bc.breakpoints[i]-addr < 4*uint64(insns)
 }
 
 // executeDebugged is execute, with the debugger called between instructions.
 // It cuts blocks and counts instructions in just the same way, so that a seed
 // gives the same run with a debugger as without.
 func (c *CPU) executeDebugged() {
-	c.arriveIfMoved()
-	for c.Remaining > 0 {
-		b := c.machine.blocks.lookup(c)
+	m := c.machine
+	for arrived := false; c.Remaining > 0; arrived = true {
+		b := m.blocks.lookup(c)
+		c.heard = false
+		if m.Engine == Translate && !c.Careful && !m.blocks.breaks(c.PC, len(b.insns)) && c.runTranslated(b, arrived) {
+			if c.running = nil; !c.heard && c.trap.Kind == NoTrap && !c.mustRollBack() {
+				m.debugger.Arrived(c)
+			}
+			continue
+		}
 		insns := b.insns
 		if b.needs&^c.MSR != 0 {
 			insns = c.available(insns)
 		}
-		c.interpretDebugged(insns[:min(len(insns), c.Remaining)])
+		insns = insns[:min(len(insns), c.Remaining)]
+		c.Remaining -= len(insns)
+		c.startBlock(insns, c.PC)
+		c.interpretRange(0, 1)
+		c.finishDebugged()
 	}
 }
 
-func (c *CPU) interpretDebugged(insns []insn) {
-	c.blockAddr = c.PC
-	for i := range insns {
-		ahead := len(insns) - i - 1
-		c.running, c.index = insns, i
-		c.PC += 4 * uint64(ahead+1)
-		c.Remaining -= ahead + 1
-
-		in := &insns[i]
-		in.exec(c, in)
-
+// finishDebugged goes on from an instruction that has just been executed to the
+// end of its block, and tells the debugger of each.
+func (c *CPU) finishDebugged() {
+	c.heard = true
+	for insns := c.running; ; {
+		ahead := len(insns) - c.index - 1
 		c.running = nil
 		c.PC -= 4 * uint64(ahead)
 		c.Remaining += ahead
 		if ahead == 0 && (c.trap.Kind != NoTrap || c.mustRollBack()) {
 			return // the next Run says where the CPU has got to
 		}
-		if next := c.PC; c.arrive() || c.PC != next || c.mustRollBack() {
+		if next := c.PC; c.machine.debugger.Arrived(c) || ahead == 0 || c.PC != next || c.mustRollBack() {
 			return
 		}
+		c.running, c.index = insns, c.index+1
+		c.PC += 4 * uint64(ahead)
+		c.Remaining -= ahead
+		insns[c.index].exec(c, &insns[c.index])
 	}
 }
 
@@ -97,6 +111,16 @@ func (c *CPU) interpretDebugged(insns []insn) {
 // stay out of the translation cache.
 func (c *CPU) watched(addr, size uint64, access memory.Access) bool {
 	return c.machine.debugger != nil && c.machine.debugger.Accessing(c, addr, size, access)
+}
+
+// reordered tells the debugger of a weakly ordered access, if it was out of order.
+func (c *CPU) reordered(addr uint64, value, inMemory []byte, access memory.Access) {
+	if d := c.machine.debugger; d != nil && string(value) != string(inMemory) {
+		if access == memory.Write {
+			value = inMemory
+		}
+		d.Reordered(c, addr, value, inMemory)
+	}
 }
 
 // Executing returns the address of the instruction that the CPU is in the
@@ -115,4 +139,20 @@ func (c *CPU) Force(reason htm.Reason, code htm.Cause) {
 		f.bits = f.bits.WithCause(code)
 	}
 	c.fail(f)
+}
+
+// Reenter puts a CPU that has no transaction into one that has not failed, with a
+// copy of another's footprint. Those lines must be in memory already.
+func (c *CPU) Reenter(state htm.State, lines []Line) {
+	m, tx := c.machine, c.transaction()
+	m.Switch(c)
+	tx.start(c.Retired(), m.Model.FootprintLines)
+	for i := range lines {
+		from := &lines[i]
+		frame, _ := c.Space.Translate(from.Addr, memory.Read)
+		line := tx.add(lineAt(frame, from.Addr), from.Addr)
+		line.Load, line.Store, line.Old = from.Load, from.Store, from.Old
+	}
+	m.live = append(m.live, c)
+	c.setState(state)
 }

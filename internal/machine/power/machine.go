@@ -58,8 +58,9 @@ type Machine struct {
 	weak      *weak.Memory // nil while memory is sequentially consistent
 	weakLines []weak.Line  // scratch
 
-	debugger Debugger
-	tracing  tracing
+	debugger  Debugger
+	attentive bool // it wants every event
+	tracing   tracing
 }
 
 // NewMachine returns a machine with no CPUs.

@@ -47,15 +47,18 @@ func (c *CPU) isolated() bool { return c.MSR.TS() == htm.Transactional && !c.rol
 
 func (c *CPU) rollbackOnly() bool { return c.TEXASR&htm.TEXASRRollbackOnly != 0 }
 
-// executeWeakly is execute under the weak memory model, with a debugger or
-// without. It pays for each instruction by itself, so a turn can end after any store.
-func (c *CPU) executeWeakly() {
-	m, thread := c.machine, c.ordering()
-	if m.debugger != nil {
-		c.arriveIfMoved()
+// executeSingly is execute for the weak memory model and for a tracer, with a debugger
+// or without. It pays for each instruction by itself, so a turn can end after any store.
+func (c *CPU) executeSingly() {
+	m := c.machine
+	var thread *weak.Thread
+	if m.weak != nil {
+		thread = c.ordering()
 	}
 	for c.Remaining > 0 {
-		m.weak.Trim()
+		if thread != nil {
+			m.weak.Trim()
+		}
 		b := m.blocks.lookup(c)
 		insns := b.insns
 		if b.needs&^c.MSR != 0 {
@@ -64,11 +67,11 @@ func (c *CPU) executeWeakly() {
 		if c.weak = thread; c.isolated() { // which changes only at the end of a block
 			c.weak = nil
 		}
-		c.interpretWeakly(insns, b.dataFlow())
+		c.interpretSingly(insns, b.dataFlow())
 	}
 }
 
-func (c *CPU) interpretWeakly(insns []insn, flows []flow) {
+func (c *CPU) interpretSingly(insns []insn, flows []flow) {
 	thread, debugged := c.weak, c.machine.debugger != nil
 	c.running, c.blockAddr = insns, c.PC
 	for i := 0; i < len(insns) && c.Remaining > 0; i++ {
@@ -91,7 +94,7 @@ func (c *CPU) interpretWeakly(insns []insn, flows []flow) {
 		if debugged && c.trap.Kind == NoTrap && !c.mustRollBack() {
 			c.running = nil
 			next := c.PC
-			wrote := c.arrive()
+			wrote := c.machine.debugger.Arrived(c)
 			if wrote {
 				c.machine.Drain() // the history no longer leads to what memory holds
 			}
@@ -117,6 +120,7 @@ func (c *CPU) readWeakly(addr uint64, from, into []byte) {
 	}
 	c.weak.Load(&access, into)
 	c.machine.tracing.moved(addr, into)
+	c.reordered(addr, into, from, memory.Read)
 }
 
 // speculative reports whether the CPU's transaction has written the line at addr.
@@ -134,6 +138,7 @@ func (c *CPU) writeWeakly(addr uint64, to, value []byte) {
 	} else if access := c.weakAccess(addr, to); c.weak.Store(&access, value) && c.machine.Sharing != nil {
 		c.machine.Sharing(c)
 	}
+	c.reordered(addr, value, to, memory.Write)
 }
 
 // weakFootprint describes the transaction's lines until it is next called.

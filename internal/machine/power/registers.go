@@ -1,14 +1,19 @@
 package power
 
-import "github.com/powertm/powertm/internal/machine/power/isa"
+import (
+	"github.com/powertm/powertm/internal/machine/power/isa"
+	"github.com/powertm/powertm/internal/machine/power/translate"
+)
 
-// The names from package isa that nearly every instruction, and the kernel, use.
+// The names from below that nearly every instruction, and the kernel, use.
 type (
 	Registers = isa.Registers
 	Vector    = isa.Vector
 	CRField   = isa.CRField
 	CR        = isa.CR
 	XER       = isa.XER
+
+	Reservation = translate.Reservation
 )
 
 const (

@@ -40,8 +40,7 @@ type tracing struct {
 }
 
 // Trace sets the tracer, or with nil removes it. Call it between runs. The run is
-// the same as without it if [CPU.Limit] is called only at the end of a block. A
-// machine cannot have both a tracer and a [Debugger].
+// the same as without it if [CPU.Limit] is called only at the end of a block.
 func (m *Machine) Trace(t Tracer) {
 	accesses, _ := t.(AccessTracer)
 	if accesses != nil {
@@ -52,28 +51,6 @@ func (m *Machine) Trace(t Tracer) {
 
 // MustRollBack reports whether the CPU's next run starts in its failure handler.
 func (c *CPU) MustRollBack() bool { return c.mustRollBack() }
-
-// executeTraced is execute, an instruction at a time.
-func (c *CPU) executeTraced() {
-	t := &c.machine.tracing
-	for c.Remaining > 0 {
-		c.running = nil
-		b := c.machine.blocks.lookup(c)
-		insns := b.insns
-		if b.needs&^c.MSR != 0 {
-			insns = c.available(insns)
-		}
-		c.blockAddr = c.PC
-		for i := 0; i < len(insns) && c.Remaining > 0; i++ {
-			c.running, c.index = insns[:i+1], i
-			c.PC += 4
-			c.Remaining--
-			t.before(c, &insns[i])
-			insns[i].exec(c, &insns[i])
-			t.after(c)
-		}
-	}
-}
 
 func (t *tracing) before(c *CPU, in *insn) {
 	if t.tracer != nil {

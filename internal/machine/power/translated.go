@@ -22,7 +22,7 @@ func (m *Machine) prepare(budget int) {
 func (c *CPU) unwatched() bool {
 	m := c.machine
 	return m.Quiet && c.TLB == m.views[0].Pages && c.TLB.Other != nil && !c.MSR.TS().Active() && m.Model.TM != SyntheticTM &&
-		m.Inject == nil && m.Whims == nil && m.Touch == nil && m.races.watcher == nil && m.debugger == nil
+		m.Inject == nil && m.Whims == nil && m.Touch == nil && m.races.watcher == nil && !m.attentive
 }
 
 // lacking returns what translated code may not take for granted just now.
@@ -68,6 +68,10 @@ func (c *CPU) runTranslated(b *block, arrived bool) bool {
 		following := int(s.Index) + 1
 		c.interpretRange(following-1, following)
 		c.readJournal(units)
+		if c.Careful {
+			c.finishDebugged()
+			return true
+		}
 		branched := c.PC != s.Addr+4*uint64(len(c.running))
 		if branched || c.Remaining == 0 || c.TLB != units || c.machine.blocks.generation != generation || s.Needs&c.lacking() != 0 {
 			c.interpretRange(following, len(c.running))
@@ -187,7 +191,7 @@ func (b *block) AppendInsns(list []isa.Insn) []isa.Insn {
 }
 
 func (b *block) Neighbour(addr uint64) translate.Block {
-	if other := b.page.find(memory.PageOffset(addr)); other != nil {
+	if other := b.page.find(memory.PageOffset(addr)); other != nil && !b.page.cache.breaks(addr, len(other.insns)) {
 		return other
 	}
 	return nil

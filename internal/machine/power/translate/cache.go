@@ -23,6 +23,7 @@ type Cache struct {
 	Sites []Site
 	Epoch uint32 // counts fresh starts
 
+	covered    map[uint64]bool // the stretches of addresses in which some translated block starts
 	flushJumps func()
 	opened     bool
 }
@@ -30,7 +31,7 @@ type Cache struct {
 // NewCache returns a cache with no back end. It calls flushJumps to have every
 // TLB forget its code.
 func NewCache(flushJumps func()) *Cache {
-	return &Cache{Size: defaultSize, Heat: defaultHeat, Sites: make([]Site, LookupSite+1), flushJumps: flushJumps}
+	return &Cache{Size: defaultSize, Heat: defaultHeat, Sites: make([]Site, LookupSite+1), covered: map[uint64]bool{}, flushJumps: flushJumps}
 }
 
 // Find returns a block's code for running at addr, or nil.
@@ -52,7 +53,7 @@ func (c *Cache) Warm(b Block, addr uint64, t *tlb.TLB) *Translation {
 		return nil
 	}
 	for !c.Backend.Translate(b, addr, t) {
-		c.restart()
+		c.Restart()
 	}
 	return code
 }
@@ -65,7 +66,9 @@ func (c *Cache) open() bool {
 	return c.Backend != nil
 }
 
-func (c *Cache) restart() {
+// Restart drops all the code. None may run on afterwards.
+func (c *Cache) Restart() {
+	clear(c.covered)
 	c.flushJumps()
 	c.Backend.Clear()
 	clear(c.Sites)
@@ -92,7 +95,13 @@ func (c *Cache) Lukewarm(b Block, t *tlb.TLB) bool {
 // Add records where a block's code starts.
 func (c *Cache) Add(b Block, addr uint64, t *tlb.TLB, entry Label, needs Conditions) {
 	*b.Translations().with(t) = Translation{Entry: entry, Needs: needs, addr: addr, epoch: c.Epoch}
+	c.covered[addr/stretch] = true
 }
+
+const stretch = 4 * MaxBlockLength
+
+// Covers reports false if no code holds the instruction at addr.
+func (c *Cache) Covers(addr uint64) bool { return c.covered[addr/stretch] || c.covered[addr/stretch-1] }
 
 // AddSite returns the number of a new site.
 func (c *Cache) AddSite(s Site) uint32 {

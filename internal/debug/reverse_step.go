@@ -1,0 +1,231 @@
+package debug
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+
+	"github.com/powertm/powertm/internal/binary/symbols"
+	"github.com/powertm/powertm/internal/debug/disasm"
+)
+
+// A step back first scouts for its end, with nothing else to stop it, since it
+// must go too far to know where a line began. Then it makes the way again for the
+// sake of the user's breakpoints.
+
+// callSize is that of POWER's instructions. No other processor goes backwards.
+const callSize = 4
+
+// ReverseStepInstruction undoes one instruction of the current thread. If over, it undoes a whole call.
+func (s *Session) ReverseStepInstruction(ctx context.Context, over bool) (*Report, error) {
+	return s.stepBack(func(_ Reversible, from symbols.Frame) (*Report, error) {
+		here := s.activationOf(s.current, from)
+		r, err := s.run(ctx, s.instructionBack(false))
+		if err != nil || !r.Planned() || !over || !s.isCall(from.PC-callSize) || s.nesting(s.current, here) <= 0 {
+			return r, err
+		}
+		return s.run(ctx, goal{backward: true, places: []uint64{from.PC - callSize}, reached: s.within(here)})
+	})
+}
+
+// ReverseStepLine goes back to the start of the line that the current thread has last been in.
+func (s *Session) ReverseStepLine(ctx context.Context, how Stepping) (*Report, error) {
+	return s.stepBack(func(past Reversible, _ symbols.Frame) (*Report, error) {
+		n := s.selected
+		if how == Into {
+			n = 0
+		}
+		return s.scouted(ctx, past, func() (*Report, error) { return s.lineBack(ctx, n, how == Into) })
+	})
+}
+
+// ReverseFinish goes back to the call that made the selected frame.
+func (s *Session) ReverseFinish(ctx context.Context) (*Report, error) {
+	return s.stepBack(func(past Reversible, _ symbols.Frame) (*Report, error) {
+		f, n, err := s.Frame()
+		switch {
+		case err != nil:
+			return nil, err
+		case f.Inlined:
+			return s.scouted(ctx, past, func() (*Report, error) { return s.lineBack(ctx, n+1, false) })
+		case s.returnAddress(n) == 0:
+			return nil, errors.New(`"reverse-finish" not meaningful in the outermost frame`)
+		}
+		return s.scouted(ctx, past, func() (*Report, error) {
+			r, _, err := s.backWithin(ctx, f, n, nil)
+			return r, err
+		})
+	})
+}
+
+func (s *Session) stepBack(step func(past Reversible, from symbols.Frame) (*Report, error)) (*Report, error) {
+	past, err := s.reversible()
+	if err != nil {
+		return nil, err
+	}
+	return s.stepCommand(false, func(from symbols.Frame) (*Report, error) { return step(past, from) })
+}
+
+func (s *Session) instructionBack(scouting bool) goal {
+	return goal{backward: true, alone: scouting, deaf: scouting, step: s.current, reached: func(*Report) bool { return true }}
+}
+
+func (s *Session) isCall(addr uint64) bool {
+	in, ok := disasm.Decode(s.arch.Machine, s.Env(), addr)
+	return ok && in.Call
+}
+
+// scouted lets scout find the end of a step, and then stops short of that at any breakpoint on the way.
+func (s *Session) scouted(ctx context.Context, past Reversible, scout func() (*Report, error)) (*Report, error) {
+	origin, thread := past.Timeline().Now, s.current
+	found, err := scout()
+	if err != nil || found.Kind == Interrupted {
+		return found, err
+	}
+	end, at, last := past.Timeline().Now, s.statements[s.current], s.current
+	if err := s.seek(past, origin, thread); err != nil {
+		return nil, err
+	}
+	// The search leaves out the moment at which it ends, and a breakpoint there counts.
+	r, err := s.run(ctx, goal{backward: true, until: max(end, 2) - 1})
+	if err != nil || r.Kind != Reached && r.Kind != HistoryBegins {
+		return r, err
+	}
+	err = s.seek(past, end, last)
+	s.standAt(last, at)
+	return &Report{Stop: Stop{Kind: found.Kind, Thread: found.Thread, PC: found.PC}}, err
+}
+
+// backWithin goes back until the call of frame n is at one of places, or has yet to be made.
+func (s *Session) backWithin(ctx context.Context, f symbols.Frame, n int, places []uint64) (r *Report, left bool, err error) {
+	here, call := s.activationOf(s.current, f), s.returnAddress(n)-callSize
+	entry, called := uint64(0), s.isCall(call)
+	if !called { // a signal handler or a new goroutine
+		fn, _ := s.Symbols.FunctionAt(f.PC)
+		call, entry = 0, fn.LocalEntry
+	}
+	places = append(places, call, entry)
+	r, err = s.run(ctx, goal{backward: true, alone: true, deaf: true, places: places, reached: s.within(here)})
+	if err != nil || !r.Planned() {
+		return r, false, err
+	}
+	if r.PC == entry {
+		r, err = s.leaveEntry(ctx, f.Function)
+		return r, true, err
+	}
+	return r, s.nesting(s.current, here) < 0, nil
+}
+
+// leaveEntry steps back from a function's local entry point, through its global one.
+func (s *Session) leaveEntry(ctx context.Context, function string) (r *Report, err error) {
+	const longestEntry = 4
+	for range longestEntry {
+		if r, err = s.run(ctx, s.instructionBack(true)); err != nil || !r.Planned() || s.Symbols.Locate(r.PC).Function != function {
+			break
+		}
+	}
+	return r, err
+}
+
+// statementsOf returns where a step in f may end, but for those of one line.
+func (s *Session) statementsOf(f symbols.Frame, into bool, except int) map[uint64]symbols.Statement {
+	f.Line = except
+	all, body := s.Symbols.OtherLines(f, into), s.Symbols.Body(f.PC).Addr
+	fn, _ := s.Symbols.FunctionAt(f.PC)
+	maps.DeleteFunc(all, func(addr uint64, _ symbols.Statement) bool { return fn.Start <= addr && addr < body })
+	return all
+}
+
+// lineBack goes back from frame n to the start of the last line, in it or in a caller, or if into in a callee.
+func (s *Session) lineBack(ctx context.Context, n int, into bool) (r *Report, err error) {
+	for ; ; n = 0 {
+		f, err := s.frameOf(s.current, n)
+		switch {
+		case err != nil:
+			return nil, err
+		case f.Line == 0 && r != nil:
+			return r, nil
+		case f.Line == 0 && s.returnAddress(n) == 0:
+			return nil, errors.New("cannot find bounds of current function; use reverse-stepi")
+		}
+		var done bool
+		if r, done, err = s.lineBackIn(ctx, f, n, into); err != nil || done || !r.Planned() {
+			return r, err
+		}
+	}
+}
+
+// lineBackIn is lineBack for one call. It is not done if it has come to another first.
+func (s *Session) lineBackIn(ctx context.Context, f symbols.Frame, n int, into bool) (r *Report, done bool, err error) {
+	const noLine = -1
+	here, all := s.activationOf(s.current, f), s.statementsOf(f, into, noLine)
+	var returns []uint64
+	if into && f.Line > 0 {
+		for _, call := range s.callsIn(f.PC) {
+			returns = append(returns, call+callSize)
+		}
+	}
+	// First to a statement, which tells the line. Then to one of another line, to be sure of having passed its start.
+	var line map[uint64]symbols.Statement
+	for ends, pc := all, f.PC; ; pc, n = r.PC, 0 {
+		if n == 0 && slices.Contains(returns, pc) {
+			if r, entered, err := s.enterCallBack(ctx, f); err != nil || entered {
+				return r, false, err
+			}
+		}
+		var left bool
+		if r, left, err = s.backWithin(ctx, f, n, slices.Concat(slices.Collect(maps.Keys(ends)), returns)); err != nil {
+			return nil, false, err
+		}
+		at, isEnd := ends[r.PC]
+		switch {
+		case line != nil && (left || r.Kind == HistoryBegins || isEnd && r.Planned()):
+			return s.forwardTo(ctx, here, line)
+		case left || !r.Planned():
+			return r, false, nil
+		case isEnd:
+			line, ends = maps.Clone(all), maps.Clone(all)
+			same := func(_ uint64, other symbols.Statement) bool { return other.Line == at.Line && other.File == at.File }
+			maps.DeleteFunc(ends, same)
+			maps.DeleteFunc(line, func(addr uint64, other symbols.Statement) bool { return !same(addr, other) })
+			if slices.Contains(returns, r.PC) && s.Symbols.Locate(r.PC-callSize).Line != at.Line {
+				s.standAt(s.current, at) // the line starts just as the last one's call returns
+				return r, true, nil
+			}
+		}
+	}
+}
+
+// forwardTo runs the call here to the first of a line's statements.
+func (s *Session) forwardTo(ctx context.Context, here activation, line map[uint64]symbols.Statement) (*Report, bool, error) {
+	r, err := s.run(ctx, goal{alone: true, deaf: true, places: slices.Collect(maps.Keys(line)), reached: func(r *Report) bool {
+		return s.nesting(r.Thread, here) == 0
+	}})
+	if err == nil && r.Planned() {
+		s.standAt(s.current, line[r.PC])
+	}
+	return r, true, err
+}
+
+// enterCallBack steps back from just after a call, into the callee if that is worth entering.
+// Otherwise it stays where it is.
+func (s *Session) enterCallBack(ctx context.Context, caller symbols.Frame) (r *Report, entered bool, err error) {
+	past := s.target.(Reversible)
+	origin, thread, here := past.Timeline().Now, s.current, s.activationOf(s.current, caller)
+	if r, err = s.run(ctx, s.instructionBack(true)); err != nil || !r.Planned() {
+		return r, true, err
+	}
+	stack := s.Symbols.Expand(r.PC)
+	if s.nesting(s.current, here) != 0 || stack[len(stack)-1].Function != s.outermost(caller.PC).Function {
+		if s.worthEntering(stack[len(stack)-1], caller.Location) {
+			return r, true, nil
+		}
+	}
+	return nil, false, s.seek(past, origin, thread)
+}
+
+func (s *Session) outermost(pc uint64) symbols.Location {
+	stack := s.Symbols.Expand(pc)
+	return stack[len(stack)-1]
+}
