@@ -6,6 +6,7 @@ import (
 
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/testenv"
+	"github.com/powertm/powertm/internal/wire"
 )
 
 var parseTests = map[string]Value{
@@ -24,6 +25,40 @@ var parseTests = map[string]Value{
 	"0xde":                            {0xde00000100000000, CauseCode},
 	"216":                             {0xd800000100000000, CauseCode},
 	"TM_CAUSE_SYSCALL":                {0xd900000100000000, Name},
+	`"syscall":`:                      {0xd900000100000000, Name},
+
+	"$1 = 0xd9000001ac000001":                                                 {0xd9000001ac000001, Whole},
+	"(gdb) p $texasr\n$12 = -2810246160298541055\n(gdb) ":                     {0xd9000001ac000001, Whole},
+	"= 15636497913411010561":                                                  {0xd9000001ac000001, Whole}, // a shell has taken the $1
+	"$2 = (unsigned long) 0xd9000001":                                         {0xd900000100000000, UpperHalf},
+	"-654311423":                                                              {0xd900000100000000, UpperHalf},
+	"texasr         0xd9000001ac000001  15636497913411010561":                 {0xd9000001ac000001, Whole},
+	"0xd9000001ac000001  -2810246160298541055":                                {0xd9000001ac000001, Whole},
+	"tfhar 0x10000a3c 268438076\r\ntexasr 0x8000001 134217729\r\ntfiar 0x0 0": {0x8000001, Whole},
+	"abort 3: TEXASR=0x0004000018000001, TFIAR=0x10000a3c":                    {0x0004000018000001, Whole},
+}
+
+func TestExplain(t *testing.T) {
+	for input, want := range map[string][]string{
+		"validate-commit":     {"validate-commit: an abort in software", "At its commit"},
+		"RESTART_LOCKED_READ": {"locked-read: "},
+		"[   67.457] Unexpected TM Bad Thing exception at c00000000000e9ec (msr 0x8000000302a03031) tm_scratch=800000010280b033\nOops at 12": {
+			"0xc00000000000e9ec", "0x8000000302a03031 (suspended SF TM", "0x800000010280b033 (non-transactional SF TM", "bug in the kernel",
+		},
+		"Unexpected TM Bad Thing exception at c00000000005f1a4 (msr 0x201033)": {"0x0000000000201033 (non-transactional"},
+	} {
+		got, err := Explain(input)
+		for _, text := range want {
+			if !strings.Contains(strings.Join(strings.Fields(got), " "), text) {
+				t.Errorf("Explain(%q) lacks %q: %s%v", input, text, got, err)
+			}
+		}
+	}
+	for reason := range wire.NumReasons {
+		if got, err := Explain(reason.String()); err != nil || !strings.HasPrefix(got, reason.String()+": an abort in software") {
+			t.Errorf("%v: %s%v", reason, got, err)
+		}
+	}
 }
 
 func TestParse(t *testing.T) {
@@ -65,6 +100,9 @@ func FuzzParse(f *testing.F) {
 		f.Add(input)
 	}
 	f.Fuzz(func(t *testing.T, input string) {
+		if text, err := Explain(input); (text == "") == (err == nil) {
+			t.Errorf("%q gave %q and %v", input, text, err)
+		}
 		value, err := Parse(input)
 		if err != nil {
 			return

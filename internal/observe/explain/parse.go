@@ -26,19 +26,28 @@ type Value struct {
 	Form   Form
 }
 
+// clutter is what may come along on either side of a value that is copied.
+const clutter = " \t\r\n\ufeff,;:\"'`"
+
 // Parse reads a TEXASR, its upper half, a cause code or the name of a reason, as
 // copied from a debugger, a log or a kernel message.
 func Parse(input string) (Value, error) {
-	if reason, err := htm.ParseReason(input); err == nil {
+	if reason, err := htm.ParseReason(strings.Trim(input, clutter)); err == nil {
 		return Value{reason.TEXASR(), Name}, nil
 	}
-	text := strings.ToLower(strings.Trim(input, " \t\r\n\ufeff,;"))
+	text := valueIn(strings.ToLower(strings.Trim(input, clutter)))
 	for _, label := range []string{"texasru", "texasr"} {
 		text = strings.TrimPrefix(text, label)
 	}
 	text = strings.TrimRight(strings.TrimLeft(text, ":= "), "ul")
 	text = strings.NewReplacer("_", "", " ", "").Replace(text)
 
+	// A signed register is negative if its cause code is 0x80 or more.
+	if n, err := strconv.ParseInt(strings.Replace(text, "\u2212", "-", 1), 10, 64); err == nil && n < math.MinInt32 {
+		return Value{htm.TEXASR(n), Whole}, nil
+	} else if err == nil && n < -math.MaxUint8 {
+		return Value{htm.TEXASR(n << 32), UpperHalf}, nil
+	}
 	digits, marked := strings.CutPrefix(text, "0x")
 	hex, hexErr := strconv.ParseUint(digits, 16, 64)
 	decimal, decimalErr := strconv.ParseUint(digits, 10, 64)
@@ -47,7 +56,7 @@ func Parse(input string) (Value, error) {
 	case marked || decimalErr != nil:
 		if hexErr != nil {
 			return Value{}, fmt.Errorf("%.40q is not a TEXASR value: give up to 16 hex digits (0xd9000001ac000001), "+
-				"the upper half (0xd9000001), a cause code (0xd8) or a reason (syscall)", input)
+				"the upper half (0xd9000001), a cause code (0xd8) or a reason (syscall, locked-read)", input)
 		}
 		return asHex, nil
 	case hexErr != nil:
