@@ -47,6 +47,7 @@ The program must check its own results. --seed gives the first seed to try.
 				return err
 			}
 			search.Options, search.Input = opts.Emulator, redirectedInput()
+			search.Helpers = opts.Helpers
 			flags := opts.Flags("sysroot", "root", "cpu", "cpus", "method", "libitm")
 			if opts.Test {
 				flags = append(flags, "--test")
@@ -56,7 +57,7 @@ The program must check its own results. --seed gives the first seed to try.
 	}
 	addCount(cmd, "runs", &search.Runs, 1e9, "give up after `N` runs")
 	addCount(cmd, "jobs", &search.Jobs, 1024, "make `N` runs at once")
-	cli.AddRunFlags(cmd, &opts, "test", "sysroot", "root", "cpu", "cpus", "memory", "seed", "clock-scale", "inject", "max-instructions", "method", "libitm")
+	cli.AddRunFlags(cmd, &opts, "test", "sysroot", "root", "cpu", "cpus", "memory", "seed", "clock-scale", "inject", "max-instructions", "method", "libitm", "helper")
 	return cmd
 }
 

@@ -50,6 +50,7 @@ runs have left in DIR, are summed.`,
 	})
 	flags.StringVarP(&output, "output", "o", "", "write to `FILE`, not to standard output")
 	flags.BoolVar(&options.All, "all", false, "show every row of the table, not one screen")
+	flags.Func("helper", cli.HelperUsage, options.Helpers.Add)
 	flags.Func("from", "start the page's timeline at `TIME`, such as 1.5ms", func(text string) (err error) {
 		if options.From, err = time.ParseDuration(text); err != nil || options.From < 0 {
 			return errors.New("give a time with its unit, such as 1.5ms or 2s")
@@ -97,6 +98,9 @@ func runReport(names []string, output string, options report.Options, requiredCo
 	}
 	if err := write(result.Bytes()); err != nil {
 		return err
+	}
+	for _, warning := range all.Warnings() {
+		fmt.Fprintln(os.Stderr, "tmrun:", warning)
 	}
 	for _, why := range cut {
 		fmt.Fprintln(os.Stderr, "tmrun:", why)

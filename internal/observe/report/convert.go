@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/powertm/powertm/internal/observe/callsite"
 	"github.com/powertm/powertm/trace"
 )
 
@@ -51,9 +52,10 @@ func FormatOf(name string) Format {
 
 // Options say how to present a trace.
 type Options struct {
-	Format Format
-	All    bool          // a table has no limits
-	From   time.Duration // see Timeline
+	Format  Format
+	All     bool          // a table has no limits
+	From    time.Duration // see Timeline
+	Helpers callsite.HelperNames
 }
 
 // A Collection sums the traces and statistics of any number of runs.
@@ -63,11 +65,12 @@ type Collection struct {
 	timeline Timeline
 	profile  *Profile
 	sinks    sinks
+	helpers  *callsite.Helpers
 }
 
 // NewCollection returns an empty collection.
 func NewCollection(options Options) *Collection {
-	return &Collection{options: options, report: Report{programs: map[trace.Frame]bool{}}, timeline: Timeline{From: options.From}}
+	return &Collection{options: options, helpers: callsite.NewHelpers(options.Helpers), report: Report{programs: map[trace.Frame]bool{}}, timeline: Timeline{From: options.From}}
 }
 
 // begin starts on another run.
@@ -96,13 +99,16 @@ func (c *Collection) AddTrace(in io.Reader) (stopped, err error) {
 	if c.options.Format == HTML {
 		all = append(sinks{&c.timeline}, all...)
 	}
-	if stopped = reader.Replay(all); stopped != nil {
+	if stopped = reader.Replay(c.helpers.Before(all)); stopped != nil {
 		if c.report.Incomplete = true; c.report.Events == before {
 			return nil, stopped
 		}
 	}
 	return stopped, nil
 }
+
+// Warnings say which options have had no effect.
+func (c *Collection) Warnings() []string { return c.helpers.Warnings() }
 
 // Runs returns how many have been added.
 func (c *Collection) Runs() uint64 { return c.report.Runs }

@@ -164,6 +164,9 @@ func runFlags(opts *launch.Options) []flag {
 		name: "report", usage: "say where and why transactions abort, with advice",
 		set: setBool(&opts.Record.Report), boolean: true,
 	}, {
+		name: "helper", usage: HelperUsage,
+		set: opts.Helpers.Add, complete: cobra.NoFileCompletions,
+	}, {
 		name: "trace", usage: "record every event in `FILE` (pcapng), or in a new file\nin DIR/, for tmrun report",
 		set: setPath(&opts.Record.Trace),
 	}, {
@@ -171,6 +174,9 @@ func runFlags(opts *launch.Options) []flag {
 		set: setPath(&opts.Record.Profile),
 	}}
 }
+
+// HelperUsage describes --helper.
+const HelperUsage = "count the transactions of the function or file `NAME`\nunder its callers; may be repeated"
 
 // RequireCommitsUsage describes --require-commits.
 const RequireCommitsUsage = "fail unless the hardware committed `N` transactions"

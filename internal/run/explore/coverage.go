@@ -14,54 +14,96 @@ import (
 // maxListed is how many sites of each kind are named.
 const maxListed = 10
 
-// Coverage notes which of its two paths each site has taken, over many runs.
-// It keeps the number of the first run to do each thing, so that it can leave
-// out the runs that happened to overtake a failing one.
-type Coverage map[trace.Frame]firstRuns
+// Coverage notes which of its paths each site has taken, over many runs. It keeps
+// the number of the first run to do each thing, so that it can leave out the runs
+// that happened to overtake a failing one.
+type Coverage map[trace.Frame]map[feat]int
 
-// firstRuns holds math.MaxInt for what no run has done.
-type firstRuns struct{ began, committed, fellBack int }
+// A feat is something that a site's transactions can do.
+type feat uint8
+
+const (
+	began feat = iota
+	committed
+	fellBack
+	beganPlain
+	committedPlain
+	beganROT
+	committedROT
+	suspended
+	abortedSuspended
+	silencedSanitizer
+)
+
+func featsOf(s *trace.Site) map[feat]bool {
+	commits := s.Committed() - s.EmptyCommits
+	return map[feat]bool{
+		began: true, committed: commits > 0, fellBack: s.Fallbacks > 0,
+		beganPlain: s.Begins[trace.HTM] > s.RollbackOnly.Begins, committedPlain: commits > s.RollbackOnly.Commits,
+		beganROT: s.RollbackOnly.Begins > 0, committedROT: s.RollbackOnly.Commits > 0,
+		suspended: s.Suspends > 0, abortedSuspended: s.SuspendedAborts > 0,
+		silencedSanitizer: slices.ContainsFunc(s.Aborts, func(f trace.Failure) bool {
+			return slices.ContainsFunc(f.Blamed(), func(b trace.Blame) bool { return b.Culprit == trace.Sanitizer })
+		}),
+	}
+}
+
+// gaps holds each way for a site to be untested: it has done some things, but not another.
+var gaps = []struct {
+	heading string
+	has     []feat
+	lacks   feat
+}{
+	{"Never committed in hardware:", []feat{began}, committed},
+	{"Committed only as a rollback-only transaction:", []feat{beganPlain, committed}, committedPlain},
+	{"Never committed as a rollback-only transaction:", []feat{beganROT, committed}, committedROT},
+	{"Never aborted while suspended:", []feat{suspended}, abortedSuspended},
+	{"Never fell back:", []feat{began}, fellBack},
+}
 
 // Add takes in a run.
 func (c Coverage) Add(o *Outcome) {
-	for _, s := range o.Sites {
+	for i := range o.Sites {
+		s := &o.Sites[i]
 		if s.Frame.Function == callsite.Probe {
 			continue
 		}
-		first, known := c[s.Frame]
-		if !known {
-			first = firstRuns{math.MaxInt, math.MaxInt, math.MaxInt}
+		if c[s.Frame] == nil {
+			c[s.Frame] = map[feat]int{}
 		}
-		first.began = min(first.began, o.Run)
-		if s.Committed() > 0 {
-			first.committed = min(first.committed, o.Run)
+		for f, done := range featsOf(s) {
+			if first, known := c[s.Frame][f]; done && (!known || o.Run < first) {
+				c[s.Frame][f] = o.Run
+			}
 		}
-		if s.Fallbacks > 0 {
-			first.fellBack = min(first.fellBack, o.Run)
-		}
-		c[s.Frame] = first
 	}
 }
 
 // Gaps names the paths that the runs up to last have left untested, or is empty
 // if there are none.
 func (c Coverage) Gaps(last int) string {
-	var neverCommitted, neverFellBack []string
-	for site, first := range c {
-		if first.began <= last && first.committed > last {
-			neverCommitted = append(neverCommitted, site.String())
+	sitesThat := func(test func(did func(feat) bool) bool) (sites []string) {
+		for site, firstRuns := range c {
+			if test(func(f feat) bool { first, done := firstRuns[f]; return done && first <= last }) {
+				sites = append(sites, site.String())
+			}
 		}
-		if first.began <= last && first.fellBack > last {
-			neverFellBack = append(neverFellBack, site.String())
-		}
+		return sites
 	}
-	return strings.TrimSuffix(list("Never committed in hardware:", neverCommitted)+list("Never fell back:", neverFellBack), "\n")
+	text := list("A sanitizer found an error, whose report was rolled back with the transaction:",
+		sitesThat(func(did func(feat) bool) bool { return did(silencedSanitizer) }))
+	for _, gap := range gaps {
+		text += list(gap.heading, sitesThat(func(did func(feat) bool) bool {
+			return !did(gap.lacks) && !slices.ContainsFunc(gap.has, func(f feat) bool { return !did(f) })
+		}))
+	}
+	return strings.TrimSuffix(text, "\n")
 }
 
 // Summary describes all the runs in whole lines, or is empty if they met no site.
 func (c Coverage) Summary() string {
-	if gaps := c.Gaps(math.MaxInt - 1); gaps != "" {
-		return gaps + "\n"
+	if text := c.Gaps(math.MaxInt); text != "" {
+		return text + "\n"
 	}
 	if len(c) == 0 {
 		return ""

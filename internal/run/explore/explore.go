@@ -12,6 +12,7 @@ import (
 	"sync"
 
 	"github.com/powertm/powertm/internal/binary/symbols"
+	"github.com/powertm/powertm/internal/observe/callsite"
 	"github.com/powertm/powertm/internal/run/launch"
 )
 
@@ -29,6 +30,7 @@ type Search struct {
 	// Options are the user's. A seed is the first to try; injections and a limit
 	// on work apply to every run.
 	Options launch.EmulatorOptions
+	Helpers callsite.HelperNames
 	Runs    int
 	Jobs    int    // runs at once
 	Input   string // the file that each run reads, or "" for none

@@ -13,6 +13,7 @@ import (
 	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/machine/kernel"
 	"github.com/powertm/powertm/internal/machine/power"
+	"github.com/powertm/powertm/internal/observe/callsite"
 	"github.com/powertm/powertm/internal/observe/incident"
 	"github.com/powertm/powertm/internal/observe/record"
 	"github.com/powertm/powertm/internal/run/launch"
@@ -26,6 +27,7 @@ type Outcome struct {
 	Stats   power.Stats
 	Work    uint64
 	Sites   []trace.Site
+	helpers *callsite.Helpers
 	// Reorderings counts those of a run under POWER's memory order, and Reordering
 	// describes the last, if the run reached a limit on them.
 	Reorderings uint64
@@ -63,7 +65,7 @@ func (s *Search) try(ctx context.Context, run int, options launch.EmulatorOption
 	if err != nil {
 		return nil, err
 	}
-	outcome, copied := &Outcome{Run: run, Options: options}, make(chan struct{})
+	outcome, copied := &Outcome{Run: run, Options: options, helpers: callsite.NewHelpers(s.Helpers)}, make(chan struct{})
 	go func() {
 		defer close(copied)
 		defer reader.Close()
@@ -105,7 +107,7 @@ func (o *Outcome) emulate(ctx context.Context, config kernel.Config, files *symb
 	var summary trace.Summary
 	detach := func() {}
 	if o.Run != probe {
-		detach = record.AttachToSites(k, &summary, false, files).Detach
+		detach = record.AttachToSites(k, o.helpers.Before(&summary), o.helpers != nil, files).Detach
 	}
 	status, err := k.Run()
 	detach()

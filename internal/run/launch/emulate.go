@@ -40,7 +40,7 @@ type EmulatorOptions struct {
 	// Reorderings, if not nil, limits those of PowerMemory.
 	Reorderings *uint64
 	// Schedule, if not nil, decides in place of Seed, which must be set too. It is
-// of one machine alone, and does not reach nested guests.
+	// of one machine alone, and does not reach nested guests.
 	Schedule schedule.Schedule `json:"-"`
 }
 

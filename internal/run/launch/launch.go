@@ -12,6 +12,7 @@ import (
 
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/host/sysroots"
+	"github.com/powertm/powertm/internal/observe/callsite"
 	"github.com/powertm/powertm/internal/run/program"
 )
 
@@ -22,6 +23,7 @@ type Options struct {
 	Libitm   Libitm
 	Stats    string // the file or directory for statistics, or ""
 	Record   RecordOptions
+	Helpers  callsite.HelperNames
 	Emulator EmulatorOptions
 
 	// RequiredCommits is how many hardware transactions a run must commit to succeed.
@@ -74,6 +76,9 @@ type Job struct {
 // Run runs the command line argv to its end. If nothing is left to do after a
 // native program, that replaces this process and Run does not return.
 func Run(argv []string, opts *Options) (Status, error) {
+	if len(opts.Helpers) > 0 && opts.Record == (RecordOptions{}) {
+		return Status{}, errors.New("--helper changes the sites of a recording; give --report, --trace or --profile too")
+	}
 	opts.nests = true
 	j, err := Prepare(argv, opts)
 	if err != nil {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/powertm/powertm/internal/host/outfile"
 	"github.com/powertm/powertm/internal/machine/power"
+	"github.com/powertm/powertm/internal/observe/callsite"
 	"github.com/powertm/powertm/internal/observe/report"
 	"github.com/powertm/powertm/internal/run/program"
 	"github.com/powertm/powertm/trace"
@@ -26,8 +27,9 @@ type RecordOptions struct {
 // A recording is the one sink for all of a run's events, whoever produces them.
 // It feeds the report, the trace and the profile. Any goroutine may use it.
 type recording struct {
-	mu     sync.Mutex // guards the rest
-	report report.Report
+	mu      sync.Mutex // guards the rest
+	report  report.Report
+	helpers *callsite.Helpers
 
 	file   *os.File // with the next, nil without a trace
 	writer *trace.Writer
@@ -44,9 +46,12 @@ func (r *recording) Record(e *trace.Event) {
 	r.add(e, true)
 }
 
-func (r *recording) wholeStacks() bool { return r.writer != nil || r.profile != nil }
+func (r *recording) wholeStacks() bool {
+	return r.writer != nil || r.profile != nil || r.helpers != nil
+}
 
 func (r *recording) add(e *trace.Event, write bool) {
+	e = r.helpers.Skip(e)
 	r.report.Record(e)
 	if r.writer != nil && write {
 		r.writer.Record(e)
@@ -59,7 +64,7 @@ func (r *recording) add(e *trace.Event, write bool) {
 // runRecorded runs the job with j.recording set. Every producer must have handed
 // over its last event by the time that j.run returns.
 func (j *Job) runRecorded(argv []string, opts *Options) (Status, error) {
-	r := &recording{}
+	r := &recording{helpers: callsite.NewHelpers(opts.Helpers)}
 	r.report.Info = trace.Info{Program: strings.Join(argv, " "), Engine: j.Engine.String()}
 	if j.Engine == Emulate {
 		r.report.Info.Capacity = uint32(cmp.Or(opts.Emulator.Model.FootprintLines, power.Models()[0].FootprintLines))
@@ -192,6 +197,9 @@ func (r *recording) close(printReport bool) error {
 		if err != nil {
 			problems = append(problems, fmt.Errorf("--profile: %w", err))
 		}
+	}
+	for _, warning := range r.helpers.Warnings() {
+		warn(warning)
 	}
 	if printReport {
 		fmt.Fprint(os.Stderr, "\ntmrun: ", r.report.Table(report.OneScreen))
