@@ -46,7 +46,11 @@ func (c *CPU) reachLine(addr, size uint64, access memory.Access) []byte {
 		touched = touched || c.followed && c.MSR.TS() != htm.Transactional // from this very conflict on
 	}
 	offset := memory.PageOffset(addr)
-	if access == memory.Write && frame.Code != nil {
+	switch {
+	case access != memory.Write || frame.Code == nil:
+	case c.MSR.TS() == htm.Transactional: // all code in the line must be fetched again, to conflict
+		frame.Code.Overwriting(offset&^(LineSize-1), LineSize)
+	default:
 		frame.Code.Overwriting(offset, size)
 	}
 	touched = c.machine.tracing.reached(addr, access, frame.Data[offset:offset+size]) || touched

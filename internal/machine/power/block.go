@@ -12,7 +12,7 @@ import (
 
 const (
 	maxBlockLength = translate.MaxBlockLength
-	recentBlocks   = 1 << 13
+	recentPages    = 1 << 10
 	linesPerPage   = memory.PageSize / LineSize
 )
 
@@ -30,18 +30,37 @@ type block struct {
 // pageCode holds the blocks decoded from one frame.
 type pageCode struct {
 	cache *blockCache
-	// lines has an entry for each line that a block covers, which lists the
-	// blocks that start there.
+	// lines lists the blocks that start in each line.
 	lines [linesPerPage]*[LineSize / 4]*block
+	// covered has a bit for each word of a block. Programs that generate code keep data beside it.
+	covered [linesPerPage]uint32
+	addrs   []uint64 // at which the page has been fetched
 }
 
 // Overwriting drops the page's blocks if a store reaches any of them.
 func (p *pageCode) Overwriting(offset, n uint64) {
-	for line := offset / LineSize; line <= (offset+n-1)/LineSize; line++ {
-		if p.lines[line] != nil {
-			clear(p.lines[:])
-			p.cache.flush()
+	const wordsPerLine = LineSize / 4
+	for word, last := offset/4, (offset+n-1)/4; word <= last; word += wordsPerLine - word%wordsPerLine {
+		if p.covered[word/wordsPerLine]>>(word%wordsPerLine)&(2<<min(last-word, wordsPerLine)-1) != 0 {
+			for _, addr := range p.addrs {
+				p.forget(addr)
+			}
+			*p = pageCode{cache: p.cache}
 			return
+		}
+	}
+}
+
+// forget removes the ways to the page's blocks from one address of the page.
+func (p *pageCode) forget(addr uint64) {
+	bc := p.cache
+	bc.generation++
+	*bc.entry(addr) = recentPage{}
+	for n, line := range &p.lines {
+		for i := 0; line != nil && i < len(line); i++ {
+			if pc := addr + uint64(n*LineSize+4*i); line[i] != nil {
+				bc.views.Each(func(t *tlb.TLB) { t.ForgetJump(pc) })
+			}
 		}
 	}
 }
@@ -63,44 +82,40 @@ func (p *pageCode) slot(offset uint64) **block {
 	return &(*line)[offset%LineSize/4]
 }
 
-// A blockCache finds recent blocks by virtual address.
+// A blockCache finds blocks by virtual address.
 type blockCache struct {
-	entries    [recentBlocks]recentBlock
-	generation uint64 // counts flushes
+	entries    [recentPages]recentPage
+	generation uint64 // counts the times that an address has lost its code
 	views      *tlb.Views
 	scratch    [maxBlockLength]insn
 
 	breakpoints []uint64 // a debugger's, in order
 }
 
-type recentBlock struct {
-	pc, generation uint64
-	space          *memory.Space
-	block          *block
+type recentPage struct {
+	addr  uint64
+	space *memory.Space
+	code  *pageCode
 }
 
-// flush forgets every way from a virtual address to code.
-func (bc *blockCache) flush() {
-	bc.generation++
-	bc.views.Each((*tlb.TLB).FlushJumps)
+func (bc *blockCache) entry(pc uint64) *recentPage {
+	return &bc.entries[(pc>>memory.PageShift+pc>>tlb.Fold)%recentPages]
 }
 
 // recent returns the block at c's PC, or nil if that takes a fetch.
 func (bc *blockCache) recent(c *CPU) *block {
-	if e := &bc.entries[c.PC>>2%recentBlocks]; e.pc == c.PC && e.space == c.Space && e.generation == bc.generation {
-		return e.block
+	if e := bc.entry(c.PC); e.addr == c.PC&^(memory.PageSize-4) && e.space == c.Space {
+		return e.code.find(memory.PageOffset(c.PC))
 	}
 	return nil
 }
 
 // lookup returns the block at c's PC.
 func (bc *blockCache) lookup(c *CPU) *block {
-	b := bc.recent(c)
-	if b == nil {
-		b = bc.fetch(c)
-		bc.entries[c.PC>>2%recentBlocks] = recentBlock{c.PC, bc.generation, c.Space, b}
+	if b := bc.recent(c); b != nil {
+		return b
 	}
-	return b
+	return bc.fetch(c)
 }
 
 func (bc *blockCache) fetch(c *CPU) *block {
@@ -113,6 +128,10 @@ func (bc *blockCache) fetch(c *CPU) *block {
 		page = &pageCode{cache: bc}
 		frame.Code = page
 		bc.views.Each((*tlb.TLB).Flush)
+	}
+	addr := memory.PageStart(c.PC)
+	if *bc.entry(addr) = (recentPage{addr, c.Space, page}); !slices.Contains(page.addrs, addr) {
+		page.addrs = append(page.addrs, addr)
 	}
 	if b := page.find(memory.PageOffset(c.PC)); b != nil {
 		return b
@@ -138,8 +157,8 @@ func (bc *blockCache) decode(c *CPU, frame *memory.Frame, page *pageCode) *block
 	if p := c.machine.Prober; p != nil && p.Probed(c, c.PC) {
 		b.insns[0].probe()
 	}
-	for i := range uint64(length) {
-		page.slot(start + 4*i) // marks the line as covered
+	for offset := start; offset < start+4*uint64(length); offset += 4 {
+		page.covered[offset/LineSize] |= 1 << (offset % LineSize / 4)
 	}
 	*page.slot(start) = b
 	return b

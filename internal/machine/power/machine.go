@@ -103,7 +103,7 @@ func (m *Machine) retarget() {
 }
 
 // worthGuarding is the length of a turn that repays the work of guard.
-const worthGuarding = 512
+const worthGuarding = 1
 
 // guard lets the current CPU run at full speed beside the others' transactions.
 // Those cannot grow until the next Switch.
@@ -143,8 +143,8 @@ func (m *Machine) Invalidating(space *memory.Space, addr uint64, frame *memory.F
 	if i := m.views.Find(space); i >= 0 {
 		m.views[i].Forget(addr)
 	}
-	if frame.Code != nil {
-		m.blocks.flush()
+	if page, ok := frame.Code.(*pageCode); ok {
+		page.forget(addr)
 	}
 	m.failUsersOf(space, frame)
 	m.Drain() // Linux waits for every processor to drop a translation

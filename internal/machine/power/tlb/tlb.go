@@ -140,6 +140,13 @@ func (t *TLB) FillJump(pc uint64, code uintptr) {
 	*entry = Jump{JumpTag(pc), code}
 }
 
+// ForgetJump drops the way to the code for a guest address.
+func (t *TLB) ForgetJump(pc uint64) {
+	if entry := &t.Jumps[JumpIndex(pc)]; entry.Tag == JumpTag(pc) {
+		entry.Tag = 1 // no address has it, and FillJump sees that the entry is on its list
+	}
+}
+
 // FlushJumps drops every way to code.
 func (t *TLB) FlushJumps() {
 	for _, i := range t.jumped {

@@ -6,7 +6,7 @@ const (
 	defaultSize = 64 << 20
 	// defaultHeat is how often a block is interpreted before it is translated,
 	// which costs about as much.
-	defaultHeat = 32
+	defaultHeat = 20
 )
 
 // A Cache holds translated code, and starts afresh when it is full.

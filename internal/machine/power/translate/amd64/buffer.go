@@ -71,6 +71,7 @@ func (cc *codeBuffer) Open() bool {
 	if err != nil {
 		return false
 	}
+	_ = unix.Madvise(buffer[:len(buffer)/2], unix.MADV_HUGEPAGE) // only a hint: large programs would miss the host's TLB
 	runtime.AddCleanup(cc, func(buffer []byte) { _ = unix.Munmap(buffer) }, buffer)
 	cc.Buffer, cc.Here, cc.constants = buffer, constantsSize, map[isa.Vector]x86.Label{}
 	cc.emitGates()

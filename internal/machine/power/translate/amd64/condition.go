@@ -19,6 +19,7 @@ func conditionEmitters() map[string]emitter {
 	return map[string]emitter{
 		"cmp": compareRegisters(signed), "cmpl": compareRegisters(unsigned),
 		"cmpi": compareImmediate(signed), "cmpli": compareImmediate(unsigned),
+		"tw": trapIf(x86.Dword, true), "td": trapIf(x86.Qword, true), "twi": trapIf(x86.Dword, false), "tdi": trapIf(x86.Qword, false),
 		"isel": func(t *translator, in *isa.Insn) {
 			cond := t.crBit(in.C)
 			t.Move(x86.Qword, rax, gprs[in.B])
@@ -98,6 +99,25 @@ func compareImmediate(signed bool) emitter {
 	return func(t *translator, in *isa.Insn) {
 		t.DoImm(x86.Cmp, comparisonSize(in), gprs[in.A], int32(in.Imm))
 		t.recordOrder(in.T>>2, signed)
+	}
+}
+
+// trapIf leaves a trap that is taken to the interpreter.
+func trapIf(size x86.Size, withRegister bool) emitter {
+	return func(t *translator, in *isa.Insn) {
+		if in.T == 0 { // which never traps: a JVM puts it after a load, to order that
+			return
+		}
+		if withRegister {
+			t.Do(x86.Cmp, size, t.source(in.A, rax), gprs[in.B])
+		} else {
+			t.DoImm(x86.Cmp, size, gprs[in.A], int32(in.Imm))
+		}
+		for i, cond := range [...]x86.Cond{x86.Above, x86.Below, x86.Equal, x86.Greater, x86.Less} {
+			if in.T>>i&1 != 0 {
+				t.interpretIf(cond)
+			}
+		}
 	}
 }
 

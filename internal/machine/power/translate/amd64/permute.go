@@ -42,7 +42,7 @@ func permuteEmitters() map[string]emitter {
 		"vupklsw": unpackHalf(x86.PMOVSXDQ, isa.LowHalf), "vupkhsw": unpackHalf(x86.PMOVSXDQ, isa.HighHalf),
 
 		"lvsl": shiftControl(x86.PADDB, 0), "lvsr": shiftControl(x86.PSUBB, 16),
-		"vbpermq": inX0(emitPermuteBits),
+		"vbpermq": inX0(emitPermuteBits), "vgbbd": inX0(emitTransposeBits),
 
 		"mfvsrd": moveFromVSR(d), "mfvsrwz": moveFromVSR(w),
 		"mtvsrd":  moveToVSR((*x86.Assembler).ZeroExtend, d),
@@ -88,6 +88,19 @@ func permuteBytes(mask x86.VectorOp) emitter {
 		t.ShiftLanes(x86.Shl, x86.Word, x2, x2, 3)
 		t.Blend(x0, x0, x1, x2)
 	})
+}
+
+// emitTransposeBits swaps the corners of squares of bits, of side 1, 2 and then 4.
+func emitTransposeBits(t *translator, in *isa.Insn) {
+	t.vector(in.B, x0)
+	for i, corners := range [...]uint64{0x00aa00aa00aa00aa, 0x0000cccc0000cccc, 0x00000000f0f0f0f0} {
+		t.ShiftLanes(x86.Shr, x86.Qword, x1, x0, 7<<i)
+		t.Vector(x86.PXOR, x1, x1, x0)
+		t.Vector(x86.PAND, x1, x1, t.splatOf(x86.Qword, corners))
+		t.Vector(x86.PXOR, x0, x0, x1)
+		t.ShiftLanes(x86.Shl, x86.Qword, x1, x1, 7<<i)
+		t.Vector(x86.PXOR, x0, x0, x1)
+	}
 }
 
 // exchangeBytes moves each byte i to i XOR distance.

@@ -32,6 +32,15 @@ func transactionEmitters() map[string]emitter {
 				t.emitBegin()
 			}
 		}),
+		// glibc has one at the start of pthread_mutex_trylock, which mostly finds no transaction.
+		"tabort.": func(t *translator, _ *isa.Insn) {
+			if t.byLines() {
+				t.interpret()
+				return
+			}
+			t.interpretIfWatched()
+			t.MoveImm(x86.Byte, crField(0), 0)
+		},
 		"tend.": unless(isa.FieldTMAll, func(t *translator, _ *isa.Insn) {
 			if t.byLines() {
 				t.emitEnd()
@@ -42,9 +51,14 @@ func transactionEmitters() map[string]emitter {
 	}
 }
 
-func (t *translator) emitBegin() {
+// interpretIfWatched, in code for pages, goes on only outside any transaction.
+func (t *translator) interpretIfWatched() {
 	t.TestImm(x86.Byte, field(&layout.Lacking), int32(translate.Unwatched))
 	t.interpretIf(x86.NotEqual)
+}
+
+func (t *translator) emitBegin() {
+	t.interpretIfWatched()
 	t.setConstant(field(&shortlived.Handler), t.blockEnd())
 	t.Call(t.steps.begin)
 	t.jumpFar(t.blockEnd())
