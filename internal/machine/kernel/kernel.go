@@ -188,12 +188,10 @@ func (k *Kernel) observe(event *power.Event) {
 	if !k.config.directed() {
 		k.sched.interleaver.Observe(event, k.sched.Instructions())
 	}
-	switch event.Kind {
-	case power.Committed:
-		k.sched.current.forgetFault()
-		k.sched.current.failures = FailureStreak{}
-		k.updateQuiet(k.sched.current)
-	case power.Failed:
+	if k.sched.inUser {
+		k.noteCommits()
+	}
+	if event.Kind == power.Failed {
 		k.tasks[event.CPU.ID].failures.add(event.CPU)
 		if k.failureWatcher != nil {
 			k.failureWatcher(event)

@@ -36,6 +36,7 @@ type scheduler struct {
 	executed    uint64            // instructions, before the current run of user code
 	runStart    uint64            // the current CPU's count when that run began
 	inUser      bool              // there is such a run
+	commits     uint64            // see noteCommits
 	nextTick    uint64
 }
 
@@ -176,20 +177,25 @@ func (k *Kernel) runUser(t *Task, budget int) power.Trap {
 			t.arriving = false
 		}
 	}
-	k.updateQuiet(t)
+	k.machine.Quiet = s.interleaver.Quiet() && k.observer == nil
+	s.commits = k.machine.Stats.Commits
 	s.runStart, s.inUser = t.cpu.Retired(), true
 	trap := t.cpu.Run(t.ptrace.StepBudget(budget))
 	executed := s.InProgress()
 	s.inUser = false
+	k.noteCommits()
 	s.direction.ran(t.cpu, executed, &trap)
 	k.account(t, max(executed, 1)) // a transaction that fails at once still takes time
 	return trap
 }
 
-// updateQuiet tells the processor whether Kernel.observe would have anything to do
-// when the task begins or commits a transaction.
-func (k *Kernel) updateQuiet(t *Task) {
-	k.machine.Quiet = k.sched.interleaver.Quiet() && k.observer == nil && t.failures.Count == 0 && t.ownFault() == nil
+// noteCommits clears the current task's record of trouble, if it has committed
+// since the last call. Most commits come with no event.
+func (k *Kernel) noteCommits() {
+	if s := &k.sched; s.commits != k.machine.Stats.Commits {
+		s.commits, s.current.failures = k.machine.Stats.Commits, FailureStreak{}
+		s.current.forgetFault()
+	}
 }
 
 func (k *Kernel) account(t *Task, instructions uint64) {

@@ -28,7 +28,8 @@ func (c *CPU) unwatched() bool {
 // lacking returns what translated code may not take for granted just now.
 func (c *CPU) lacking() translate.Conditions {
 	unusual := c.fpscr()&(ieee.RN|ieee.Enables|ieee.FEX|ieee.XX) != ieee.XX
-	return translate.Facilities(^c.MSR) | translate.Conditions(bit(unusual))*translate.PlainFloat
+	return translate.Facilities(^c.MSR) | translate.Conditions(bit(unusual))*translate.PlainFloat |
+		translate.Conditions(bit(c.MSR.TS().Active()))*translate.NoTransaction
 }
 
 // runTranslated runs from b, the block at PC, as far as translated code leads.
@@ -82,8 +83,8 @@ func (c *CPU) runTranslated(b *block, arrived bool) bool {
 }
 
 func (c *CPU) enter(cache *translate.Cache, at translate.Label) (site uint32) {
-	so := uint32(c.XER.SO)
-	c.Less, c.Greater, c.Equal = uint32(LT)|so, uint32(GT)|so, uint32(EQ)|so
+	so := uint64(c.XER.SO)
+	c.Less, c.Greater, c.Equal = uint64(LT)|so, uint64(GT)|so, uint64(EQ)|so
 	c.Lacking = c.lacking()
 	if m := c.machine; c.unwatched() {
 		c.Shortlived.MaxLevel = uint32(m.Model.MaxNesting)

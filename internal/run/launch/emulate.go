@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"slices"
 	"strconv"
 
@@ -76,6 +77,9 @@ func (j *Job) model(opts *EmulatorOptions) power.Model {
 // emulate runs the program on the emulator. The statistics are nil only if it
 // never started.
 func (j *Job) emulate(opts *EmulatorOptions) (Status, *HardwareStats, error) {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(400) // the heap is mostly decoded code, which stays
+	}
 	config := j.KernelConfig(opts)
 	signals := catchRelayed()
 	config.Signals, config.Heed = signals, func(sig os.Signal) {

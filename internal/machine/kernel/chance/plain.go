@@ -14,11 +14,11 @@ const (
 
 // What short turns may cost, counted in instructions that run at full speed.
 const (
-	turnPrice = 1 << 14
+	turnPrice = 1 << 15
 	// fullCredit is what a run starts with, and the most that it can save up.
-	fullCredit = turnPrice << 15
+	fullCredit = turnPrice << 14
 	// spellCredit is what it takes to start on short turns again.
-	spellCredit = turnPrice << 6
+	spellCredit = turnPrice << 5
 	// parkingOdds is the chance, one in so many, that a long turn ends in its first transaction.
 	parkingOdds = 4
 )

@@ -29,10 +29,11 @@ type file struct {
 // A description is what the duplicates of a descriptor share, besides the offset
 // and status flags that the host keeps.
 type description struct {
-	files int
-	kind  kind
-	mode  uint32 // the S_IFMT bits
-	inode inode
+	files      int
+	kind       kind
+	mode       uint32 // the S_IFMT bits
+	inode      inode
+	socketType int // 0 until it is needed
 	// ptyMaster says that the file was opened through /dev/ptmx.
 	ptyMaster bool
 	// name is the guest's path for the file, if the host's would mislead.

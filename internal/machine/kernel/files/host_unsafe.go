@@ -80,7 +80,8 @@ type packet struct {
 }
 
 // exchange does sendmsg or recvmsg. The latter trims the address and the control
-// messages to what came, and sets the flags.
+// messages to what came, and sets the flags. The call must not wait, since Go's
+// scheduler is not told of it.
 func (p *packet) exchange(trap uintptr, host, flags int) (int, error) {
 	iov := unix.Iovec{Base: unsafe.SliceData(p.data), Len: uint64(len(p.data))}
 	header := unix.Msghdr{
@@ -89,7 +90,7 @@ func (p *packet) exchange(trap uintptr, host, flags int) (int, error) {
 		Control: unsafe.SliceData(p.control), Controllen: uint64(len(p.control)),
 	}
 	n, err := uninterrupted(func() (int, error) {
-		return hostResult(unix.Syscall(trap, uintptr(host), uintptr(unsafe.Pointer(&header)), uintptr(flags)))
+		return hostResult(unix.RawSyscall(trap, uintptr(host), uintptr(unsafe.Pointer(&header)), uintptr(flags)))
 	})
 	if err == nil {
 		p.address = p.address[:min(int(header.Namelen), len(p.address))]

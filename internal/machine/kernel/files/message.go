@@ -31,8 +31,10 @@ func (p position) socketFlags() int {
 }
 
 func (f *file) isByteStream() bool {
-	socketType, _ := unix.GetsockoptInt(f.host, unix.SOL_SOCKET, unix.SO_TYPE)
-	return socketType == unix.SOCK_STREAM
+	if f.socketType == 0 {
+		f.socketType, _ = unix.GetsockoptInt(f.host, unix.SOL_SOCKET, unix.SO_TYPE)
+	}
+	return f.socketType == unix.SOCK_STREAM
 }
 
 func (f *file) send(t Task, m *message, flags int) (uint64, error) {

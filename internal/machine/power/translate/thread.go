@@ -18,7 +18,7 @@ type Thread struct {
 	Remaining   int // instructions that may still start
 	Lacking     Conditions
 	// The three results of a comparison, each with XER.SO.
-	Less, Greater, Equal uint32
+	Less, Greater, Equal uint64
 	Float                FloatRecords
 	Shortlived           Shortlived
 }
@@ -53,6 +53,8 @@ const (
 	PlainFloat Conditions = 1 << iota
 	// Unwatched holds while translated code may begin and commit transactions.
 	Unwatched
+	// NoTransaction holds while the thread is in none, not even a suspended one.
+	NoTransaction
 	// VectorsSaved holds unless such a transaction's checkpoint still lacks VSR
 	// and Float. The code copies those before the first block that could change them.
 	VectorsSaved

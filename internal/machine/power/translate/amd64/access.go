@@ -241,7 +241,7 @@ func storeIfReserved(size x86.Size) emitter {
 		storeGPR(size)(t, in)
 		t.MoveImm(x86.Qword, field(&layout.Reservation.Addr), 0)
 		t.MoveImm(x86.Qword, field(&layout.Reservation.Size), 0)
-		t.Move(x86.Dword, rax, field(&layout.Equal))
+		t.Move(x86.Dword, rax, equalBits)
 		t.setCRField(0, rax)
 	}
 }

@@ -59,9 +59,9 @@ func (t *translator) recordOrder(n uint8, signed bool) {
 	if signed {
 		less, greater = x86.Less, x86.Greater
 	}
-	t.Move(x86.Dword, rcx, field(&layout.Equal))
-	t.MoveIf(less, x86.Dword, rcx, field(&layout.Less))
-	t.MoveIf(greater, x86.Dword, rcx, field(&layout.Greater))
+	t.Move(x86.Dword, rcx, equalBits)
+	t.MoveIf(less, x86.Dword, rcx, lessBits)
+	t.MoveIf(greater, x86.Dword, rcx, greaterBits)
 	t.setCRField(n, rcx)
 	t.flags = comparison{n, less, greater, t.FlagWrites}
 }

@@ -39,6 +39,20 @@ func field[T any](p *T) x86.Mem {
 	return x86.Mem{Base: cpuReg, Disp: int32(uintptr(unsafe.Pointer(p))-uintptr(unsafe.Pointer(&layout))) - cpuBias}
 }
 
+// While translated code runs, the homes of resident GPRs are free. Some fields that
+// it often uses lodge there, to be within a one-byte displacement.
+var (
+	lessBits, greaterBits, equalBits = field(&layout.GPR[6]), field(&layout.GPR[7]), field(&layout.GPR[8])
+
+	lodgers = [...]struct {
+		home, lodging x86.Mem
+		changes       bool
+	}{
+		{field(&layout.GPR[0]), field(&layout.GPR[4]), true}, {field(&layout.GPR[2]), field(&layout.GPR[5]), true},
+		{field(&layout.Less), lessBits, false}, {field(&layout.Greater), greaterBits, false}, {field(&layout.Equal), equalBits, false},
+	}
+)
+
 // gprs holds the operand for each GPR.
 var gprs = func() (operands [32]x86.Operand) {
 	for n, reg := range residents {
@@ -46,6 +60,7 @@ var gprs = func() (operands [32]x86.Operand) {
 			operands[n] = field(&layout.GPR[n])
 		}
 	}
+	operands[0], operands[2] = lodgers[0].lodging, lodgers[1].lodging
 	return operands
 }()
 
@@ -94,6 +109,10 @@ func (cc *codeBuffer) emitGates() {
 	cc.gate = cc.Here
 	cc.DoImm(x86.Add, x86.Qword, cpuReg, cpuBias)
 	eachResident(func(reg x86.Reg, home x86.Mem) { cc.Move(x86.Qword, reg, home) })
+	for _, l := range lodgers {
+		cc.Move(x86.Qword, rcx, l.home)
+		cc.Move(x86.Qword, l.lodging, rcx)
+	}
 	cc.JumpThrough(rax)
 
 	cc.lookup = cc.Here
@@ -101,6 +120,12 @@ func (cc *codeBuffer) emitGates() {
 	cc.Move(x86.Qword, field(&layout.PC), rax)
 	cc.Constant(rax, translate.LookupSite)
 	cc.exit = cc.Here
+	for _, l := range lodgers {
+		if l.changes {
+			cc.Move(x86.Qword, rcx, l.lodging)
+			cc.Move(x86.Qword, l.home, rcx)
+		}
+	}
 	eachResident(func(reg x86.Reg, home x86.Mem) { cc.Move(x86.Qword, home, reg) })
 	cc.Return()
 }

@@ -38,7 +38,7 @@ func transactionEmitters() map[string]emitter {
 				t.interpret()
 				return
 			}
-			t.interpretIfWatched()
+			t.interpretUnless(translate.NoTransaction)
 			t.MoveImm(x86.Byte, crField(0), 0)
 		},
 		"tend.": unless(isa.FieldTMAll, func(t *translator, _ *isa.Insn) {
@@ -51,14 +51,13 @@ func transactionEmitters() map[string]emitter {
 	}
 }
 
-// interpretIfWatched, in code for pages, goes on only outside any transaction.
-func (t *translator) interpretIfWatched() {
-	t.TestImm(x86.Byte, field(&layout.Lacking), int32(translate.Unwatched))
+func (t *translator) interpretUnless(condition translate.Conditions) {
+	t.TestImm(x86.Byte, field(&layout.Lacking), int32(condition))
 	t.interpretIf(x86.NotEqual)
 }
 
 func (t *translator) emitBegin() {
-	t.interpretIfWatched()
+	t.interpretUnless(translate.Unwatched)
 	t.setConstant(field(&shortlived.Handler), t.blockEnd())
 	t.Call(t.steps.begin)
 	t.jumpFar(t.blockEnd())
@@ -108,7 +107,7 @@ func (cc *codeBuffer) emitTransactionRoutines() {
 			cc.copy(to, field(&layout.GPR[n]), 2*unsafe.Sizeof(layout.GPR[n]))
 			n++
 		default:
-			cc.copy(to, field(&layout.GPR[n]), unsafe.Sizeof(layout.GPR[n]))
+			cc.copy(to, gprs[n].(x86.Mem), unsafe.Sizeof(layout.GPR[n]))
 		}
 	}
 	cc.copy(field(&checkpoint.LR), field(&layout.LR), unsafe.Offsetof(checkpoint.VSR)-unsafe.Offsetof(checkpoint.LR))

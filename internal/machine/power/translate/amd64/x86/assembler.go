@@ -77,16 +77,17 @@ type Assembler struct {
 }
 
 func (a *Assembler) emit(bytes ...byte) {
-	for _, b := range bytes {
-		a.Buffer[a.Here] = b
-		a.Here++
+	room := a.Buffer[a.Here:][:len(bytes)]
+	for i, b := range bytes {
+		room[i] = b
 	}
+	a.Here += Label(len(bytes))
 }
 
+// immediate may spoil the bytes that follow, which nothing has used yet.
 func (a *Assembler) immediate(size Size, value int64) {
-	for i := range size {
-		a.emit(byte(value >> (8 * i)))
-	}
+	binary.LittleEndian.PutUint64(a.Buffer[a.Here:], uint64(value))
+	a.Here += Label(size)
 }
 
 func fitsByte(n int32) bool { return n == int32(int8(n)) }
