@@ -48,7 +48,7 @@ func (f *flags) addTo(cmd *cobra.Command) {
 		return nil
 	})
 	set.StringVarP(&f.core, "core", "c", "", "debug the core `FILE`")
-	set.StringVar(&f.listen, "listen", "", "serve the emulator to gdb at `ADDR`: a port on loopback,\nHOST:PORT, or the path of a Unix socket")
+	set.StringVar(&f.listen, "listen", "", "serve the emulator to gdb at `ADDR`: a port on loopback,\nHOST:PORT, the path of a Unix socket, or - for standard I/O")
 	f.history = history.DefaultLimit
 	set.Func("history", fmt.Sprintf("keep at most `MIB` of an emulated run, for going back (default %d)", f.history), func(text string) error {
 		n, err := strconv.Atoi(strings.TrimSuffix(strings.TrimSpace(strings.ToLower(text)), "mib"))

@@ -19,10 +19,14 @@ import (
 	"github.com/powertm/powertm/internal/run/launch"
 )
 
+// standardStreams is the address of standard input and output, for "target remote | tmgdb ...".
+const standardStreams = "-"
+
 // listenAddress reads --listen. Whoever connects can run anything as this user,
 // so only a host that is spelt out is other than loopback.
 func listenAddress(text string) (network, address string) {
-	if path, isUnix := strings.CutPrefix(text, "unix:"); isUnix || strings.Contains(text, "/") {
+	isName := !strings.Contains(text, ":") && strings.Trim(text, "+-0123456789") != ""
+	if path, isUnix := strings.CutPrefix(text, "unix:"); isUnix || isName || strings.Contains(text, "/") {
 		return "unix", path
 	}
 	if !strings.Contains(text, ":") || strings.LastIndexByte(text, ':') == 0 {
@@ -43,6 +47,14 @@ func serve(f *flags, argv []string) (int, error) {
 	}
 	config := job.KernelConfig(&f.launch.Emulator)
 	config.Report = incident.Reporter(say)
+	if f.listen == standardStreams { // they are gdb's, so as under gdbserver the program has the third
+		null, err := os.Open(os.DevNull)
+		if err != nil {
+			return 1, err
+		}
+		defer null.Close()
+		config.Files[0], config.Files[1] = int(null.Fd()), 2
+	}
 	target, err := emulated.Start(config, f.history)
 	if err != nil {
 		return 1, err
@@ -50,8 +62,9 @@ func serve(f *flags, argv []string) (int, error) {
 	defer target.Kill() //nolint:errcheck // it cannot fail
 
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // gdb may go away while we write
 	defer stop()
-	server := &remote.Server{Target: target, Sysroot: config.Sysroot, Monitor: console.Monitor(target)}
+	server := &remote.Server{Target: target, Sysroot: config.Sysroot, Monitor: console.NewMonitor(target)}
 	if err := accept(ctx, f.listen, server); err != nil || server.Ending == nil {
 		return 1, err
 	}
@@ -72,9 +85,16 @@ func say(message string) { fmt.Fprintln(os.Stderr, "tmgdb:", message) }
 
 // accept serves one gdb after another, until the program or ctx ends.
 func accept(ctx context.Context, address string, server *remote.Server) error {
+	if address == standardStreams {
+		server.Serve(ctx, struct {
+			io.Reader
+			io.Writer
+		}{os.Stdin, os.Stdout})
+		return nil
+	}
 	listener, err := net.Listen(listenAddress(address))
 	if err != nil {
-		return fmt.Errorf("--listen %.80q: %w; give a free port, HOST:PORT or the path of a new socket", address, err)
+		return fmt.Errorf("--listen %.80q: %w; give a free port, HOST:PORT, the path of a new socket, or -", address, err)
 	}
 	defer listener.Close()
 	defer context.AfterFunc(ctx, func() { listener.Close() })()

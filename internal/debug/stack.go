@@ -14,7 +14,7 @@ type Stack struct {
 
 // StackOf returns the stack of one of a thread's states.
 func (s *Session) StackOf(id ThreadID, state State) (stack Stack) {
-	const deepest, farthestBelow = 256, 1 << 20
+	const deepest, farthestBelow = 256, 64 << 10
 	frames, _ := s.Frames(id, state, deepest)
 	if len(frames) == 0 {
 		return stack

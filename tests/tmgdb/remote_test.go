@@ -66,3 +66,41 @@ func TestGDBWithSignalsAndDetach(t *testing.T) {
 	server.await("result 50, counter 10")
 	must(t, server.cmd.Wait())
 }
+
+func TestGDBCatchesAndDumpsATransaction(t *testing.T) {
+	testenv.Slow(t)
+	program := testenv.BuildC(t, "testdata/deposit.c", "-O0")
+	cmd := exec.Command(testenv.Command(t, "tmgdb"), "--listen", "relative.sock", program, "retry")
+	cmd.Dir = t.TempDir()
+	start(t, cmd).await("target remote relative.sock")
+	core := filepath.Join(cmd.Dir, "core")
+	expect(t, gdb(t, filepath.Join(cmd.Dir, "relative.sock"),
+		"monitor catch tbegin", "continue", "monitor delete", "hbreak {deposit.c:second store}", "continue", "delete",
+		"info proc mappings", "gcore "+core, "print to->balance",
+		"print (int) getppid()", "monitor catch commit", "continue", "monitor info breakpoints", "continue"),
+		"Catchpoint 1 (tbegin), ... at deposit.c:{deposit.c:tbegin}", "Program stopped.", "Breakpoint 1, deposit (...",
+		"0x... r-xp ...deposit", "0x... rw-p [stack]", "Saved corefile ...", "$1 = 250",
+		"tmgdb: the transaction has failed during gdb's call, ...", "Catchpoint 2 (commit), ... at deposit.c:{deposit.c:tend}",
+		"catchpoint already hit 1 time", "[Inferior 1 (...) exited normally]")
+	check(t, debug(t, core), `
+		The core holds its stores, ...
+		* r14 0x2 0x1
+		> print accounts[1].balance
+		$1 = 250`)
+}
+
+func TestGDBCatchesASoftwareTransaction(t *testing.T) {
+	testenv.Slow(t)
+	_, address := serve(t, "--method", "ml_wt", "--listen", "0", testenv.BuildC(t, "testdata/soft.c", "-fgnu-tm"))
+	expect(t, gdb(t, address, "monitor catch abort cancel", "continue", "monitor delete", "continue"),
+		"The software transaction is cancelled: ...", "Program stopped.", "[Inferior 1 (...) exited normally]", "! ...SIGTRAP...")
+}
+
+func TestGDBThroughAPipeWithThreadLocalVariables(t *testing.T) {
+	testenv.Slow(t)
+	program := buildValues(t, crossCompiler(t))
+	expect(t, gdb(t, "| "+testenv.Command(t, "tmgdb")+" --listen - "+program+" thread",
+		"break count", "continue", "set var mine = 12", `printf "%d %d %d\n", mine, calls, latest`,
+		"thread 1", `printf "%d %d %d\n", mine, calls, latest > 0`, "continue"),
+		"12 40 -1", "11 41 1", "result ...", "[Inferior 1 (...) exited normally]")
+}

@@ -10,6 +10,20 @@ var errThreadLocal = errors.New("cannot find this thread's copy of the variable"
 // On POWER these pointers lie past the start of what they lead to.
 const powerThreadBias, powerBlockBias = 0x7000, 0x8000
 
+// ThreadLocal returns the address of an offset in the thread-local block of the
+// module that holds addr, or for 0 of the program.
+func (s Scope) ThreadLocal(addr, offset uint64) (_ uint64, err error) {
+	err = errThreadLocal
+	defer survive()
+	m, ok := s.process.moduleAt(addr)
+	if addr == 0 {
+		m = s.process.loaded()[0]
+	} else if !ok {
+		return 0, err
+	}
+	return m.threadLocal(s.evaluator(m), offset)
+}
+
 // threadLocal returns the address of an offset in the module's thread-local block.
 func (m module) threadLocal(e evaluator, offset uint64) (uint64, error) {
 	pointer, known := e.regs.Get(amd64ThreadPointer)
@@ -58,8 +72,10 @@ func (m module) libraryBlock(e evaluator, pointer uint64) (block uint64, ok bool
 			return pointer + value - offset, true
 		case value != 0:
 			return blockInVector(e, vector, value)
-		case index == 0:
-			offset = powerBlockBias
+		case index == 0: // the next slot is that of a static variable, or else of the whole block
+			if offset = powerBlockBias; len(rest) >= 2*entrySize && le.Uint64(rest[entrySize:])+m.bias == slot+8 {
+				offset = le.Uint64(rest[entrySize+16:])
+			}
 		}
 		// For a block that never moves, POWER's loader gives module 0 and a distance from the thread pointer.
 		distance, ok := readWord(e.memory, slot+8)

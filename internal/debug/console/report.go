@@ -34,10 +34,7 @@ func (c *Console) show(r *debug.Report, err error) error {
 	if s.Threaded() && c.announced.thread != thread.ID && (c.announced.thread != 0 || thread.Number != 1) {
 		c.printf("[Switching to thread %d (LWP %d)]\n", thread.Number, thread.ID)
 	}
-	who := "Program"
-	if s.Threaded() {
-		who = fmt.Sprintf("Thread %d %q", thread.Number, thread.Name)
-	}
+	who := c.subject()
 	if !r.Planned() {
 		c.announced.transaction = ""
 	}
@@ -65,6 +62,15 @@ func (c *Console) show(r *debug.Report, err error) error {
 	}
 	c.showDisplays()
 	return nil
+}
+
+// subject names the current thread, if the program has had others.
+func (c *Console) subject() string {
+	if s := c.session; s.Threaded() {
+		thread := s.Thread(s.Current())
+		return fmt.Sprintf("Thread %d %q", thread.Number, thread.Name)
+	}
+	return "Program"
 }
 
 // queueActions notes the commands of the breakpoints that were hit, and reports whether all are silent.

@@ -56,7 +56,7 @@ func (c *Console) showStack(state debug.State, args string) error {
 		}
 	}
 	traits, _ := s.Traits()
-	if t := s.Transaction(s.Current()); state == debug.Running && !traits.Emulated && t != nil && t.State.Active() {
+	if t := s.Transaction(s.Current()); state == debug.Running && !traits.Emulated && t != nil && t.State.Active() && (traits.Live || t.Outcome == debug.Failed) {
 		c.printf("[The transaction's stores to the stack are undone, so the calls that it made may\nshow wrongly. \"backtrace checkpoint\" is exact.]\n")
 	}
 	return c.ctx.Err()

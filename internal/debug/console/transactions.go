@@ -87,6 +87,8 @@ func (c *Console) announceTransaction() {
 func (c *Console) announceDoom(t *debug.Transaction, traits debug.Traits) {
 	if traits.Live {
 		c.printf("This stop has doomed the transaction begun at %s.\nIts stores are undone, and these registers will roll back:\n", c.begunAt(t))
+	} else if t.Outcome != debug.Failed { // only the emulator can be stopped so, for gdb's gcore
+		c.printf("The thread was in a transaction begun at %s.\nThe core holds its stores, and these registers differ from its checkpoint:\n", c.begunAt(t))
 	} else {
 		c.printf("The thread was in a transaction begun at %s.\nIts stores are undone, and these registers differ from its checkpoint:\n", c.begunAt(t))
 	}

@@ -75,8 +75,8 @@ type openFile struct {
 	close func() error
 }
 
-// fileOperation lets gdb read the program and its libraries, and no other file,
-// so that it needs neither "file" nor "set sysroot".
+// fileOperation lets gdb read the program, its libraries and its part of /proc, and
+// no other file. So it needs neither "file" nor "set sysroot".
 func (c *connection) fileOperation(rest string) string {
 	operation, operands, _ := strings.Cut(rest, ":")
 	if operation == "setfs" {
@@ -84,6 +84,9 @@ func (c *connection) fileOperation(rest string) string {
 	}
 	if operation == "open" {
 		return c.open(operands)
+	}
+	if operation == "readlink" {
+		return c.readLink(operands)
 	}
 	count, known := map[string]int{"close": 1, "fstat": 1, "pread": 3}[operation]
 	if !known {
@@ -133,17 +136,12 @@ func (c *connection) open(operands string) string {
 	return fmt.Sprintf("F%x", fd)
 }
 
-// find opens a file that the program has mapped, or returns nil. It also has
-// the list of mappings, by which gdb knows that the vDSO is no library.
+// find opens a file that the program has mapped or one of its /proc, or returns nil.
 func (c *connection) find(name string) *openFile {
-	mappings := c.Target.Mappings()
-	if name == fmt.Sprintf("/proc/%d/task/%[1]d/maps", c.Target.Traits().PID) {
-		var maps strings.Builder
-		for _, m := range mappings {
-			fmt.Fprintf(&maps, "%x-%x r--p %08x 00:00 0 %s\n", m.Start, m.End, m.Offset, symbols.Printable(m.Path))
-		}
-		return &openFile{io.NewSectionReader(strings.NewReader(maps.String()), 0, int64(maps.Len())), func() error { return nil }}
+	if text, ok := c.procFile(name); ok {
+		return &openFile{io.NewSectionReader(strings.NewReader(text), 0, int64(len(text))), func() error { return nil }}
 	}
+	mappings := c.Target.Mappings()
 	inSysroot, _ := sysroots.Find(c.Sysroot, name)
 	for _, candidate := range []string{inSysroot, name} {
 		wanted, err := os.Stat(candidate)

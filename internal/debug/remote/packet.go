@@ -2,6 +2,7 @@ package remote
 
 import (
 	"bufio"
+	"bytes"
 	"errors"
 	"fmt"
 	"strconv"
@@ -81,6 +82,27 @@ func frame(payload string) []byte {
 			framed = append(framed, b)
 		}
 	}
+	return seal(framed)
+}
+
+// compress shortens a packet's runs of zeros, which is what most of a core is. gdb
+// reads a pipe a byte at a time. It expands runs, but never sends one.
+func compress(framed []byte) []byte {
+	const shortest, longest, bias = 9, 96, 28 // the count is a printable byte, and none of # $ }
+	var short []byte
+	for rest := framed[:len(framed)-len("#00")]; len(rest) > 0; {
+		head := rest[:min(len(rest), longest)]
+		if run := len(head) - len(bytes.TrimLeft(head, "0")); run >= shortest {
+			short, rest = append(short, '0', '*', byte(run+bias)), rest[run:]
+		} else {
+			short, rest = append(short, rest[0]), rest[1:]
+		}
+	}
+	return seal(short)
+}
+
+// seal adds the checksum.
+func seal(framed []byte) []byte {
 	var sum uint8
 	for _, b := range framed[1:] {
 		sum += b

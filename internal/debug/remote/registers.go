@@ -177,6 +177,9 @@ func (c *connection) writeRegister(rest string) string {
 	number, value, _ := strings.Cut(rest, "=")
 	states := c.states()
 	if r, valid := numbered(number); valid && r.decode(states, value) {
+		if r.name == "pc" {
+			c.diverted = c.thread()
+		}
 		return result(c.Target.SetRegisters(c.thread(), r.state, states[r.state]))
 	}
 	return failed

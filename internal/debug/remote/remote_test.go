@@ -34,6 +34,7 @@ func (s *standIn) Threads() []debug.Thread                           { return []
 func (s *standIn) Memory(debug.ThreadID, debug.View) expr.Memory     { return s }
 func (s *standIn) Transaction(debug.ThreadID) *debug.Transaction     { return nil }
 func (s *standIn) Abort(debug.ThreadID, htm.Reason, htm.Cause) error { return nil }
+func (s *standIn) Proc(name string) (string, bool)                   { return name, true }
 func (s *standIn) Rest()                                             {}
 func (s *standIn) Detach(context.Context) error                      { return nil }
 func (s *standIn) Kill() error                                       { return nil }
@@ -71,7 +72,7 @@ func (s *standIn) WriteAt(b []byte, off int64) (int, error) {
 }
 
 func connect(target *standIn) *connection {
-	return &connection{Server: &Server{Target: target}, ctx: context.Background(), out: io.Discard, plan: debug.Plan{Breakpoints: map[uint64]bool{}}}
+	return (&Server{Target: target}).connect(context.Background(), io.Discard, nil)
 }
 
 var dialogue = [][2]string{
@@ -85,6 +86,7 @@ var dialogue = [][2]string{
 	{"vCont;x", "E01"}, {"vCont;c", "T1ethread:2a;"},
 	{"qXfer:exec-file:read::5,2", "m#$"}, {"qXfer:exec-file:read::ffffffffffffffff,2", "l"},
 	{"vFile:open:2f6465762f6e756c6c,0,0", "F-1,2"}, {"vFile:pread:0,1,0", "F-1,9"},
+	{"vFile:readlink:2f70726f632f34322f657865", "F3;exe"}, {"vFile:readlink:2f70726f632f312f657865", "F-1,2"}, {"qGetTLSAddr:2a,0", "E01"},
 	{"qNoSuchThing", ""},
 	{"C1f", "T1ethread:2a;"},
 }
@@ -107,6 +109,19 @@ func TestPackets(t *testing.T) {
 		if err := xml.Unmarshal([]byte(document), new(struct{})); err != nil {
 			t.Errorf("%v in %s", err, document)
 		}
+	}
+}
+
+func TestBreakpointsOfBothKindsAtOneAddress(t *testing.T) {
+	c := connect(&standIn{})
+	c.stop = debug.Stop{Thread: onlyThread, PC: 0x10, AtBreakpoint: true}
+	for _, step := range [][2]string{{"Z1,10,4", "hwbreak"}, {"Z0,10,4", "swbreak"}, {"z1,10,4", "swbreak"}, {"Z1,10,4", "swbreak"}, {"z0,10,4", "hwbreak"}} {
+		if c.answer(step[0]); !c.plan.Breakpoints[0x10] || !strings.Contains(c.stopReply(), step[1]) {
+			t.Errorf("after %s the plan has %v, and a hit is %s", step[0], c.plan.Breakpoints, c.stopReply())
+		}
+	}
+	if c.answer("z1,10,4"); len(c.plan.Breakpoints) > 0 {
+		t.Errorf("%v is left", c.plan.Breakpoints)
 	}
 }
 

@@ -12,6 +12,12 @@ import (
 	"github.com/powertm/powertm/internal/debug/expr"
 )
 
+// A point is a breakpoint. The target has one kind, but gdb may set both of its own at an address.
+type point struct {
+	addr     uint64
+	hardware bool
+}
+
 // setPoint inserts or removes a breakpoint or a watchpoint.
 func (c *connection) setPoint(rest string, insert bool) string {
 	const hardware, write, read, access = 1, 2, 3, 4
@@ -34,11 +40,13 @@ func (c *connection) setPoint(rest string, insert bool) string {
 			c.plan.Watches = append(c.plan.Watches, watch)
 		}
 	case !insert:
-		delete(c.plan.Breakpoints, addr)
+		if delete(c.points, point{addr, kind == hardware}); !c.points[point{addr, kind != hardware}] {
+			delete(c.plan.Breakpoints, addr)
+		}
 	case expr.Read(c.Target.Memory(c.thread(), debug.OwnView), make([]byte, 4), addr) != nil:
 		return failed
 	default:
-		c.plan.Breakpoints[addr] = true
+		c.plan.Breakpoints[addr], c.points[point{addr, kind == hardware}] = true, true
 	}
 	return ok
 }
@@ -153,11 +161,12 @@ func (c *connection) run(plan *debug.Plan, resumed func(debug.ThreadID) bool) st
 		cancel()
 		<-done
 	}()
-	for {
-		stop, err := c.Target.Resume(ctx, plan)
+	for caller := c.callerInTransaction(); ; {
+		stop, caught, err := c.advance(ctx, plan, caller)
 		switch {
 		case err != nil:
 			return failed
+		case caught:
 		case stop.Kind == debug.ThreadEnded:
 			plan.Step, resumed = 0, func(debug.ThreadID) bool { return true }
 			continue
@@ -170,7 +179,7 @@ func (c *connection) run(plan *debug.Plan, resumed func(debug.ThreadID) bool) st
 		case stop.Kind == debug.Exited:
 			c.Ending = &Ending{Status: stop.Status}
 		}
-		c.stop, c.selected = stop, 0
+		c.stop, c.selected, c.caught = stop, 0, caught
 		return c.stopReply()
 	}
 }
@@ -182,6 +191,8 @@ func (c *connection) stopReply() string {
 		return fmt.Sprintf("X%02x", toGDB(stop.Status.Signal()))
 	case stop.Kind == debug.Exited:
 		return fmt.Sprintf("W%02x", stop.Status.ExitStatus())
+	case c.caught && len(stop.Touched) == 0: // gdb would take SIGTRAP for the end of a step of its own, and go on
+		signal = 0
 	case stop.Kind == debug.Signaled:
 		signal = stop.Signal
 	case stop.Kind == debug.Interrupted || stop.Kind == debug.Deadlocked:
@@ -192,7 +203,9 @@ func (c *connection) stopReply() string {
 		w := stop.Touched[0].Watch
 		why = fmt.Sprintf("%swatch:%x;", map[[2]bool]string{{true, false}: "r", {true, true}: "a"}[[2]bool{w.Read, w.Write}], w.Addr)
 	case stop.AtBreakpoint && !stop.Stepped:
-		why = "swbreak:;"
+		if why = "swbreak:;"; !c.points[point{addr: stop.PC}] {
+			why = "hwbreak:;"
+		}
 	}
 	c.selected = 0
 	return fmt.Sprintf("T%02x%sthread:%s;", toGDB(signal), why, c.name(c.thread()))

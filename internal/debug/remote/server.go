@@ -21,6 +21,21 @@ type Target interface {
 	debug.Target
 	// Image returns the path of the program, and its auxiliary vector.
 	Image() (path string, auxv []byte)
+	// Proc returns the text of a file in its directory of /proc, or where a link there leads.
+	Proc(name string) (text string, ok bool)
+}
+
+// A Monitor does what takes the program's symbols.
+type Monitor interface {
+	// Command answers gdb's monitor command.
+	Command(thread debug.ThreadID, line string) string
+	// Extend adds what the catchpoints of such commands need to a plan. Judge says
+	// whether a stop has hit one, and what to tell the user.
+	Extend(*debug.Plan) *debug.Plan
+	Judge(debug.Stop) (text string, hit bool)
+	// ThreadLocal returns the address of an offset in a thread's block of the
+	// module that holds addr, or for 0 of the program.
+	ThreadLocal(thread debug.ThreadID, addr, offset uint64) (uint64, error)
 }
 
 // A Server serves one target, to one gdb at a time.
@@ -28,8 +43,7 @@ type Server struct {
 	Target Target
 	// Sysroot is where the files that the program names are looked for first.
 	Sysroot string
-	// Monitor, if not nil, answers gdb's monitor command.
-	Monitor func(thread debug.ThreadID, line string) string
+	Monitor Monitor // may be nil
 
 	// Ending is how the program ended, or nil while it has not.
 	Ending *Ending
@@ -55,6 +69,9 @@ type connection struct {
 	selected debug.ThreadID // for registers and memory
 	stepping debug.ThreadID // for s and c
 	plan     debug.Plan
+	points   map[point]bool // the breakpoints of plan
+	diverted debug.ThreadID // the thread whose pc gdb has changed since the last run
+	caught   bool           // the last stop was not one that gdb asked for
 	files    []*openFile
 }
 
@@ -78,7 +95,7 @@ func (s *Server) Serve(ctx context.Context, conn io.ReadWriter) {
 			}
 		}
 	}()
-	c := &connection{Server: s, ctx: ctx, out: conn, messages: messages, plan: debug.Plan{Breakpoints: map[uint64]bool{}}}
+	c := s.connect(ctx, conn, messages)
 	defer c.closeFiles()
 	for s.Ending == nil {
 		select {
@@ -93,11 +110,15 @@ func (s *Server) Serve(ctx context.Context, conn io.ReadWriter) {
 	}
 }
 
+func (s *Server) connect(ctx context.Context, out io.Writer, messages <-chan message) *connection {
+	return &connection{Server: s, ctx: ctx, out: out, messages: messages, plan: debug.Plan{Breakpoints: map[uint64]bool{}}, points: map[point]bool{}}
+}
+
 // write ignores errors: the reader will see the same broken connection.
 func (c *connection) write(b []byte) { _, _ = c.out.Write(b) }
 
 func (c *connection) send(payload string) {
-	c.last = frame(payload)
+	c.last = compress(frame(payload))
 	c.write(c.last)
 }
 
@@ -155,6 +176,7 @@ var handlers = []struct {
 	{"QPassSignals:", (*connection).passSignals},
 	{"qXfer:", (*connection).transfer},
 	{"qRcmd,", (*connection).monitor},
+	{"qGetTLSAddr:", (*connection).threadLocal},
 	{"qAttached", func(*connection, string) string { return "0" }},
 	{"qSymbol:", func(*connection, string) string { return ok }},
 	{"qCRC", func(*connection, string) string { return unsupported }},
@@ -292,7 +314,7 @@ func (c *connection) monitor(rest string) string {
 	if err != nil || c.Monitor == nil {
 		return failed
 	}
-	c.say(c.Monitor(c.thread(), string(line)))
+	c.say(c.Monitor.Command(c.thread(), string(line)))
 	return ok
 }
 

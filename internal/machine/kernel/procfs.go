@@ -80,6 +80,19 @@ func (t *Task) procOwner(path string) (owner *Task, name string) {
 	return t.kernel.tasks[tid], name
 }
 
+// Proc returns, for a debugger, the text of a file in the task's directory of /proc
+// or where a link there leads.
+func (t *Task) Proc(name string) (string, bool) {
+	switch name {
+	case "exe":
+		return t.mm.executable, true
+	case "cwd":
+		dir, err := t.fs.Dir()
+		return dir, err == nil
+	}
+	return t.procFile(name)
+}
+
 func (t *Task) procFile(name string) (string, bool) {
 	switch name {
 	case "auxv":
