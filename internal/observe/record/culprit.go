@@ -53,7 +53,9 @@ func mayHaveCulprit(r htm.Reason) bool {
 // blame returns the program's own line behind a failure at pc, the library function
 // that this has called, and the culprit.
 func (s *space) blame(t *thread, pc uint64) (at *trace.Stack, callee string, culprit trace.Culprit) {
-	s.scratch.take(s, t, pc)
+	if s.scratch.take(s, t, pc); s.scratch.calls[len(s.scratch.calls)-1].Function == "runtime.systemstack" {
+		s.scratch.takeSlowly(s, t, pc)
+	}
 	c, overflow := s.scratch.calls, t.cpu.TEXASR.Reason() == htm.ReasonFootprintOverflow
 	own := c.own()
 	for i, call := range c[:len(c)-1] {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power"
+	"github.com/powertm/powertm/internal/machine/power/isa"
 	"github.com/powertm/powertm/trace"
 )
 
@@ -15,7 +16,8 @@ import (
 const (
 	// A retry loop may store to so many words outside its own stack, so many times
 	// in all. One that counts its turns while it waits comes back to the same few.
-	maxWords, maxStores = 512, 1 << 18
+	maxWords, maxStores                      = 512, 1 << 18
+	maxAccessesBeforeROT, maxFunctionWithROT = 64, 16 << 10
 	// stackReach is how far from the stack pointer memory is taken for the stack.
 	stackReach = 4096
 	// goroutineRegister holds the current goroutine in Go code.
@@ -34,6 +36,9 @@ type aborted struct {
 	goroutine uint64
 	stores    int
 	words     map[uint64]bool
+	// grace is how many more accesses it may make, now that it has a lock, before
+	// it must have begun a ROT. Some programs run those under a lock.
+	grace int
 }
 
 func (t *thread) startFollowing(cause trace.Cause) {
@@ -56,16 +61,16 @@ func (r *Recorder) fellBack(t *thread) {
 // continues is called at a tbegin., while t.site is still the previous one. It
 // reports whether the new attempt belongs to that site, wherever it may be made.
 func (r *Recorder) continues(t *thread, s *space) bool {
-	moved := t.movedToROT
-	if t.movedToROT = false; t.aborted == nil {
+	moved, lock := t.movedToROT, t.lock
+	if t.movedToROT, t.lock = false, 0; t.aborted == nil {
 		return false
 	}
 	defer t.stopFollowing()
 	switch how := s.compare(t.before.calls, t.begun.calls); {
 	case how != unrelated && t.cpu.BeganRollbackOnly() && (moved || !t.rollbackOnly):
-		t.movedToROT = true
+		t.movedToROT, t.lock = true, lock
 		return true
-	case how == repeated && (t.before.frames[0].code != t.begun.frames[0].code || !s.inCountedLoop(t.begun.frames[0].code)):
+	case how == repeated && t.aborted.grace == 0 && (t.before.frames[0].code != t.begun.frames[0].code || !s.inCountedLoop(t.begun.frames[0].code)):
 		return true
 	}
 	r.fellBack(t)
@@ -103,12 +108,27 @@ func (r *Recorder) follow(t *thread, a *power.Access) {
 		if r.space(t).ownCode(t, a.PC) {
 			r.fellBack(t)
 		}
+	case t.lock != 0 && a.Kind == memory.Write && a.Addr == t.lock, t.aborted.grace == 1:
+		r.fellBack(t)
+	case t.aborted.grace > 0:
+		t.aborted.grace--
 	case a.Kind != memory.Write || !t.retriesItself():
 	case r.takesLock(t, a):
-		r.fellBack(t)
+		if t.lock, t.aborted.grace = a.Addr, maxAccessesBeforeROT; t.rollbackOnly || !r.mayUseROTs(t) {
+			r.fellBack(t)
+		}
 	case !t.onStack(a.Addr) && t.aborted.storesTooMuch(a.Addr):
 		r.fellBack(t)
 	}
+}
+
+// mayUseROTs reports whether the run has had any, or there is one beside the thread's last tbegin.
+func (r *Recorder) mayUseROTs(t *thread) bool {
+	begin := t.begun.frames[0].code
+	return r.sawROT || begin.nearROT.get(func() bool {
+		_, words := r.space(t).function(begin.pc, maxFunctionWithROT)
+		return slices.ContainsFunc(words, func(word uint32) bool { return word&isa.FieldTMFlag != 0 && is(word, "tbegin.") })
+	})
 }
 
 func (a *aborted) storesTooMuch(addr uint64) bool {

@@ -20,6 +20,7 @@ type Recorder struct {
 	names  names
 	// sitesOnly leaves out conflicts and the places of most aborts, which cost the most.
 	sitesOnly bool
+	sawROT    bool
 
 	threads map[*power.CPU]*thread
 	last    *thread
@@ -43,6 +44,7 @@ type thread struct {
 
 	rollbackOnly, movedToROT, committedLast bool
 
+	lock    uint64   // that it has taken since it left plain transactions, or 0
 	atomics []uint64 // the words that the attempt first read with a reservation
 	aborted *aborted // nil unless it has yet to show whether it will retry
 }
@@ -137,6 +139,7 @@ func (r *Recorder) began(t *thread, pc uint64) {
 	}
 	t.began, t.rollbackOnly = t.cpu.Retired(), t.cpu.BeganRollbackOnly()
 	t.site.attempts++
+	r.sawROT = r.sawROT || t.rollbackOnly
 	t.touches.clear()
 	t.atomics = t.atomics[:0]
 	t.cpu.Overlook(r.sitesOnly && t.site.attempts > watchedAttempts)

@@ -29,6 +29,7 @@ type code struct {
 	// Of an instruction that a thread stands at.
 	ownCode answer // see space.ownCode
 	atomic  atomicKind
+	nearROT answer // of a tbegin.; see Recorder.mayUseROTs
 	counted answer // of a tbegin.; see space.inCountedLoop
 }
 
@@ -205,6 +206,20 @@ func (w *walk) take(s *space, t *thread, pc uint64) {
 		w.frames = append(w.frames, f)
 		for i := range f.calls {
 			w.calls = append(w.calls, &f.calls[i])
+		}
+	}
+}
+
+// takeSlowly is like take, but follows Go from a thread's own stack to the goroutine's.
+func (w *walk) takeSlowly(s *space, t *thread, pc uint64) {
+	stack := s.symbols.Backtrace(new(t.task.PeekRegisters(&t.cpu.Registers, pc)), t.task.Memory(), maxFrames)
+	w.frames, w.calls = w.frames[:0], w.calls[:0]
+	for _, l := range stack {
+		if !l.Inlined {
+			c := s.codeAt(l.PC&^3 | uint64(count(len(w.calls) > 0))*returnAddress)
+			for i := range c.calls {
+				w.calls = append(w.calls, &c.calls[i])
+			}
 		}
 	}
 }
