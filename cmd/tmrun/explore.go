@@ -19,6 +19,7 @@ import (
 func newExploreCommand() *cobra.Command {
 	var opts launch.Options
 	search := explore.Search{Runs: 300, Jobs: runtime.GOMAXPROCS(0)}
+	var stories *storyFiles
 	cmd := &cobra.Command{
 		Use:   "explore [flags] PROGRAM [ARG...]",
 		Short: "Hunt for races, missing barriers and faulty fallback paths",
@@ -52,11 +53,12 @@ The program must check its own results. --seed gives the first seed to try.
 			if opts.Test {
 				flags = append(flags, "--test")
 			}
-			return runSearch(&search, flags, argv)
+			return runSearch(&search, *stories, flags, argv)
 		},
 	}
 	addCount(cmd, "runs", &search.Runs, 1e9, "give up after `N` runs")
 	addCount(cmd, "jobs", &search.Jobs, 1024, "make `N` runs at once")
+	stories = addStoryFlags(cmd, &search)
 	cli.AddRunFlags(cmd, &opts, "test", "sysroot", "root", "cpu", "cpus", "memory", "seed", "clock-scale", "inject", "max-instructions", "method", "libitm", "helper")
 	return cmd
 }
@@ -81,7 +83,7 @@ func redirectedInput() string {
 	return path
 }
 
-func runSearch(search *explore.Search, flags, argv []string) error {
+func runSearch(search *explore.Search, stories storyFiles, flags, argv []string) error {
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGINT)
 	defer stop()
 	progress, coverage, bar := explore.Progress{}, explore.Coverage{}, cli.NewBar(search.Runs, "runs")
@@ -109,6 +111,7 @@ func runSearch(search *explore.Search, flags, argv []string) error {
 			failed.Notes = append(failed.Notes, gaps)
 		}
 		search.Report(os.Stderr, failed, flags, argv)
+		stories.write(failed.Story)
 		os.Exit(1)
 	}
 	fmt.Fprintln(os.Stderr, "tmrun:", progress.Summary())

@@ -72,6 +72,9 @@ type Config struct {
 	Schedule schedule.Schedule
 	Director schedule.Director
 	Recorder *schedule.Recorder
+	// Tracer, if not nil, names the tracer of each slice of such a run, or nil for none.
+	// It is told the work so far.
+	Tracer func(work uint64) power.Tracer
 
 	// Signals delivers signals from outside to the first process. SIGINT,
 	// SIGQUIT, SIGHUP and SIGWINCH go to its whole group, as a terminal's do.

@@ -93,8 +93,8 @@ func (d *direction) SiblingLines(all int) int {
 	return int(min(d.choose(schedule.Crowd, uint64(drawn)), uint64(all)))
 }
 
-// ThreadNumber returns a schedule's name for the task with an ID.
-func (k *Kernel) ThreadNumber(tid int) schedule.Thread { return schedule.Thread(tid - k.first.pid + 1) }
+// threadNumber returns a schedule's name for the task with an ID.
+func (k *Kernel) threadNumber(tid int) schedule.Thread { return schedule.Thread(tid - k.first.pid + 1) }
 
 // startingUp reports whether the first thread is still the only one that there has been.
 func (k *Kernel) startingUp() bool { return k.nextID == k.first.pid+1 }
@@ -104,9 +104,9 @@ func (d *direction) step() error {
 	k, s := d.kernel, &d.kernel.sched
 	if k.startingUp() {
 		if d.director != nil {
-			return k.turn(0, schedule.MaxSlice)
+			return d.turn(0, schedule.MaxSlice)
 		}
-		return k.turn(k.draw())
+		return d.turn(k.draw())
 	}
 	var slice schedule.Slice
 	if d.director != nil {
@@ -114,13 +114,26 @@ func (d *direction) step() error {
 	} else {
 		slice = d.overhear()
 	}
-	d.recorder.Begin(k.ThreadNumber(s.busy[slice.Index].tid), slice.Ordering)
-	d.use = schedule.Use{Stopped: true} // unless the task gets out of the kernel
-	err := k.turn(slice.Index, slice.Budget)
+	if slice.Index == schedule.Idle {
+		d.recorder.Begin(schedule.Nobody, slice.Ordering)
+		d.use = schedule.Use{Instructions: slice.Budget}
+	} else {
+		d.recorder.Begin(k.threadNumber(s.busy[slice.Index].tid), slice.Ordering)
+		d.use = schedule.Use{Stopped: true} // unless the task gets out of the kernel
+	}
+	err := d.turn(slice.Index, slice.Budget)
 	if d.recorder.Used(d.use); d.director != nil {
 		d.director.Used(d.use)
 	}
 	return err
+}
+
+func (d *direction) turn(index, budget int) error {
+	k := d.kernel
+	if k.config.Tracer != nil {
+		k.machine.Trace(k.config.Tracer(k.Work()))
+	}
+	return k.turn(index, budget)
 }
 
 // dictate gets the next slice from the director, and orders memory for it.
@@ -128,7 +141,7 @@ func (d *direction) dictate() schedule.Slice {
 	k, s := d.kernel, &d.kernel.sched
 	d.busy = d.busy[:0]
 	for _, t := range s.busy {
-		d.busy = append(d.busy, k.ThreadNumber(t.tid))
+		d.busy = append(d.busy, k.threadNumber(t.tid))
 	}
 	slice := d.director.Next(d.busy, s.executed)
 	switch {
@@ -162,6 +175,3 @@ func (d *direction) ran(cpu *power.CPU, instructions uint64, trap *power.Trap) {
 		d.use = schedule.Use{Instructions: int(instructions), Stopped: trap.Kind != power.NoTrap || cpu.MustRollBack()}
 	}
 }
-
-// Trace is [power.Machine.Trace].
-func (k *Kernel) Trace(tracer power.Tracer) { k.machine.Trace(tracer) }

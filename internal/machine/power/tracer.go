@@ -43,7 +43,7 @@ type tracing struct {
 // the same as without it if [CPU.Limit] is called only at the end of a block.
 func (m *Machine) Trace(t Tracer) {
 	accesses, _ := t.(AccessTracer)
-	if accesses != nil {
+	if accesses != nil && m.tracing.accesses == nil {
 		m.views.Each((*tlb.TLB).Flush)
 	}
 	m.tracing.tracer, m.tracing.accesses = t, accesses

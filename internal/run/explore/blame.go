@@ -9,59 +9,74 @@ import (
 // simplerTries is how many other seeds get the chance to fail with fewer reorderings.
 const simplerTries = 32
 
+// A retrial holds on to the latest of some variations of a run that has failed.
+type retrial struct {
+	search *Search
+	ctx    context.Context
+	failed *Outcome
+	err    error
+}
+
+func (r *retrial) fails(change func(*launch.EmulatorOptions)) bool {
+	options := r.failed.Options
+	change(&options)
+	var outcome *Outcome
+	if r.err == nil {
+		outcome, r.err = r.search.try(r.ctx, r.failed.Run, options)
+	}
+	if r.err != nil || outcome.Failure == "" {
+		return false
+	}
+	r.failed = outcome
+	return true
+}
+
+func limitedTo(n uint64) func(*launch.EmulatorOptions) {
+	return func(o *launch.EmulatorOptions) { o.Reorderings = &n }
+}
+
+func sequential(o *launch.EmulatorOptions) { o.Memory, o.Reorderings = launch.SequentialMemory, nil }
+
 // blame finds out whether a run that failed under POWER's memory order needed it,
 // and if so which reordering. It returns the simplest failure that it comes across.
 //
 // Runs that differ only in their limit on reorderings are the same until the lower
 // limit. So if one fails and the one below it passes, its last reordering matters.
 func (s *Search) blame(ctx context.Context, failed *Outcome) (*Outcome, error) {
-	var err error
-	fails := func(change func(*launch.EmulatorOptions)) bool {
-		options := failed.Options
-		change(&options)
-		var outcome *Outcome
-		if err == nil {
-			outcome, err = s.try(ctx, failed.Run, options)
-		}
-		if err != nil || outcome.Failure == "" {
-			return false
-		}
-		failed = outcome
-		return true
+	r := retrial{search: s, ctx: ctx, failed: failed}
+	if failed.Options.Memory != launch.PowerMemory || r.fails(sequential) || failed.Reorderings == 0 || r.fails(limitedTo(0)) {
+		return r.failed, r.err
 	}
-	limitedTo := func(n uint64) func(*launch.EmulatorOptions) {
-		return func(o *launch.EmulatorOptions) { o.Reorderings = &n }
-	}
-	sequential := func(o *launch.EmulatorOptions) { o.Memory = launch.SequentialMemory }
-
-	if fails(sequential) || failed.Reorderings == 0 || fails(limitedTo(0)) {
-		return failed, err
-	}
-	if !fails(limitedTo(failed.Reorderings)) {
+	if !r.fails(limitedTo(failed.Reorderings)) {
 		failed.Unrepeatable = true
-		return failed, err
+		return failed, r.err
 	}
 	// Under a limit, only the reorderings that a program could notice are counted.
-	for passes, limit := uint64(0), failed.Reorderings; passes+1 < limit; {
-		if middle := (passes + limit) / 2; fails(limitedTo(middle)) {
-			limit = failed.Reorderings
+	for passes, limit := uint64(0), r.failed.Reorderings; passes+1 < limit; {
+		if middle := (passes + limit) / 2; r.fails(limitedTo(middle)) {
+			limit = r.failed.Reorderings
 		} else {
 			passes = middle
 		}
 	}
-	if *failed.Options.Reorderings != failed.Reorderings {
-		fails(limitedTo(failed.Reorderings))
+	if *r.failed.Options.Reorderings != r.failed.Reorderings {
+		r.fails(limitedTo(r.failed.Reorderings))
 	}
-	// One reordering that is enough by itself is the root of the trouble. And all
-	// that a plain race needed may have been the change in timing.
+	return r.failed, r.err
+}
+
+// fewerReorderings tries other seeds. One reordering that is enough by itself is the
+// root of the trouble. And all that a plain race needed may have been the change in timing.
+func (s *Search) fewerReorderings(ctx context.Context, failed *Outcome) (*Outcome, error) {
+	r := retrial{search: s, ctx: ctx, failed: failed}
 	first := *failed.Options.Seed + 1
-	for seed := first; seed < first+simplerTries && failed.Reorderings > 0; seed++ {
-		fewer := min(failed.Reorderings-1, 1)
-		if fails(func(o *launch.EmulatorOptions) { o.Seed, o.Reorderings = &seed, &fewer }) && fewer > 0 {
-			fails(limitedTo(0))
+	for seed := first; seed < first+simplerTries && r.failed.Reorderings > 0; seed++ {
+		fewer := min(r.failed.Reorderings-1, 1)
+		if r.fails(func(o *launch.EmulatorOptions) { o.Seed, o.Reorderings = &seed, &fewer }) && fewer > 0 {
+			r.fails(limitedTo(0))
 		}
 	}
-	return failed, err
+	return r.failed, r.err
 }
 
 // verdict says which memory model a failure needs.

@@ -10,6 +10,7 @@ import (
 	"cmp"
 	"context"
 	"sync"
+	"time"
 
 	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/observe/callsite"
@@ -38,7 +39,10 @@ type Search struct {
 	Passed func(*Outcome)
 	// Hastened says that Run has set Options.ClockScale.
 	Hastened bool
+	// ShrinkTime is the longest that a finding is shrunk for.
+	ShrinkTime time.Duration
 
+	first *Outcome              // nil unless run 1 has passed
 	files chan *symbols.Process // one for each job, so that runs need not read the program's symbols again
 }
 
@@ -59,10 +63,16 @@ func (s *Search) options(run int, limit uint64) launch.EmulatorOptions {
 // Run returns the first run that fails, or nil if none does.
 func (s *Search) Run(ctx context.Context) (*Outcome, error) {
 	failed, err := s.find(ctx)
-	if failed == nil || err != nil || failed.Options.Memory != launch.PowerMemory || failed.Unrepeatable {
+	if failed == nil || err != nil || failed.Unrepeatable {
 		return failed, err
 	}
-	return s.blame(ctx, failed)
+	if failed, err = s.blame(ctx, failed); err == nil && !failed.Unrepeatable {
+		failed, err = s.fewerReorderings(ctx, failed)
+	}
+	if err != nil || failed.Unrepeatable {
+		return failed, err
+	}
+	return s.explain(ctx, failed)
 }
 
 func (s *Search) find(ctx context.Context) (*Outcome, error) {
@@ -74,6 +84,7 @@ func (s *Search) find(ctx context.Context) (*Outcome, error) {
 	if err != nil || first.Failure != "" {
 		return first, err
 	}
+	s.first = first
 	s.passed(first)
 	failed, err := s.rest(ctx, roundUp(max(limitFactor*first.Work, leastLimit)))
 	if failed == nil || err != nil || s.Jobs == 1 || failed.Livelock {

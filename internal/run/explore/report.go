@@ -1,14 +1,17 @@
 package explore
 
 import (
+	"errors"
 	"fmt"
 	"io"
+	"os"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/powertm/powertm/internal/binary/symbols"
+	"github.com/powertm/powertm/internal/machine/kernel/schedule"
 	"github.com/powertm/powertm/internal/run/launch"
 )
 
@@ -37,7 +40,48 @@ func (s *Search) Report(w io.Writer, o *Outcome, flags, argv []string) {
 		fmt.Fprintln(w, "\nIt ended differently when it ran again alone, so it depends on something outside,\n"+
 			"such as a file that the runs share. Try --jobs 1.")
 	}
+	if o.Story != nil {
+		fmt.Fprint(w, o.storyText())
+	}
 
+	commands := s.commands(o, flags, argv)
+	fmt.Fprintf(w, "\nTo repeat it, and to debug it:\n  %s\n", strings.Join(commands, "\n  "))
+	if o.Story != nil {
+		o.Story.Program, o.Story.Failure, o.Story.Commands = shellWords(argv), o.Failure, commands
+	}
+}
+
+// storyText introduces the story's table.
+func (o *Outcome) storyText() string {
+	table, intro := o.Story.Table(), "The steps that matter:"
+	if table == "" {
+		return ""
+	}
+	besides := ""
+	if len(o.Options.Inject) > 0 {
+		besides = ", besides --inject"
+	}
+	if s := o.Shrunk; s != nil && s.Before != s.After {
+		intro = fmt.Sprintf("Shrunk from %v\nto %v%s. %s", s.Before, s.After, besides, intro)
+	}
+	if o.Story.Partial {
+		table += "  (The run is long, so only parts of it were watched.)\n"
+	}
+	return "\n" + intro + "\n\n" + table
+}
+
+func (t Tally) String() string {
+	count := func(n int, one, many string) string {
+		if n == 1 {
+			return "1 " + one
+		}
+		return fmt.Sprint(n, " ", many)
+	}
+	return count(t.Switches, "forced switch", "forced switches") + ", " + count(t.Aborts, "abort", "aborts") + " and " + count(t.StaleReads, "stale read", "stale reads")
+}
+
+// commands returns the one that repeats a run, and the one that stops it at its failure.
+func (s *Search) commands(o *Outcome, flags, argv []string) []string {
 	flags = append(o.flags(), flags...)
 	input := ""
 	if s.Input != "" {
@@ -46,16 +90,37 @@ func (s *Search) Report(w io.Writer, o *Outcome, flags, argv []string) {
 	if strings.HasPrefix(argv[0], "-") || !strings.Contains(argv[0], "/") {
 		argv = append([]string{"--"}, argv...) // it might pass for a flag or a command
 	}
-	fmt.Fprintf(w, "\nTo repeat it, and to debug it:\n  tmrun %s%s\n", shellWords(slices.Concat(flags, argv)), input)
-	fmt.Fprintf(w, "  tmgdb %s\n", shellWords(slices.Concat(flags, []string{"--args"}, argv)))
-	if input != "" {
-		fmt.Fprintf(w, "and start it there with: run%s\n", input)
+	return []string{
+		"tmrun " + shellWords(slices.Concat(flags, argv)) + input,
+		"tmgdb " + shellWords(slices.Concat(flags, []string{"-ex", "catch exit", "-ex", "run" + input, "--args"}, argv)),
 	}
+}
+
+// longestWord is the longest schedule that goes in a command, and not in a file.
+const longestWord = 400
+
+// scheduleWord returns the value for --schedule.
+func scheduleWord(s schedule.Schedule) string {
+	text := s.String()
+	if len(text) <= longestWord {
+		return text
+	}
+	file, err := os.CreateTemp("", "tmrun-*.schedule")
+	if err != nil {
+		return text
+	}
+	if _, err := fmt.Fprintln(file, text); errors.Join(err, file.Close()) != nil {
+		return text
+	}
+	return file.Name()
 }
 
 // flags returns those that explore chose for the run.
 func (o *Outcome) flags() []string {
 	flags := []string{"--seed", fmt.Sprint(*o.Options.Seed), "--rough"}
+	if o.Options.Schedule != nil {
+		flags = append(flags[:2], "--schedule", scheduleWord(o.Options.Schedule))
+	}
 	if o.Options.Memory == launch.PowerMemory {
 		flags = append(flags, "--memory", string(launch.PowerMemory))
 		if limit := o.Options.Reorderings; limit != nil {

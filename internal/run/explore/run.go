@@ -16,6 +16,7 @@ import (
 	"github.com/powertm/powertm/internal/observe/callsite"
 	"github.com/powertm/powertm/internal/observe/incident"
 	"github.com/powertm/powertm/internal/observe/record"
+	"github.com/powertm/powertm/internal/observe/story"
 	"github.com/powertm/powertm/internal/run/launch"
 	"github.com/powertm/powertm/trace"
 )
@@ -39,6 +40,13 @@ type Outcome struct {
 	Notes    []string // what tmrun would have said
 	// Unrepeatable says that the run ended differently when it was made again alone.
 	Unrepeatable bool
+
+	// Of a finding. Either may be nil.
+	Shrunk *Shrinking
+	Story  *story.Story
+
+	stuck   bool
+	crashAt uint64
 }
 
 // maxOutput is how much of a run's output is kept.
@@ -56,6 +64,10 @@ func (t *tail) Write(data []byte) (int, error) {
 
 // try makes one run. The error is ctx's, or says why the run could not be made.
 func (s *Search) try(ctx context.Context, run int, options launch.EmulatorOptions) (*Outcome, error) {
+	return s.tryRigged(ctx, run, options, nil)
+}
+
+func (s *Search) tryRigged(ctx context.Context, run int, options launch.EmulatorOptions, rig *rig) (*Outcome, error) {
 	input, err := os.Open(cmp.Or(s.Input, os.DevNull))
 	if err != nil {
 		return nil, err
@@ -77,22 +89,36 @@ func (s *Search) try(ctx context.Context, run int, options launch.EmulatorOption
 	config := s.Job.KernelConfig(&options)
 	config.Files = map[int]int{0: int(input.Fd()), 1: int(writer.Fd()), 2: int(writer.Fd())}
 	config.SkipIdle = true
-	config.Report = func(i kernel.Incident) {
-		if _, ok := i.(kernel.Reordering); ok {
-			outcome.Reordering = incident.Describe(i)
-		} else {
-			outcome.Notes = append(outcome.Notes, incident.Describe(i))
-		}
+	config.Report = func(i kernel.Incident) { outcome.note(i, rig == nil) }
+	if rig != nil {
+		rig.direct(&config)
 	}
 	files := <-s.files
-	err = outcome.emulate(ctx, config, files)
+	err = outcome.emulate(ctx, config, files, rig)
 	s.files <- files
 	writer.Close()
 	<-copied
 	return outcome, cmp.Or(ctx.Err(), err)
 }
 
-func (o *Outcome) emulate(ctx context.Context, config kernel.Config, files *symbols.Process) error {
+func (o *Outcome) note(i kernel.Incident, inWords bool) {
+	text := ""
+	if inWords {
+		text = incident.Describe(i)
+	}
+	switch i := i.(type) {
+	case kernel.Reordering:
+		o.Reordering = text
+		return
+	case kernel.Crash:
+		o.crashAt = i.Registers.NIP
+	case kernel.TransactionFault:
+		o.crashAt = i.Registers.NIP
+	}
+	o.Notes = append(o.Notes, text)
+}
+
+func (o *Outcome) emulate(ctx context.Context, config kernel.Config, files *symbols.Process, rig *rig) error {
 	signals := make(chan os.Signal, 2)
 	config.Signals = signals
 	defer context.AfterFunc(ctx, func() {
@@ -106,7 +132,9 @@ func (o *Outcome) emulate(ctx context.Context, config kernel.Config, files *symb
 	defer k.Close()
 	var summary trace.Summary
 	detach := func() {}
-	if o.Run != probe {
+	if rig != nil && rig.attach != nil {
+		rig.attach(k)
+	} else if rig == nil && o.Run != probe {
 		detach = record.AttachToSites(k, o.helpers.Before(&summary), o.helpers != nil, files).Detach
 	}
 	status, err := k.Run()
@@ -119,7 +147,8 @@ func (o *Outcome) emulate(ctx context.Context, config kernel.Config, files *symb
 		if o.Failure, o.Livelock = "deadlocked", stuck.Live; stuck.Live {
 			o.Failure = "did not end"
 		}
-		o.Notes = append(o.Notes, incident.Describe(stuck))
+		o.stuck = true
+		o.note(stuck, rig == nil)
 		return nil
 	case status.Signaled():
 		o.Failure = "was killed by " + cmp.Or(unix.SignalName(status.Signal()), status.Signal().String())

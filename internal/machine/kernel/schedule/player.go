@@ -3,26 +3,35 @@ package schedule
 import "slices"
 
 // A Rota switches threads as seldom as it can: each in turn runs until it blocks,
-// or for MaxSlice instructions, since it may be spinning.
+// or for MaxSlice instructions, since it may be spinning. If threads keep doing
+// that, their turns get shorter.
 type Rota struct {
-	thread Thread
-	until  uint64
+	thread  Thread
+	until   uint64
+	expired int // turns that have run their full time
 }
 
 // Pass makes the threads that come after one the next to run.
-func (r *Rota) Pass(after Thread) { r.thread, r.until = after, 0 }
+func (r *Rota) Pass(after Thread) { *r = Rota{thread: after} }
 
 // Next is [Director.Next].
 func (r *Rota) Next(busy []Thread, now uint64) Slice {
 	i := slices.Index(busy, r.thread)
 	if i < 0 || now >= r.until {
+		const perHalving, halvings = 8, 6
+		if i >= 0 && len(busy) > 1 {
+			r.expired++
+		}
 		i = slices.Index(busy, slices.Min(busy))
 		for j, thread := range busy {
 			if thread > r.thread && (busy[i] <= r.thread || thread < busy[i]) {
 				i = j
 			}
 		}
-		r.thread, r.until = busy[i], now+MaxSlice
+		r.thread, r.until = busy[i], now+MaxSlice>>min(r.expired/perHalving, halvings)
+	}
+	if len(busy) == 1 {
+		r.until = now + MaxSlice
 	}
 	return Slice{Index: i, Budget: int(r.until - now)}
 }
@@ -60,6 +69,9 @@ func (p *Player) enter(turn int) {
 // Turn returns the index of the turn in progress, or the schedule's length after the last.
 func (p *Player) Turn() int { return p.turn }
 
+// Left returns the length that remains of it.
+func (p *Player) Left() int { return p.left }
+
 // Next implements [Director].
 func (p *Player) Next(busy []Thread, now uint64) Slice {
 	starts := p.left <= 0 && p.turn < len(p.schedule)
@@ -68,7 +80,7 @@ func (p *Player) Next(busy []Thread, now uint64) Slice {
 	}
 	if p.turn < len(p.schedule) {
 		t := &p.schedule[p.turn]
-		if i := slices.Index(busy, t.Thread); i >= 0 {
+		if i, ok := t.Thread.In(busy); ok {
 			return Slice{i, min(p.left, MaxSlice), Ordering{t.Weak, t.Drain && starts}}
 		}
 		if p.Strayed != nil {

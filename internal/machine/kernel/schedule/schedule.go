@@ -6,12 +6,26 @@
 package schedule
 
 import (
+	"slices"
+
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/machine/power"
 )
 
 // A Thread is a task, numbered from 1 in the order of creation.
 type Thread int
+
+// Nobody has the turns in which only time passes, and Idle is the [Slice.Index] of those.
+const (
+	Nobody Thread = 0
+	Idle          = -1
+)
+
+// In returns the thread's [Slice.Index], if it can have a slice.
+func (t Thread) In(busy []Thread) (index int, ok bool) {
+	index = slices.Index(busy, t)
+	return index, index != Idle || t == Nobody
+}
 
 // A Schedule is the turns of a run, in order. The first is always the start-up,
 // which lasts until there is a second thread. Its length depends on the

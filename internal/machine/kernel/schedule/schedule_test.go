@@ -27,7 +27,7 @@ func TestText(t *testing.T) {
 		}
 	}
 	for text, problem := range map[string]string{
-		"": "starts with v1", "1:2": "starts with v1", "v2,1:1": "later powertm", "v1,": "turn 1 is", "v1,0:1": "turn 1 is",
+		"": "starts with v1", "1:2": "starts with v1", "v2,1:1": "later powertm", "v1,": "turn 1 is", "v1,-1:1": "turn 1 is",
 		"v1,1:1/stale1": "choice", "v1/abort1=soon+1": "choice", "v1/stale1=0": "choice", "v1/luck1=1": "choice",
 	} {
 		if _, err := Parse(text); err == nil || !strings.Contains(err.Error(), problem) {

@@ -51,7 +51,7 @@ var ErrNotSchedule = errors.New("a schedule starts with " + version + ", as thos
 
 var (
 	versionSyntax = regexp.MustCompile(`^v\d+$`)
-	turnSyntax    = regexp.MustCompile(`^([1-9]\d{0,8}):(\d{1,15})(w?)(d?)$`)
+	turnSyntax    = regexp.MustCompile(`^(\d{1,9}):(\d{1,15})(w?)(d?)$`)
 	choiceSyntax  = regexp.MustCompile(`^([a-z]+)([1-9]\d{0,14})=(?:([a-z-]+)\+)?(\d{1,10})$`)
 )
 

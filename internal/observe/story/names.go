@@ -1,0 +1,285 @@
+package story
+
+import (
+	"fmt"
+	"math"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/powertm/powertm/internal/binary/symbols"
+	"github.com/powertm/powertm/internal/observe/callsite"
+	"github.com/powertm/powertm/internal/observe/varname"
+)
+
+const (
+	// maxSearches bounds the walks of a stack in search of a name, in all and for one variable.
+	maxSearches, searchesEach = 3000, 8
+	maxNesting                = 16 // of types, which corrupt debug information could make endless
+	maxFrames                 = 32
+)
+
+// A variable is the memory at one address, as an access of one size sees it.
+type variable struct {
+	address
+	size int
+	// hidden memory is a runtime's own.
+	hidden bool
+
+	// The object that holds it, if that is known. name is "" for one on the heap that goes by its type.
+	name   string
+	object *symbols.Type
+	offset uint64
+	global bool
+
+	searchedFrom []*place
+}
+
+func (v *variable) known() bool { return v.name != "" || v.object != nil }
+
+// part returns the path to the variable in its object, and its type. internal says
+// that it is no value of the program's, but the workings of a lock or the like.
+func (v *variable) part() (path string, t *symbols.Type, internal bool) {
+	if v.object == nil {
+		return "", symbols.Void, false
+	}
+	path, t, rest := v.object.Path(v.offset, opaque)
+	for depth := 0; opaque(t) && depth < maxNesting; depth++ {
+		inner, offset, isWrapper := unwrap(t, rest)
+		if !isWrapper {
+			return path, t, true
+		}
+		var more string
+		more, t, rest = inner.Path(offset, opaque)
+		path += more
+	}
+	if rest != 0 {
+		path += fmt.Sprint("+", rest)
+	}
+	return path, t, false
+}
+
+func opaque(t *symbols.Type) bool { return t.Kind == symbols.Struct && callsite.Opaque(t) }
+
+// wrapper matches the opaque types that only hold a value.
+var wrapper = regexp.MustCompile(`^(std::)?atomic[<_]|^sync/atomic\.|/runtime/tm\.Var\[|^(std::)?(array|pair|unique_ptr)<`)
+
+// unwrap returns the value in a type such as atomic<T>, if the offset is in that.
+func unwrap(t *symbols.Type, offset uint64) (inner *symbols.Type, rest uint64, ok bool) {
+	if !wrapper.MatchString(t.Name) {
+		return nil, 0, false
+	}
+	for depth := 0; t.Kind == symbols.Struct && depth < maxNesting; depth++ {
+		t = t.Underlying()
+		var holder *symbols.Field
+		for i, f := range t.Fields {
+			if offset-f.Offset < f.Type.Size && (!f.Base || len(f.Type.Fields) > 0) {
+				holder = &t.Fields[i]
+			}
+		}
+		if holder == nil || holder.Name == "orec" {
+			return nil, 0, false
+		}
+		if t, offset = holder.Type, offset-holder.Offset; !holder.Base && !strings.HasPrefix(t.Name, "_") {
+			break
+		}
+	}
+	return t, offset, true
+}
+
+// variables finds names while the run stands at each access.
+type variables struct {
+	all      map[sizedAddress]*variable
+	searches int
+}
+
+type sizedAddress struct {
+	address
+	size int
+}
+
+func newVariables() variables { return variables{all: map[sizedAddress]*variable{}} }
+
+func (vs *variables) at(at address, size int) *variable {
+	v := vs.all[sizedAddress{at, size}]
+	if v == nil {
+		v = global(at, size)
+		vs.all[sizedAddress{at, size}] = v
+	}
+	return v
+}
+
+func global(at address, size int) *variable {
+	v, s := &variable{address: at, size: size}, at.space
+	switch name := s.names.Global(s.symbols, at.addr); {
+	case name == "":
+	case name == varname.Runtime, name == varname.GoRuntime, s.isGo && callsite.Library(symbols.Location{Function: strings.TrimLeft(name, "*"), File: ".go"}):
+		v.hidden = true
+	default:
+		v.name, v.global = name, true
+		whole, ok := s.symbols.DescribeUntil(at.addr, func(*symbols.Type) bool { return true })
+		if ok && whole.Type.Kind != symbols.Opaque && strings.HasPrefix(name, whole.Name) {
+			v.name, v.object, v.offset = whole.Name, whole.Type, at.addr-whole.Addr
+		} else if ok && s.hasLines && !s.isGo || callsite.Library(s.symbols.Locate(at.addr)) {
+			v.hidden = true
+		}
+	}
+	return v
+}
+
+// reach is like at, but looks for a way from the actor's variables to memory that has no name yet.
+func (vs *variables) reach(a *actor, at address, size int) *variable {
+	v := vs.at(at, size)
+	if v.hidden || v.object != nil || len(v.searchedFrom) == searchesEach || vs.searches == maxSearches || !a.at.own && isAllocator(a.callee()) {
+		return v
+	}
+	for _, p := range v.searchedFrom {
+		if p == a.line() {
+			return v
+		}
+	}
+	v.searchedFrom, vs.searches = append(v.searchedFrom, a.line()), vs.searches+1
+	s := at.space
+	memory := s.task.Memory()
+	frames := s.symbols.Frames(symbols.PowerRegisters(new(s.task.PeekRegisters(&a.cpu.Registers, a.at.pc))), memory, maxFrames)
+	if len(frames) == 0 {
+		return v
+	}
+	way := s.names.Through(s.symbols, frames, memory, at.addr, uint64(size))
+	if way.Expression == "" {
+		return v
+	}
+	v.name, v.object, v.offset = "", way.Type, way.Offset
+	if way.Local || way.Field() == "" {
+		member := varname.Array(way.Type.Member(way.Offset, callsite.Opaque))
+		v.name = strings.TrimSuffix(strings.TrimSuffix(way.Expression, member), "->"+strings.TrimPrefix(member, "."))
+		if s.isGo {
+			v.name = strings.TrimLeft(v.name, "*&") // which is how Go's source names it
+		}
+	}
+	return v
+}
+
+// A namer gives variables their final names. It numbers the objects that share
+// one, in the order in which it is asked.
+type namer struct {
+	numbers map[string]map[address]int
+	objects map[address]*variable // by where they start
+}
+
+func (v *variable) start() address { return address{v.space, v.addr - v.offset} }
+
+func (v *variable) stem() string {
+	if v.name != "" || v.object == nil {
+		return strings.TrimPrefix(v.name, "main.")
+	}
+	name := v.object.Name
+	return name[strings.LastIndexAny(strings.SplitN(name, "<", 2)[0], " .")+1:]
+}
+
+// meet must be called for every variable before any is named.
+func (n *namer) meet(v *variable) {
+	if v == nil || !v.known() || v.global {
+		return
+	}
+	if first := n.objects[v.start()]; first != nil && first.object.Size >= v.object.Size {
+		return
+	}
+	n.objects[v.start()] = v
+	if n.numbers[v.stem()] == nil {
+		n.numbers[v.stem()] = map[address]int{}
+	}
+	n.numbers[v.stem()][v.start()] = len(n.numbers[v.stem()]) + 1
+}
+
+func (n *namer) object(v *variable) string {
+	if first := n.objects[v.start()]; first != nil && first.object.Size == v.object.Size {
+		v = first
+	}
+	numbers := n.numbers[v.stem()]
+	if v.global || len(numbers) <= 1 && v.name != "" {
+		return v.stem()
+	}
+	return fmt.Sprint(v.stem(), "#", max(numbers[v.start()], 1))
+}
+
+func (n *namer) name(v *variable) string {
+	if !v.known() {
+		return fmt.Sprintf("*%#x", v.addr)
+	}
+	path, _, _ := v.part()
+	return n.object(v) + path
+}
+
+// value prints a variable's value as its type would have it.
+func (n *namer) value(v *variable, bits uint64) string {
+	_, t, _ := v.part()
+	signed := int64(bits<<(64-8*v.size)) >> (64 - 8*v.size)
+	if t = t.Underlying(); t.Size != uint64(v.size) {
+		t = symbols.Void
+	}
+	switch {
+	case t.Kind == symbols.Bool && bits <= 1:
+		return strconv.FormatBool(bits == 1)
+	case t.Kind == symbols.Float && v.size == 4:
+		return strconv.FormatFloat(float64(math.Float32frombits(uint32(bits))), 'g', -1, 32)
+	case t.Kind == symbols.Float:
+		return strconv.FormatFloat(math.Float64frombits(bits), 'g', -1, 64)
+	case t.Kind == symbols.Pointer:
+		return n.pointer(address{v.space, bits}, t.Elem())
+	case t.Signed && signed < 0 && signed > -1<<32:
+		return strconv.FormatInt(signed, 10)
+	}
+	for _, e := range t.Enumerators {
+		if e.Value == signed {
+			return e.Name
+		}
+	}
+	if bits >= 1<<32 {
+		return fmt.Sprintf("%#x", bits)
+	}
+	return strconv.FormatUint(bits, 10)
+}
+
+func (n *namer) pointer(to address, target *symbols.Type) string {
+	switch v := n.objects[to]; {
+	case to.addr == 0 && to.space.isGo:
+		return "nil"
+	case to.addr == 0:
+		return "NULL"
+	case v != nil && v.name == "":
+		return "&" + n.object(v)
+	}
+	part, ok := to.space.symbols.DescribeUntil(to.addr, func(t *symbols.Type) bool { return t.Size <= target.Size || opaque(t) })
+	if ok && part.Addr == to.addr && !strings.Contains(part.Name, "..") {
+		return "&" + strings.TrimPrefix(part.Name, "main.")
+	}
+	return fmt.Sprintf("%#x", to.addr)
+}
+
+const runtimePackage = "github.com/powertm/powertm/runtime/tm"
+
+// isRuntime reports whether a function belongs to a runtime for transactions.
+func isRuntime(function string) bool {
+	return strings.HasPrefix(function, "_ITM_") || strings.HasPrefix(function, runtimePackage)
+}
+
+// isContainer reports whether it is of those that runtime/tm has below it.
+func isContainer(function string) bool { return strings.HasPrefix(function, runtimePackage+"/") }
+
+func isAllocator(function string) bool {
+	return strings.Contains(function, "alloc") || strings.HasPrefix(function, "runtime.new") || strings.HasPrefix(function, "operator new")
+}
+
+var clutter = regexp.MustCompile(`<[^<>]*>|\[[^\[\]]*\]|\(\*|\)|@.*|^_+(GI_+|libc_)?|^[\w.-]+/|_fast(32|64|str)(ptr)?$`)
+
+// shortName drops a function's path, type arguments and decorations.
+func shortName(function string) string {
+	if !strings.Contains(function, ".(") {
+		function, _, _ = strings.Cut(function, "(")
+	}
+	for before := ""; before != function; {
+		before, function = function, clutter.ReplaceAllString(function, "")
+	}
+	return function
+}
