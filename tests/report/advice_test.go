@@ -43,6 +43,14 @@ func TestAdviceInC(t *testing.T) {
 	t.Parallel()
 	before, after := testenv.BuildC(t, adviceSource, "-Wl,-z,lazy"), testenv.BuildC(t, adviceSource, "-DFOLLOWED", "-Wl,-z,now")
 	allocated := "(allocated at " + lineOf(t, adviceSource, "// accounts") + ")"
+	type key struct{ program, name string }
+	known := map[key]report{}
+	run := func(t *testing.T, program, name string) report {
+		if _, ok := known[key{program, name}]; !ok {
+			known[key{program, name}] = run(t, program, name)
+		}
+		return known[key{program, name}]
+	}
 	for _, c := range []struct{ name, advice, lookAlike, mustNot string }{
 		{"fields", "Pad stats.hits and stats.misses apart, with _Alignas(128):", "list", "Pad "},
 		{"keys", "Pad pair.key and pair.value apart", "list", "Pad "},
@@ -63,6 +71,10 @@ func TestAdviceInC(t *testing.T) {
 		{"hasty", "Wait for the fallback lock to be free", "patient", "Wait for"},
 		{"refusing", "Leave the hardware out of refusing", "choosing", "Leave"},
 		{"flushing", "transactions forbid what it does", "system_call", "forbid"},
+		{"allocating", "Move the call of the allocator at advice.c:", "system_call", "allocator"},
+		{"lazy", "Link with -Wl,-z,now", "overflow", "-z,now"},
+		{"overflow", "Split overflow", "lazy", "Split"},
+		{"shared", "really share it", "too_big", "really share"},
 		{"nesting", "Begin only the outermost transaction", "overflow", "outermost"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
@@ -109,13 +121,16 @@ func TestAdviceInGo(t *testing.T) {
 			t.Errorf("%s: %q", name, r.Advice)
 		}
 	}
+	if r := run(t, "--method", "ml_wt", program, "shared"); r.given(t, "Use main.account.balance later") == "" {
+		t.Errorf("in software: %q", r.Advice)
+	}
 	r := run(t, program, "allocating")
 	for _, c := range r.Conflicts {
 		if strings.HasPrefix(c.Own.Variable, "runtime.") || strings.HasPrefix(c.Other.Variable, "runtime.") {
 			t.Errorf("%+v", c)
 		}
 	}
-	if r.given(t, "really share")+r.given(t, "Pad ") != "" {
+	if r.given(t, "really share")+r.given(t, "Pad ")+r.given(t, "Pack ") != "" || r.given(t, "Move the allocation at main.go:") == "" {
 		t.Errorf("%q", r.Advice)
 	}
 }

@@ -15,9 +15,11 @@ const maxNames = 1 << 16
 
 // A Namer names the memory of one address space. The zero Namer is ready.
 type Namer struct {
-	globals  map[uint64]string
-	literals map[uint64]uint64 // see literal
-	pointers pointers
+	globals   map[uint64]string
+	literals  map[uint64]uint64 // see literal
+	pointers  pointers
+	receivers map[use]string
+	calls     map[string]map[int][]call // see callsIn
 }
 
 // Global names the part of a global or static variable that holds addr, as in

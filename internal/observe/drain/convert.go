@@ -52,7 +52,10 @@ func (c *converter) collision(r *eventfile.Record) *trace.Collision {
 	if r.Method == wire.MLWT { // libitm may know one side only; the other lies under the same lock
 		own.Address, other.Address = cmp.Or(own.Address, other.Address), cmp.Or(other.Address, own.Address)
 	}
-	own.Variable, other.Variable = c.names.variable(r.Site, own.Address), c.names.variable(r.Site, other.Address)
+	own.Variable, other.Variable = c.names.variable(r.Site, own), c.names.variable(r.Site, other)
+	if own.Address == other.Address {
+		own.Variable, other.Variable = cmp.Or(own.Variable, other.Variable), cmp.Or(other.Variable, own.Variable)
+	}
 	collision := &trace.Collision{Own: own, Other: other, OtherThread: r.Other.Thread}
 	if r.SameData {
 		collision.Sharing = trace.TrueSharing

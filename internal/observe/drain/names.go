@@ -1,18 +1,11 @@
 package drain
 
 import (
-	"encoding/binary"
-	"fmt"
-	"strings"
-
 	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/observe/callsite"
 	"github.com/powertm/powertm/internal/wire/eventfile"
 	"github.com/powertm/powertm/trace"
 )
-
-// maxVariables bounds the cache of names. A full one is emptied.
-const maxVariables = 1 << 16
 
 // names turns addresses into the program's terms, and remembers the answers.
 type names struct {
@@ -21,7 +14,6 @@ type names struct {
 	table     callsite.Table
 	stacks    map[eventfile.StackID]knownStack
 	processes map[uint32]*process
-	variables map[variableKey]string
 }
 
 type knownStack struct {
@@ -32,19 +24,14 @@ type knownStack struct {
 
 type process struct {
 	*symbols.Process
-	maps     string
-	pointers map[uint64]uint64 // see pointerTo
-}
-
-type variableKey struct {
-	process *process
-	address uint64
+	maps      string
+	variables callsite.Namer
 }
 
 func newNames(reader *eventfile.Reader) *names {
 	return &names{
 		reader: reader, files: symbols.NewProcess(nil), stacks: map[eventfile.StackID]knownStack{},
-		processes: map[uint32]*process{}, variables: map[variableKey]string{},
+		processes: map[uint32]*process{},
 	}
 }
 
@@ -84,62 +71,16 @@ func (n *names) process(number uint32) *process {
 	return p
 }
 
-// variable names what lies at an address, as the code at site sees memory. It
-// returns "" for the heap.
-func (n *names) variable(site eventfile.StackID, address uint64) string {
+// variable names what an access touched, as the code at site sees memory.
+func (n *names) variable(site eventfile.StackID, a trace.Access) string {
 	known := n.stacks[site]
-	if known.process == nil || address == 0 {
+	if known.process == nil || a.Address == 0 {
 		return ""
 	}
-	key := variableKey{known.process, address}
-	name, ok := n.variables[key]
-	if !ok {
-		if len(n.variables) == maxVariables {
-			clear(n.variables)
-		}
-		name = known.process.describe(address, known.isGo)
-		n.variables[key] = name
+	p := known.process
+	name := p.variables.Global(p.Process, a.Address)
+	if name == "" && known.isGo && a.At != known.Stack { // which would be the line of Atomically
+		return p.variables.Receiver(p.Process, a.At.Top(), a.Write)
 	}
 	return name
-}
-
-func isVar(t *symbols.Type) bool {
-	return len(t.Fields) == 2 && t.Fields[0].Name == "orec" && t.Fields[1].Name == "value"
-}
-
-func (p *process) describe(address uint64, isGo bool) string {
-	name := p.global(address)
-	if isGo && (name == "" || strings.Contains(name, "..stmp_")) {
-		if name = p.global(p.pointerTo(address)); name != "" {
-			return "*" + name
-		}
-	}
-	return name
-}
-
-func (p *process) global(address uint64) string {
-	if part, ok := p.DescribeUntil(address, isVar); ok {
-		return part.Name
-	}
-	name, offset, _ := p.Variable(address)
-	if offset != 0 {
-		return fmt.Sprintf("%s+%d", name, offset)
-	}
-	return name
-}
-
-// pointerTo finds a global that starts out as a pointer to address. That is how
-// the Go compiler lays out "var v = tm.NewVar(0)".
-func (p *process) pointerTo(address uint64) uint64 {
-	const word = 8
-	if p.pointers == nil {
-		p.pointers = map[uint64]uint64{}
-		for _, global := range p.Globals() {
-			var value [word]byte
-			if global.Type.Size == word && p.ReadFiles(value[:], global.Addr) {
-				p.pointers[binary.LittleEndian.Uint64(value[:])] = global.Addr
-			}
-		}
-	}
-	return p.pointers[address]
 }

@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/observe/callsite"
+	"github.com/powertm/powertm/internal/observe/explain"
 	"github.com/powertm/powertm/trace"
 )
 
@@ -45,7 +47,7 @@ const maxSeen = 32
 func (s *suggestion) see(places ...trace.Frame) {
 	for _, f := range places {
 		same := func(g trace.Frame) bool { return g == f || f.Line != 0 && g.File == f.File && g.Line == f.Line }
-		if (f.Line != 0 || f.PC != 0) && len(s.Places) < maxSeen && !slices.ContainsFunc(s.Places, same) {
+		if (f.Line != 0 || f.PC != 0) && !callsite.InGoRuntime(f.Function) && len(s.Places) < maxSeen && !slices.ContainsFunc(s.Places, same) {
 			s.Places = append(s.Places, f)
 		}
 	}
@@ -173,7 +175,12 @@ func (r *Report) adviseOnCauses(sites []trace.Site, contentions []trace.Contenti
 			if n < floor || isConflict(f.Cause) && explained[s.Frame] {
 				continue
 			}
-			if cure := r.adviseOnCause(s, habit, f); cure.action != "" {
+			if fatal, ok := doom(s); ok && fatal == f.Cause {
+				n += conflicts(s)
+			}
+			if callsite.InGoRuntime(f.At.Function) && !isConflict(f.Cause) && f.TEXASR.Persistent() {
+				p.add(goRuntimeRemedy, s.Frame, n, s.Frame)
+			} else if cure := r.adviseOnCause(s, habit, f); cure.action != "" {
 				p.add(cure, s.Frame, n, s.Frame, f.At)
 			}
 		}
@@ -186,6 +193,27 @@ func (r *Report) adviseOnCauses(sites []trace.Site, contentions []trace.Contenti
 func noiseFloor(s trace.Site) uint64 {
 	const many = 100
 	return max(min((s.Committed()+s.Aborted())/noise, max(many, s.Aborted()/10)), 1)
+}
+
+// doom returns the cause for which a site can never commit, if there is one. Its
+// conflicts only come first, and to mend them would save nothing.
+func doom(s trace.Site) (cause trace.Cause, ok bool) {
+	if s.Committed() > s.EmptyCommits {
+		return 0, false
+	}
+	for _, f := range s.Aborts {
+		if reason, _ := f.Cause.Hardware(); (reason == htm.ReasonFootprintOverflow || reason == htm.ReasonSyscall) && f.Count-f.Injected >= noiseFloor(s) {
+			return f.Cause, true
+		}
+	}
+	return 0, false
+}
+
+func conflicts(s trace.Site) (n uint64) {
+	for _, f := range s.Aborts {
+		n += (f.Count - f.Injected) * count(f.Cause == trace.HardwareCause(htm.ReasonTransactionConflict))
+	}
+	return n
 }
 
 func isConflict(c trace.Cause) bool {
@@ -249,7 +277,7 @@ func adviseOnCulprit(b trace.Blame) remedy {
 			reason: "the allocator makes a system call when it needs memory or gives some back",
 		}
 	case trace.Sanitizer:
-		return remedy{"Mend the bug that a sanitizer found in " + theSites, "it could not print its report inside the transaction, whose abort then hid the bug", bug}
+		return remedy{"Mend the bug in " + theSites, strings.TrimSuffix(explain.SanitizerError(b.Callee), ",") + ", and the abort hid its report", bug}
 	case trace.FailedCheck:
 		return remedy{"Mend the check that fails in " + theSites, call(b.Callee, "a call", b.At) + " tried to end the program, and the abort hid that", bug}
 	}
@@ -273,7 +301,7 @@ func (r *Report) adviseOnCause(s trace.Site, h habit, f trace.Failure) remedy {
 		return r.adviseOnOverflow(s, h, f)
 	case reason == htm.ReasonExplicit:
 		// Mostly it is the program's own choice, or a lock that is held.
-		if s.Commits[trace.HTM] == 0 && h.busy < f.Count/2 && f.Callee == "" && f.Count-f.Injected >= 10 && f.Count == s.Aborted() {
+		if s.Commits[trace.HTM] == s.EmptyCommits && h.busy < f.Count/2 && f.Callee == "" && f.Count-f.Injected >= 10 && f.Count == s.Aborted() {
 			return remedy{action: "Leave the hardware out of " + theSites, reason: "every attempt ends at the program's own tabort. instruction"}
 		}
 	case reason == htm.ReasonDisallowed:
@@ -296,7 +324,7 @@ func (r *Report) adviseOnOverflow(s trace.Site, h habit, f trace.Failure) remedy
 	if f.RollbackOnly > 0 && f.TEXASR&htm.TEXASRRollbackOnly != 0 {
 		verb = "writes "
 	}
-	if s.Commits[trace.HTM] == 0 {
+	if s.Commits[trace.HTM] == s.EmptyCommits {
 		return remedy{action: "Split " + theSites + " into smaller transactions, or leave the hardware out", reason: "it never fits, since it " + verb + capacity}
 	}
 	return remedy{action: "Pack the data of " + theSites + " into fewer cache lines, or split it", reason: "it does not always fit, since it sometimes " + verb + capacity}
@@ -312,8 +340,9 @@ var hardwareRemedies = map[htm.Reason]remedy{
 }
 
 var (
-	lockedRemedy = remedy{action: "Shorten the transactions that write what " + theSites + " needs, or spread their writes", reason: "another transaction held it"}
-	staleRemedy  = remedy{action: "Read less in " + theSites + ", or keep busy variables out of it", reason: "what it had read changed before it could commit"}
+	goRuntimeRemedy = remedy{action: "Move what needs the Go runtime, such as an allocation, out of the transaction in " + theSites, reason: "it does more than a transaction can"}
+	lockedRemedy    = remedy{action: "Shorten the transactions that write what " + theSites + " needs, or spread their writes", reason: "another transaction held it"}
+	staleRemedy     = remedy{action: "Read less in " + theSites + ", or keep busy variables out of it", reason: "what it had read changed before it could commit"}
 )
 
 // softwareRemedies leaves out the aborts that the program asks for.

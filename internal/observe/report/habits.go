@@ -1,6 +1,8 @@
 package report
 
 import (
+	"cmp"
+
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/trace"
 )
@@ -56,7 +58,7 @@ func lineOf(f trace.Frame) trace.Frame {
 }
 
 func (h *habits) of(site trace.Frame) habit {
-	if known := h.sites[site]; known != nil {
+	if known := cmp.Or(h.sites[site], h.sites[trace.Frame{PC: site.PC}]); known != nil { // generated code may have been named since
 		return *known
 	}
 	return habit{}
@@ -75,7 +77,7 @@ func (h *habits) site(e *trace.Event) *habit {
 }
 
 func (h *habits) record(e *trace.Event) {
-	if e.Kind == trace.Abort && e.Method == trace.HTM {
+	if e.Kind == trace.Abort && e.Method == trace.HTM || e.Empty {
 		h.aborted(e)
 		return
 	}
@@ -132,10 +134,10 @@ func (h *habits) aborted(e *trace.Event) {
 		h.troubled[e.Thread] = s
 	}
 	s.reason, _ = e.Cause.Hardware()
-	own := s.reason == htm.ReasonExplicit && !e.Injected
+	own := s.reason == htm.ReasonExplicit && !e.Injected || e.Empty
 	busy := own && h.fallen > 0
-	site.busy += e.Weight() * count(busy)
-	s.hasty += count(busy && s.busy)
+	site.busy += e.Weight() * count(busy && !e.Empty)
+	s.hasty += count(busy && s.busy && !e.Empty)
 	// An odd code sets the persistent bit, and 0xff is the usual one for a busy lock.
 	s.persistent = e.TEXASR.Persistent() && !own && !e.Injected && e.Culprit == trace.NoCulprit
 	s.busy, s.rollbackOnly, s.retrying = busy, e.RollbackOnly, false

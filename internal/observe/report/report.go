@@ -134,10 +134,13 @@ func among(parts ...part) string {
 	return " (" + strings.Join(texts, ", ") + ")"
 }
 
-// kinds returns what a site's ROTs and suspensions came to, if it has any.
+// kinds returns what a site's ROTs, empty commits and suspensions came to, if it has any.
 func kinds(s trace.Site) (list []string) {
 	if rot := s.RollbackOnly; rot.Commits+rot.Aborts > 0 {
 		list = append(list, "rollback-only: "+plural(rot.Commits, "commit")+" and "+plural(rot.Aborts, "abort"))
+	}
+	if s.EmptyCommits > 0 {
+		list = append(list, plural(s.EmptyCommits, "empty commit"))
 	}
 	if s.Suspends > 0 {
 		list = append(list, plural(s.Suspends, "suspension")+among(part{s.SuspendedAborts, "aborted meanwhile"}))
@@ -156,8 +159,15 @@ func (r *Report) warnings(sites []trace.Site) (warnings []string) {
 	if len(r.programs) > 0 {
 		warnings = append(warnings, "Statistics count by program. For sites, fallbacks and advice, use --trace.")
 	}
-	if len(sites) > 0 && sites[0].Frame.Line == 0 && sites[0].Frame.PC != 0 {
+	if len(sites) == 0 {
+		return warnings
+	}
+	switch f := sites[0].Frame; {
+	case f.Line != 0 || f.PC == 0:
+	case f.File != "":
 		warnings = append(warnings, "Build with -g, and do not strip, to see source lines and variables.")
+	case f.Function == "":
+		warnings = append(warnings, "To name generated code, have its compiler write /tmp/perf-PID.map.")
 	}
 	return warnings
 }

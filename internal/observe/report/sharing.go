@@ -34,14 +34,14 @@ func (k clash) isFalse() bool { return k >= ofFields && k <= ofObjects }
 
 // clashOf returns the kind of a contention, and what it is over. Contentions that
 // are equal in both get one suggestion.
-func (r *Report) clashOf(c trace.Contention, won map[trace.Frame]uint64) (kind clash, over string) {
+func (r *Report) clashOf(c trace.Contention, isFallback func(trace.Frame) bool) (kind clash, over string) {
 	own, other := c.First.Own, c.First.Other
 	reason, _ := c.Cause.Hardware()
 	plain, at := reason == htm.ReasonNonTransactionalConflict, other.At.Top()
 	switch {
 	case c.First.Sharing == trace.UnknownSharing || reason == htm.ReasonFetchConflict:
 		return unexplained, ""
-	case own.Variable == varname.Runtime || plain && c.First.Sharing == trace.TrueSharing && 2*r.habits.knockOn[at] > won[at]:
+	case own.Variable == varname.Runtime || plain && c.First.Sharing == trace.TrueSharing && isFallback(at):
 		return byFallback, ""
 	case reason == htm.ReasonSelfInducedConflict:
 		return whileSuspended, at.Source()
@@ -90,17 +90,21 @@ type cluster struct {
 }
 
 func (r *Report) clusters(contentions []trace.Contention) (all []*cluster) {
-	won := map[trace.Frame]uint64{}
+	won, stored := map[trace.Frame]uint64{}, map[trace.Frame]bool{}
 	for _, c := range contentions {
-		won[c.First.Other.At.Top()] += c.Count
+		at := c.First.Other.At.Top()
+		won[at] += c.Count
+		stored[at] = stored[at] || at == c.Site && c.First.Other.Write && !c.First.Own.Write && !c.First.Other.Transactional
 	}
+	// An adaptive lock also falls back with no abort just before, but then from the site's own line.
+	isFallback := func(at trace.Frame) bool { return 4*r.habits.knockOn[at] > won[at] || stored[at] }
 	type key struct {
 		kind clash
 		over string
 	}
 	index := map[key]*cluster{}
 	for _, c := range contentions {
-		kind, over := r.clashOf(c, won)
+		kind, over := r.clashOf(c, isFallback)
 		g := index[key{kind, over}]
 		if g == nil {
 			g = &cluster{kind: kind, over: over}
@@ -146,7 +150,10 @@ func (r *Report) adviseOnSharing(sites []trace.Site, contentions []trace.Content
 	for _, s := range sites {
 		byFrame[s.Frame] = s
 	}
-	clusters := r.clusters(contentions)
+	clusters := r.clusters(slices.DeleteFunc(slices.Clone(contentions), func(c trace.Contention) bool {
+		_, doomed := doom(byFrame[c.Site])
+		return doomed && c.Cause == trace.HardwareCause(htm.ReasonTransactionConflict)
+	}))
 	used := usages(clusters)
 	for _, g := range clusters {
 		site := byFrame[g.all[0].Site]

@@ -49,6 +49,12 @@ func (d *timelineData) marks() int {
 
 // Record implements [trace.Sink].
 func (t *Timeline) Record(e *trace.Event) {
+	if e.Kind == trace.Named {
+		if index, known := t.texts[siteName(trace.Frame{PC: e.Site.Top().PC})]; known {
+			t.data.Texts[index] = symbols.Printable(siteName(e.Site.Top()))
+		}
+		return
+	}
 	if t.lanes == nil {
 		t.lanes, t.texts, t.start = map[uint32]int{}, map[string]int{}, e.Time
 	}
@@ -111,8 +117,8 @@ func (t *Timeline) lane(thread uint32, site *trace.Stack) int {
 }
 
 // label names a thread as tmgdb does: the emulator's from 1, in the order of their
-// birth. Of the host's, a trace has only the ID. The Go
-// runtime's events carry the number of a descriptor, which goroutines take turns to use.
+// birth. Of the host's, a trace has only the ID. The events of runtime/tm carry
+// the number of a descriptor, which goroutines take turns to use.
 func label(thread uint32, site *trace.Stack) string {
 	switch n, emulated := kernel.Ordinal(int(thread)); {
 	case emulated:

@@ -205,6 +205,9 @@ CASE(overflow)
 		ATOMIC(sweep(50, 100));
 }
 
+// Its conflicts come first, but without them it would overflow.
+CASE(too_big) { ATOMIC(sweep(0, 100)); }
+
 CASE(sometimes) { ATOMIC(for (int i = 0; i < round % 100; i++) big[0][followed ? 0 : i][i]++); }
 
 static void scan(void)
@@ -282,7 +285,7 @@ int main(int argc, char **argv)
 		IN(2, twice), IN(2, shared), IN(2, polled), IN(2, falling), IN(2, library), IN(1, suspended), IN(1, suspended_apart),
 		IN(1, system_call), IN(1, rare_call), IN(1, overflow), IN(1, sometimes), IN(1, rollback_only), IN(1, stubborn),
 		IN(2, single_attempt), IN(2, hasty), IN(2, patient), IN(1, refusing), IN(1, choosing), IN(1, flushing), IN(1, nesting),
-		IN(1, allocating), IN(1, lazy),
+		IN(1, allocating), IN(1, lazy), IN(2, too_big),
 	};
 	pthread_t threads[THREADS];
 	long n = 0;

@@ -34,7 +34,7 @@ func inParallel(f func(id int)) {
 	var all sync.WaitGroup
 	for id := range 2 {
 		all.Go(func() {
-			for range 3000 {
+			for range 1500 {
 				f(id)
 			}
 		})
