@@ -35,6 +35,8 @@ type Reversible interface {
 var (
 	ErrInPast       = errors.New(`the past cannot be changed; "record goto end" returns to the present`)
 	ErrIrreversible = errors.New("only a program on the emulator can go backwards; use --engine emulate, with a program for ppc64le")
+
+	errParkedBack = errors.New(`no thread runs this goroutine now; set a breakpoint in it and use "reverse-continue"`)
 )
 
 // An afterlife is what is kept of a run that has ended, so that the user can go back into it.
@@ -97,7 +99,31 @@ func (s *Session) backwards(body func(Reversible) (*Report, error)) (*Report, er
 
 // ReverseContinue goes back to the last thing that would have stopped the program.
 func (s *Session) ReverseContinue(ctx context.Context) (*Report, error) {
-	return s.backwards(func(Reversible) (*Report, error) { return s.run(ctx, goal{backward: true}) })
+	return s.backwards(func(past Reversible) (*Report, error) {
+		r, err := s.run(ctx, goal{backward: true})
+		if err == nil && len(r.Touched) > 0 {
+			r.WillFail, err = s.foresee(ctx, past)
+		}
+		return r, err
+	})
+}
+
+// foresee returns the current thread's hardware transaction as it fails, if it goes on to do so.
+func (s *Session) foresee(ctx context.Context, past Reversible) (failed *Transaction, err error) {
+	thread, timeline := s.current, past.Timeline()
+	if t := s.Transaction(thread); t == nil || t.Outcome != Undecided {
+		return nil, nil
+	}
+	plan := &Plan{Catch: Committed | Aborted, Pass: everySignal(), Until: timeline.Present}
+	for stop := (Stop{}); stop.Kind == Trapped && stop.Thread != thread && past.Timeline().Now < timeline.Present; {
+		if stop, err = past.Resume(ctx, plan); err != nil {
+			return nil, err
+		}
+		if stop.Thread == thread && stop.Event == Aborted {
+			failed = s.Transaction(thread)
+		}
+	}
+	return failed, s.seek(past, timeline.Now, thread)
 }
 
 // GoTo goes straight to a moment.
@@ -121,6 +147,9 @@ func (s *Session) seek(past Reversible, to Moment, thread ThreadID) error {
 // Rewind goes back to where the current thread's transaction began, or else its last.
 func (s *Session) Rewind(ctx context.Context) (*Report, error) {
 	return s.backwards(func(past Reversible) (*Report, error) {
+		if s.current.Parked() {
+			return nil, errParkedBack
+		}
 		thread, t, origin := s.current, s.Transaction(s.current), past.Timeline().Now
 		g := goal{backward: true, alone: true, deaf: true}
 		if s.Software(thread) != nil && (t == nil || !t.State.Active()) {
@@ -136,6 +165,8 @@ func (s *Session) Rewind(ctx context.Context) (*Report, error) {
 		r, err := s.run(ctx, g)
 		if err == nil && r.Kind == HistoryBegins {
 			return nil, errors.Join(errors.New("the history has no earlier beginning of a transaction of this thread"), s.seek(past, origin, thread))
+		} else if err == nil && r.Planned() {
+			r.Event = Began
 		}
 		return r, err
 	})
@@ -143,7 +174,7 @@ func (s *Session) Rewind(ctx context.Context) (*Report, error) {
 
 // Recall is like Transaction, but has the footprint and the conflict wherever the target can find them.
 func (s *Session) Recall(ctx context.Context, id ThreadID) (*Transaction, error) {
-	if past, ok := s.target.(Reversible); ok {
+	if past, ok := s.target.(Reversible); ok && !id.Parked() {
 		return past.Recall(ctx, id)
 	}
 	return s.Transaction(id), nil

@@ -64,6 +64,9 @@ func (s *Session) stepBack(step func(past Reversible, from symbols.Frame) (*Repo
 	if err != nil {
 		return nil, err
 	}
+	if s.current.Parked() {
+		return nil, errParkedBack
+	}
 	return s.stepCommand(false, func(from symbols.Frame) (*Report, error) { return step(past, from) })
 }
 
@@ -140,17 +143,42 @@ func (s *Session) statementsOf(f symbols.Frame, into bool, except int) map[uint6
 // lineBack goes back from frame n to the start of the last line, in it or in a caller, or if into in a callee.
 func (s *Session) lineBack(ctx context.Context, n int, into bool) (r *Report, err error) {
 	for ; ; n = 0 {
-		f, err := s.frameOf(s.current, n)
-		switch {
-		case err != nil:
+		frames, err := s.Frames(s.current, Running, MaxFrames)
+		if err != nil {
 			return nil, err
-		case f.Line == 0 && r != nil:
-			return r, nil
-		case f.Line == 0 && s.returnAddress(n) == 0:
-			return nil, errors.New("cannot find bounds of current function; use reverse-stepi")
 		}
 		var done bool
-		if r, done, err = s.lineBackIn(ctx, f, n, into); err != nil || done || !r.Planned() {
+		if i := slices.IndexFunc(frames[n:], s.hasSource); i >= 0 {
+			r, done, err = s.lineBackIn(ctx, frames[n+i], n+i, into)
+		} else if r == nil {
+			r, err = s.leaveLibrary(ctx)
+			done = err == nil && !s.hasSource(symbols.Frame{Location: s.outermost(r.PC)})
+		} else {
+			return r, nil
+		}
+		if err != nil || done || !r.Planned() {
+			return r, err
+		}
+	}
+}
+
+func (s *Session) hasSource(f symbols.Frame) bool { return f.Line > 0 && s.hasOwnSymbols(f.Module) }
+
+// leaveLibrary is for a stack with no source at all, as after main has returned. It goes
+// back through one call after another, and looks for a return from the user's code just before each.
+func (s *Session) leaveLibrary(ctx context.Context) (r *Report, err error) {
+	const closeBy = 16
+	for {
+		for range closeBy {
+			if r, err = s.run(ctx, s.instructionBack(true)); err != nil || !r.Planned() || s.hasSource(symbols.Frame{Location: s.outermost(r.PC)}) {
+				return r, err
+			}
+		}
+		f, _ := s.frameOf(s.current, 0)
+		if s.returnAddress(0) == 0 {
+			return r, nil
+		}
+		if r, _, err = s.backWithin(ctx, f, 0, nil); err != nil || !r.Planned() {
 			return r, err
 		}
 	}
@@ -161,15 +189,19 @@ func (s *Session) lineBackIn(ctx context.Context, f symbols.Frame, n int, into b
 	const noLine = -1
 	here, all := s.activationOf(s.current, f), s.statementsOf(f, into, noLine)
 	var returns []uint64
-	if into && f.Line > 0 {
+	if into {
 		for _, call := range s.callsIn(f.PC) {
 			returns = append(returns, call+callSize)
 		}
 	}
 	// First to a statement, which tells the line. Then to one of another line, to be sure of having passed its start.
+	var last symbols.Statement
 	var line map[uint64]symbols.Statement
 	for ends, pc := all, f.PC; ; pc, n = r.PC, 0 {
 		if n == 0 && slices.Contains(returns, pc) {
+			if line != nil && s.Symbols.Locate(pc-callSize).Line != last.Line {
+				return s.forwardTo(ctx, r, here, line)
+			}
 			if r, entered, err := s.enterCallBack(ctx, f); err != nil || entered {
 				return r, false, err
 			}
@@ -181,27 +213,28 @@ func (s *Session) lineBackIn(ctx context.Context, f symbols.Frame, n int, into b
 		at, isEnd := ends[r.PC]
 		switch {
 		case line != nil && (left || r.Kind == HistoryBegins || isEnd && r.Planned()):
-			return s.forwardTo(ctx, here, line)
+			return s.forwardTo(ctx, r, here, line)
 		case left || !r.Planned():
 			return r, false, nil
 		case isEnd:
-			line, ends = maps.Clone(all), maps.Clone(all)
-			same := func(_ uint64, other symbols.Statement) bool { return other.Line == at.Line && other.File == at.File }
-			maps.DeleteFunc(ends, same)
-			maps.DeleteFunc(line, func(addr uint64, other symbols.Statement) bool { return !same(addr, other) })
-			if slices.Contains(returns, r.PC) && s.Symbols.Locate(r.PC-callSize).Line != at.Line {
-				s.standAt(s.current, at) // the line starts just as the last one's call returns
-				return r, true, nil
+			last, line, ends = at, map[uint64]symbols.Statement{}, map[uint64]symbols.Statement{}
+			for addr, other := range all {
+				if other.Line == last.Line && other.File == last.File {
+					line[addr] = other
+				} else {
+					ends[addr] = other
+				}
 			}
 		}
 	}
 }
 
-// forwardTo runs the call here to the first of a line's statements.
-func (s *Session) forwardTo(ctx context.Context, here activation, line map[uint64]symbols.Statement) (*Report, bool, error) {
-	r, err := s.run(ctx, goal{alone: true, deaf: true, places: slices.Collect(maps.Keys(line)), reached: func(r *Report) bool {
-		return s.nesting(r.Thread, here) == 0
-	}})
+// forwardTo runs the call here from the stop r to the first of a line's statements.
+func (s *Session) forwardTo(ctx context.Context, r *Report, here activation, line map[uint64]symbols.Statement) (_ *Report, done bool, err error) {
+	inCall := func(r *Report) bool { return s.nesting(r.Thread, here) == 0 }
+	if _, there := line[r.PC]; !there || !inCall(r) {
+		r, err = s.run(ctx, goal{alone: true, deaf: true, places: slices.Collect(maps.Keys(line)), reached: inCall})
+	}
 	if err == nil && r.Planned() {
 		s.standAt(s.current, line[r.PC])
 	}
@@ -216,11 +249,8 @@ func (s *Session) enterCallBack(ctx context.Context, caller symbols.Frame) (r *R
 	if r, err = s.run(ctx, s.instructionBack(true)); err != nil || !r.Planned() {
 		return r, true, err
 	}
-	stack := s.Symbols.Expand(r.PC)
-	if s.nesting(s.current, here) != 0 || stack[len(stack)-1].Function != s.outermost(caller.PC).Function {
-		if s.worthEntering(stack[len(stack)-1], caller.Location) {
-			return r, true, nil
-		}
+	if s.nesting(s.current, here) > 0 && s.worthEntering(s.outermost(r.PC), caller.Location) {
+		return r, true, nil
 	}
 	return nil, false, s.seek(past, origin, thread)
 }

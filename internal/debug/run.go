@@ -22,6 +22,9 @@ type Report struct {
 	Transaction *Transaction
 	Software    *SoftwareTransaction
 
+	// WillFail is the transaction that a watchpoint has been met in, going backwards, if that is to fail.
+	WillFail *Transaction
+
 	NewFrame bool        // a step has ended in another function than it began
 	Result   *expr.Value // what the function returned, after Finish
 }

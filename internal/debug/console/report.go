@@ -57,6 +57,9 @@ func (c *Console) show(r *debug.Report, err error) error {
 	} else {
 		c.showStop(r.NewFrame || !r.Planned())
 	}
+	if t := r.WillFail; t != nil {
+		c.printf("[It goes on to abort (%v), so no other thread sees its stores.]\n", t.TEXASR.Reason())
+	}
 	if r.Result != nil {
 		c.printf("Value returned is $%d = %s\n", s.Remember(*r.Result), expr.Format(*r.Result, 0, s.Env()))
 	}
