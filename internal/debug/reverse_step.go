@@ -11,8 +11,29 @@ import (
 )
 
 // A step back first scouts for its end, with nothing else to stop it, since it
-// must go too far to know where a line began. Then it makes the way again for the
-// sake of the user's breakpoints.
+// must go too far to know where a line began. If it has passed anything that the
+// user wants to stop at, it makes the way again.
+
+// A scouting is such a search in progress.
+type scouting struct {
+	wanted *Plan // what would stop a plain continue
+	passed bool  // some of that
+}
+
+// widen adds to a plan what the scout is to notice. sc may be nil.
+func (sc *scouting) widen(plan *Plan) *Plan {
+	if sc != nil && !sc.passed {
+		maps.Copy(plan.Breakpoints, sc.wanted.Breakpoints)
+		plan.Watches, plan.Catch, plan.Pass = sc.wanted.Watches, sc.wanted.Catch, sc.wanted.Pass
+	}
+	return plan
+}
+
+func (sc *scouting) notice(stop Stop) {
+	if sc != nil && (stop.Kind == Signaled || stop.Touched != nil || stop.Event != 0 || stop.AtBreakpoint && sc.wanted.Breakpoints[stop.PC]) {
+		sc.passed = true
+	}
+}
 
 // callSize is that of POWER's instructions. No other processor goes backwards.
 const callSize = 4
@@ -82,8 +103,10 @@ func (s *Session) isCall(addr uint64) bool {
 // scouted lets scout find the end of a step, and then stops short of that at any breakpoint on the way.
 func (s *Session) scouted(ctx context.Context, past Reversible, scout func() (*Report, error)) (*Report, error) {
 	origin, thread := past.Timeline().Now, s.current
+	s.scouting = &scouting{wanted: s.plan(goal{backward: true})}
 	found, err := scout()
-	if err != nil || found.Kind == Interrupted {
+	passed := s.scouting.passed
+	if s.scouting = nil; err != nil || found.Kind == Interrupted || !passed {
 		return found, err
 	}
 	end, at, last := past.Timeline().Now, s.statements[s.current], s.current
@@ -131,9 +154,9 @@ func (s *Session) leaveEntry(ctx context.Context, function string) (r *Report, e
 	return r, err
 }
 
-// statementsOf returns where a step in f may end, but for those of one line.
-func (s *Session) statementsOf(f symbols.Frame, into bool, except int) map[uint64]symbols.Statement {
-	f.Line = except
+// statementsOf returns where a step in f may end.
+func (s *Session) statementsOf(f symbols.Frame, into bool) map[uint64]symbols.Statement {
+	f.Line = -1 // so that every line is another
 	all, body := s.Symbols.OtherLines(f, into), s.Symbols.Body(f.PC).Addr
 	fn, _ := s.Symbols.FunctionAt(f.PC)
 	maps.DeleteFunc(all, func(addr uint64, _ symbols.Statement) bool { return fn.Start <= addr && addr < body })
@@ -149,7 +172,7 @@ func (s *Session) lineBack(ctx context.Context, n int, into bool) (r *Report, er
 		}
 		var done bool
 		if i := slices.IndexFunc(frames[n:], s.hasSource); i >= 0 {
-			r, done, err = s.lineBackIn(ctx, frames[n+i], n+i, into)
+			r, done, err = s.lineBackIn(ctx, r, frames[n+i], n+i, into)
 		} else if r == nil {
 			r, err = s.leaveLibrary(ctx)
 			done = err == nil && !s.hasSource(symbols.Frame{Location: s.outermost(r.PC)})
@@ -184,10 +207,10 @@ func (s *Session) leaveLibrary(ctx context.Context) (r *Report, err error) {
 	}
 }
 
-// lineBackIn is lineBack for one call. It is not done if it has come to another first.
-func (s *Session) lineBackIn(ctx context.Context, f symbols.Frame, n int, into bool) (r *Report, done bool, err error) {
-	const noLine = -1
-	here, all := s.activationOf(s.current, f), s.statementsOf(f, into, noLine)
+// lineBackIn is lineBack for one call, which the thread has come to by the stop r if that
+// is not nil. It is not done if it has come to another call first.
+func (s *Session) lineBackIn(ctx context.Context, r *Report, f symbols.Frame, n int, into bool) (_ *Report, done bool, err error) {
+	here, ends := s.activationOf(s.current, f), s.statementsOf(f, into)
 	var returns []uint64
 	if into {
 		for _, call := range s.callsIn(f.PC) {
@@ -196,10 +219,21 @@ func (s *Session) lineBackIn(ctx context.Context, f symbols.Frame, n int, into b
 	}
 	// First to a statement, which tells the line. Then to one of another line, to be sure of having passed its start.
 	var last symbols.Statement
-	var line map[uint64]symbols.Statement
-	for ends, pc := all, f.PC; ; pc, n = r.PC, 0 {
+	line := map[uint64]symbols.Statement{}
+	for pc := f.PC; ; pc, n = r.PC, 0 {
+		if at, isEnd := ends[pc]; isEnd && r != nil && n == 0 {
+			if len(line) > 0 {
+				return s.forwardTo(ctx, r, here, line)
+			}
+			for addr, other := range ends {
+				if last = at; other.Line == last.Line && other.File == last.File {
+					line[addr] = other
+					delete(ends, addr)
+				}
+			}
+		}
 		if n == 0 && slices.Contains(returns, pc) {
-			if line != nil && s.Symbols.Locate(pc-callSize).Line != last.Line {
+			if len(line) > 0 && s.Symbols.Locate(pc-callSize).Line != last.Line {
 				return s.forwardTo(ctx, r, here, line)
 			}
 			if r, entered, err := s.enterCallBack(ctx, f); err != nil || entered {
@@ -207,24 +241,11 @@ func (s *Session) lineBackIn(ctx context.Context, f symbols.Frame, n int, into b
 			}
 		}
 		var left bool
-		if r, left, err = s.backWithin(ctx, f, n, slices.Concat(slices.Collect(maps.Keys(ends)), returns)); err != nil {
-			return nil, false, err
-		}
-		at, isEnd := ends[r.PC]
-		switch {
-		case line != nil && (left || r.Kind == HistoryBegins || isEnd && r.Planned()):
+		switch r, left, err = s.backWithin(ctx, f, n, slices.Concat(slices.Collect(maps.Keys(ends)), returns)); {
+		case err == nil && len(line) > 0 && (left || r.Kind == HistoryBegins):
 			return s.forwardTo(ctx, r, here, line)
-		case left || !r.Planned():
-			return r, false, nil
-		case isEnd:
-			last, line, ends = at, map[uint64]symbols.Statement{}, map[uint64]symbols.Statement{}
-			for addr, other := range all {
-				if other.Line == last.Line && other.File == last.File {
-					line[addr] = other
-				} else {
-					ends[addr] = other
-				}
-			}
+		case err != nil || left || !r.Planned():
+			return r, false, err
 		}
 	}
 }

@@ -96,11 +96,14 @@ func (s *Session) run(ctx context.Context, g goal) (*Report, error) {
 		clear(s.software.awaited)
 	}
 	for resumed := s.current; ; s.current = resumed {
-		r, err := s.resume(ctx, s.plan(g))
-		if err != nil || s.judge(r, g) {
-			return r, err
+		r, err := s.resume(ctx, s.scouting.widen(s.plan(g)))
+		if err != nil {
+			return nil, err
 		}
-		if g.backward && len(s.software.awaited) > 0 {
+		if s.scouting.notice(r.Stop); s.judge(r, g) {
+			return r, nil
+		}
+		if g.backward && s.scouting == nil && len(s.software.awaited) > 0 {
 			if r, err := s.completeSoftwareEvent(ctx, g, origin); r != nil || err != nil {
 				return r, err
 			}
@@ -173,7 +176,7 @@ func (s *Session) judge(r *Report, g goal) bool {
 		if !handling.Pass {
 			_ = s.target.SetSignal(r.Thread, 0) // if the thread is gone, so is its signal
 		}
-		return handling.Stop
+		return handling.Stop && !g.deaf
 	case Execed:
 		s.following = following{}
 		s.forgetWatches()

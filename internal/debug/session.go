@@ -41,6 +41,7 @@ type Session struct {
 	software    softwareProbes
 	following   following
 	afterlife   afterlife
+	scouting    *scouting
 
 	history   []expr.Value
 	variables map[string]expr.Value
