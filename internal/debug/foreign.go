@@ -9,6 +9,9 @@ func (s *Session) Extend(theirs *Plan) *Plan {
 	if len(s.breakpoints) == 0 {
 		return theirs
 	}
+	if theirs.Backward { // a probe's event comes after it, and so has been passed
+		clear(s.software.awaited)
+	}
 	both, ours := *theirs, s.plan(goal{})
 	maps.Copy(ours.Breakpoints, theirs.Breakpoints)
 	both.Breakpoints, both.Catch = ours.Breakpoints, both.Catch|ours.Catch

@@ -11,9 +11,16 @@ import (
 	"github.com/powertm/powertm/internal/testenv"
 )
 
-// The manual's transcript is played as it stands, and must come out the same but for addresses.
-func TestManualsTranscript(t *testing.T) {
-	page, err := os.ReadFile("../../docs/guides/tmgdb.md")
+func TestManualsTranscript(t *testing.T) { playTranscript(t, "docs/guides/tmgdb.md") }
+
+func TestManualsWayBack(t *testing.T) {
+	testenv.Slow(t)
+	playTranscript(t, "docs/guides/reverse.md")
+}
+
+// playTranscript plays a page's as it stands. It must come out the same but for addresses and IDs.
+func playTranscript(t *testing.T, path string) {
+	page, err := os.ReadFile("../../" + path)
 	must(t, err)
 	match := regexp.MustCompile("(?s)```console\n\\$ (.*?)\n\\$ tmgdb (.*?)\n(.*?)```").FindStringSubmatch(string(page))
 	if match == nil {
@@ -39,10 +46,10 @@ func TestManualsTranscript(t *testing.T) {
 		got += prompt + command + "\n" + answers[i+1]
 	}
 	plain := func(text string) string {
-		return strings.Join(strings.Fields(regexp.MustCompile(`0x[0-9a-f]{6,}|\+\d+>`).ReplaceAllString(text, "ADDRESS")), " ")
+		return strings.Join(strings.Fields(regexp.MustCompile(`0x[0-9a-f]{6,}|\+\d+>|LWP \d+`).ReplaceAllString(text, "ADDRESS")), " ")
 	}
 	if plain(got) != plain(match[3]) {
-		t.Errorf("the transcript in docs/guides/tmgdb.md is now:\n%s", got)
+		t.Errorf("the transcript in %s is now:\n%s", path, got)
 	}
 }
 

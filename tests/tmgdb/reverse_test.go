@@ -119,8 +119,8 @@ func TestGoingBackIntoAnAbortedTransaction(t *testing.T) {
 		#1 ... in factorial (n=3) ...
 		> reverse-finish
 		... in factorial (n=3) at journey.c:{journey.c:recurse}
-		> nexti
 		> delete
+		> nexti
 		> reverse-nexti
 		> x/i $pc
 		... bl ...
@@ -191,12 +191,7 @@ func TestTheGuiltyStoreIsFound(t *testing.T) {
 
 func TestGDBGoesBack(t *testing.T) {
 	program, input := journey(t)
-	cmd := exec.Command(testenv.Command(t, "tmgdb"), "--listen", "0", program)
-	stdin, err := os.Open(input)
-	must(t, err)
-	defer stdin.Close()
-	cmd.Stdin = stdin
-	server := start(t, cmd)
+	server := start(t, exec.Command("sh", "-c", `exec "$1" --listen 0 "$2" <"$3"`, "sh", testenv.Command(t, "tmgdb"), program, input))
 	server.await("target remote ")
 	expect(t, gdb(t, server.await("\n"),
 		"handle SIGUSR1 nostop", "tbreak {journey.c:last}", "continue", "reverse-next", "tbreak {journey.c:abort}", "reverse-continue",

@@ -67,7 +67,7 @@ func (m *Monitor) ThreadLocal(thread debug.ThreadID, addr, offset uint64) (uint6
 
 var monitorCommands = []string{
 	"info tm", "info footprint", "info states", "info checkpoint", "backtrace checkpoint", "tm abort",
-	"catch tbegin", "catch commit", "catch abort", "info breakpoints", "delete", "disable", "enable", "condition", "ignore",
+	"catch tbegin", "catch commit", "catch abort", "catch exit", "info breakpoints", "delete", "disable", "enable", "condition", "ignore",
 	"info goroutines", "print",
 }
 

@@ -29,7 +29,7 @@ func (c *connection) advance(ctx context.Context, plan *debug.Plan, caller debug
 		if caller != 0 {
 			extended.Catch |= debug.Aborted
 		}
-		if stop, err = c.Target.Resume(ctx, &extended); err != nil || stop.Kind != debug.Trapped {
+		if stop, err = c.resumeTarget(ctx, &extended); err != nil || stop.Kind != debug.Trapped {
 			return stop, false, err
 		}
 		if c.Monitor != nil {

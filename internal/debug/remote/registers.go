@@ -105,6 +105,9 @@ func (c *connection) states() (both [2]*debug.Registers) {
 			both[state] = regs
 		}
 	}
+	if c.atGlobalEntry && c.thread() == c.stop.Thread {
+		both[debug.Running].Power.NIP -= localEntry
+	}
 	return both
 }
 

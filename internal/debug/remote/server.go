@@ -73,6 +73,8 @@ type connection struct {
 	diverted debug.ThreadID // the thread whose pc gdb has changed since the last run
 	caught   bool           // the last stop was not one that gdb asked for
 	files    []*openFile
+
+	atGlobalEntry bool // the stopped thread is shown there: see localEntry
 }
 
 // Serve talks to gdb until it hangs up, ctx ends or the program does. The
