@@ -33,7 +33,7 @@ This is for linking it yourself. "tmrun PROGRAM" needs no such step.`,
 		},
 	}
 	cmd.Flags().StringVarP(&dir, "output", "o", "", "write to `DIR`, making it if need be")
-	cmd.Flags().Func("arch", "build for `NAME`: amd64 or ppc64le (default: this machine)", func(name string) (err error) {
+	cmd.Flags().Func("arch", "build for `NAME`: amd64, arm64 or ppc64le (default: this machine)", func(name string) (err error) {
 		arch, err = libitm.ParseArch(name)
 		return err
 	})

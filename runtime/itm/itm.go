@@ -1,5 +1,5 @@
 // Package itm holds the source of a drop-in libitm.so.1, the runtime of programs
-// built with gcc -fgnu-tm, for x86-64 and ppc64le.
+// built with gcc -fgnu-tm, for x86-64, arm64 and ppc64le.
 //
 // The library is C and assembly, because a restart jumps over its caller's
 // frames and a call from C into Go costs more than a whole transaction. This

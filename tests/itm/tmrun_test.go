@@ -152,10 +152,10 @@ func TestCache(t *testing.T) {
 func TestBadArguments(t *testing.T) {
 	t.Parallel()
 	for want, args := range map[string][]string{
-		"tmrun libitm -o DIR": {"libitm"},
-		"amd64 and ppc64le":   {"libitm", "-o", t.TempDir(), "--arch", "vax"},
-		"not a directory":     {"libitm", "-o", "/dev/null/itm"},
-		"auto, powertm, gcc":  {"--libitm", "llvm", "true"},
+		"tmrun libitm -o DIR":   {"libitm"},
+		"amd64, arm64, ppc64le": {"libitm", "-o", t.TempDir(), "--arch", "vax"},
+		"not a directory":       {"libitm", "-o", "/dev/null/itm"},
+		"auto, powertm, gcc":    {"--libitm", "llvm", "true"},
 	} {
 		if result := testenv.Tmrun(t, args...); result.ExitCode != 125 || !strings.Contains(result.Stderr, want) {
 			t.Errorf("%q: want %q, got %s", args, want, result)

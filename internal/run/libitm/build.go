@@ -38,6 +38,7 @@ var targets = map[Arch]struct {
 	flags   []string
 }{
 	"amd64":   {machine: "x86_64"},
+	"arm64":   {machine: "aarch64"},
 	"ppc64le": {machine: "powerpc64le", flags: []string{"-mcpu=power8", "-mhtm"}},
 }
 
@@ -60,10 +61,12 @@ func ParseArch(name string) (Arch, error) {
 	switch strings.ToLower(strings.TrimSpace(name)) {
 	case "amd64", "x86_64", "x86-64":
 		return "amd64", nil
+	case "arm64", "aarch64":
+		return "arm64", nil
 	case "ppc64le", "ppc64el", "powerpc64le":
 		return "ppc64le", nil
 	}
-	return "", fmt.Errorf("libitm builds for %s only", strings.Join(ArchNames(), " and "))
+	return "", fmt.Errorf("libitm builds for these only: %s", strings.Join(ArchNames(), ", "))
 }
 
 var (

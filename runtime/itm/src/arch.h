@@ -1,10 +1,10 @@
-/* What differs between the two processors, apart from checkpoint_*.S and method_htm.c. */
+/* What differs between the processors, apart from checkpoint_*.S and method_htm.c. */
 #pragma once
 
 #include <stdatomic.h>
 #include <stdint.h>
 
-/* POWER's cache line, and the pair of lines that x86 prefetches together. */
+/* The cache line of POWER and of Apple's processors, and the pair of lines that x86 prefetches together. */
 #define CACHE_LINE 128
 
 #if defined(__x86_64__) && defined(__LP64__)
@@ -71,6 +71,36 @@ static inline void fence_beside_rmw(void)
 	atomic_thread_fence(memory_order_seq_cst);
 }
 
+#elif defined(__aarch64__) && defined(__LP64__) && defined(__AARCH64EL__)
+
+struct itm_registers {
+	uint64_t sp, pc, frame;
+	uint64_t gpr[10]; /* x19 to x28 */
+	double fpr[8];	  /* d8 to d15 */
+};
+
+static inline uintptr_t stack_pointer(void)
+{
+	uintptr_t sp;
+	__asm__("mov %0, sp" : "=r"(sp));
+	return sp;
+}
+
+static inline uintptr_t return_address(uintptr_t stack)
+{
+	return ((const uintptr_t *)stack)[-1];
+}
+
+static inline void cpu_relax(void)
+{
+	__asm__ volatile("isb"); /* yield takes no time on a core with one thread, and spins are counted */
+}
+
+static inline void fence_beside_rmw(void)
+{
+	atomic_thread_fence(memory_order_seq_cst);
+}
+
 #else
-#error "powertm's libitm supports x86-64 and ppc64le"
+#error "powertm's libitm supports x86-64, arm64 and ppc64le"
 #endif

@@ -2,7 +2,7 @@
  * Static probes, for tmrun top and other tracers. Each is one nop and a note in
  * SystemTap's format, which says where the operands are and survives stripping.
  *
- * POWER has none, since a trap would abort a hardware transaction.
+ * They are for x86-64. On POWER a trap would abort a hardware transaction.
  */
 #pragma once
 
