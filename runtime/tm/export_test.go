@@ -58,3 +58,6 @@ func WaitLinks() (n int) {
 	}
 	return n
 }
+
+// ClockSteps returns how often the clock has been advanced.
+func ClockSteps() int { return int(clock.Load() / uint64(versionStep)) }

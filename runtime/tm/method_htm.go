@@ -117,7 +117,7 @@ func (d *descriptor) abortHardware(reason wire.Reason) {
 //
 //go:noinline
 func (t *transaction) restartFromHardware(d *descriptor, failure htm.TEXASR) {
-	countHardwareAbort(failure)
+	d.counts.hardwareAbort(failure)
 	t.hardwareAttempts++
 	t.software = failure.Persistent() || t.hardwareAttempts >= maxHardwareAttempts
 	if failure.Reason() == htm.ReasonExplicit && failure.Cause() == causeNeedsSerial {

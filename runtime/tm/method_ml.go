@@ -1,6 +1,11 @@
 package tm
 
-import "github.com/powertm/powertm/internal/wire"
+import (
+	"sync/atomic"
+
+	"github.com/powertm/powertm/internal/wire"
+	"github.com/powertm/powertm/runtime/tm/internal/order"
+)
 
 // multiLock is ml_wt. A write locks its Var at once. Reads are invisible to
 // others, and all agree with one instant, the horizon. On meeting a newer Var, an
@@ -14,7 +19,8 @@ const (
 	maxCatchUps = 64
 
 	// See clockUse.
-	clockRest    = 32 // attempts
+	restPerRival = 32 // attempts
+	maxRivals    = 255
 	eagerCommits = 64
 	shortAttempt = 32 // reads
 )
@@ -67,13 +73,33 @@ func (m *multiLock) catchUp(d *descriptor, o *orec, ifLocked, ifStale wire.Reaso
 
 // A goroutine that keeps rewriting the same Vars meets the present time in every
 // transaction. If it has the clock to itself, the cheapest answer is to advance it after
-// each commit. If others advance it too, that would slow them all down, so it makes
-// exceptions for a while instead, as long as its attempts are short.
+// each commit. If others use it too, each step costs them all a cache miss, so it makes
+// exceptions for a while instead, as long as its attempts are short. It rests longer the
+// more they are, so that together they take no more steps than two would.
 type clockUse struct {
 	stepped    uint64 // the value of releases when it last advanced the clock
 	spareUntil uint64 // a value of releases
 	eager      int    // commits that are still to advance it
+	rivals     uint64 // how many others write as often
+	counted    uint64 // the census when it last took part
 }
+
+// Each descriptor adds one to the census for every paceWrites commits that wrote.
+var census struct {
+	_ order.Line
+	atomic.Uint64
+	_ order.Line
+}
+
+func (c *clockUse) countRivals() {
+	n := census.Add(1)
+	if c.counted != 0 {
+		c.rivals = min(n-c.counted-1, maxRivals)
+	}
+	c.counted = n
+}
+
+func (c *clockUse) rest(from uint64) { c.spareUntil = from + restPerRival*max(c.rivals, 1) }
 
 // timeToRead returns the horizon for an attempt that has met seen, of the present time t.
 func (d *descriptor) timeToRead(seen, t stamp) stamp {
@@ -81,8 +107,8 @@ func (d *descriptor) timeToRead(seen, t stamp) stamp {
 	switch {
 	case attempts < c.spareUntil && d.reads.len() < shortAttempt && !d.exceptions.full():
 		return t
-	case t != d.horizon:
-		c.spareUntil = attempts + clockRest
+	case t != d.horizon || c.rivals > 0:
+		c.rest(attempts)
 	case attempts-c.stepped <= 2:
 		c.eager = eagerCommits
 	}
@@ -97,7 +123,8 @@ func (d *descriptor) stepClock(t stamp) {
 	if t == d.horizon && clock.CompareAndSwap(uint64(t-versionStep), uint64(t)) {
 		d.horizon = t + versionStep
 	} else {
-		c.eager, c.spareUntil = 0, c.stepped+clockRest
+		c.eager = 0
+		c.rest(c.stepped)
 	}
 }
 

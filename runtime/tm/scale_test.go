@@ -99,3 +99,35 @@ func TestLogsKeepNothingAlive(t *testing.T) {
 	Equal(t, "the old value is alive", weakOld.Value() != nil, false)
 	Equal(t, "the Var is alive", weakVar.Value() != nil, false)
 }
+
+// Each step of the clock costs every other core a cache miss. The goroutines take their
+// turns at random, as if each had a core, and a round is as many turns as there are of them.
+func TestSeparateVarsSeldomMoveTheClock(t *testing.T) {
+	Use(t, tm.MLWT)
+	const rounds = 600 // enough for them to learn how many they are
+	turns, done := make([]chan struct{}, min(max(Count(64), 8), 64)), make(chan struct{})
+	for i := range turns {
+		turns[i] = make(chan struct{})
+		defer close(turns[i])
+		go func() {
+			var own tm.Var[int]
+			for range turns[i] {
+				Do(func(tx *tm.Tx) { add(tx, &own, 1) })
+				done <- struct{}{}
+			}
+		}()
+	}
+	random := rand.New(rand.NewPCG(1, 2))
+	play := func() (steps int) {
+		before := tm.ClockSteps()
+		for range rounds * len(turns) {
+			turns[random.IntN(len(turns))] <- struct{}{}
+			<-done
+		}
+		return tm.ClockSteps() - before
+	}
+	play()
+	if steps := play(); steps > rounds/4 {
+		t.Errorf("%d goroutines advanced the clock %d times in %d rounds", len(turns), steps, rounds)
+	}
+}

@@ -36,10 +36,10 @@ func Stats() map[Method]MethodStats {
 			for r := range wire.NumReasons {
 				add(r, d.counts.aborts[m][r].Load())
 			}
-		}
-		if m == wire.HTM {
-			for r := range hardwareAborts.byReason {
-				add(htm.Reason(r), hardwareAborts.byReason[r].Load())
+			if m == wire.HTM {
+				for r := range d.counts.hardwareAborts {
+					add(htm.Reason(r), d.counts.hardwareAborts[r].Load())
+				}
 			}
 		}
 		if s.Commits != 0 || len(s.Aborts) != 0 {
@@ -54,12 +54,8 @@ type counts struct {
 	slot    *statfile.Slot // nil unless tmrun wants the counts too
 	commits [wire.NumMethods]order.Word
 	aborts  [wire.NumMethods][wire.NumReasons]order.Word
-}
 
-var hardwareAborts struct {
-	_        order.Line
-	byReason [32]atomic.Uint64
-	_        order.Line
+	hardwareAborts [32]order.Word // by htm.Reason
 }
 
 var (
@@ -104,8 +100,8 @@ func (c *counts) abort(m wire.Method, r wire.Reason) {
 	}
 }
 
-func countHardwareAbort(failure htm.TEXASR) {
-	hardwareAborts.byReason[failure.Reason()].Add(1)
+func (c *counts) hardwareAbort(failure htm.TEXASR) {
+	c.hardwareAborts[failure.Reason()].Increment()
 	if statFile != nil {
 		statFile.HardwareAbort(uint64(failure))
 	}

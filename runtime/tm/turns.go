@@ -50,6 +50,7 @@ func (d *descriptor) countWriter() {
 // descriptor for the transaction.
 func (d *descriptor) takeTurn(ctx context.Context) *descriptor {
 	d.pace.due = false
+	d.clockUse.countRivals()
 	if !turns.allowed.Load() || goroutine.CurrentBubble() != (goroutine.Bubble{}) {
 		return d
 	}
