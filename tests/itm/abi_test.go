@@ -23,7 +23,7 @@ func TestLanguage(t *testing.T) {
 func TestBarriers(t *testing.T) {
 	forEach(t, func(t *testing.T, p platform, method string) {
 		argv := []string{p.build(t, "barriers.c")}
-		if p.arch == "ppc64le" {
+		if p.arch != "amd64" {
 			argv = append(argv, "types", "copies") // "large" is slow there, and no different
 		}
 		passes(t, p.run(t, method, nil, argv...))
@@ -105,7 +105,7 @@ func exports(t *testing.T, path string) (names []string) {
 
 func TestExportsEqualGCCs(t *testing.T) {
 	t.Parallel()
-	for _, p := range []platform{native, emulated} {
+	for _, p := range []platform{native, emulated, arm64} {
 		path := succeed(t, testenv.Run(t, p.compiler(t, "gcc"), "-print-file-name="+libitm.Shared))
 		theirs, ours := exports(t, strings.TrimSpace(path)), exports(t, filepath.Join(p.install(t), libitm.Shared))
 		if !slices.Contains(theirs, "_ITM_cxa_free_exception@LIBITM_1.1") {

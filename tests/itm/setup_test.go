@@ -1,5 +1,6 @@
 // Package itm_test runs C and C++ programs on our libitm: natively, under the
-// sanitizers, and on emulated POWER processors, with and without weak memory.
+// sanitizers, on emulated POWER processors, with and without weak memory, and on
+// QEMU's arm64.
 //
 // POWERTM_SOAK=N multiplies the work of the stress and generated tests by N.
 package itm_test
@@ -74,7 +75,8 @@ var (
 		name: "nosuspend", arch: "ppc64le", flags: []string{"--seed", "4", "--cpu", "power9-nosuspend", "--rough"},
 		methods: []string{"htm"}, rounds: 500,
 	}
-	platforms = []platform{native, sanitized, emulated, injected, weak, noSuspend}
+	arm64     = platform{name: "arm64", arch: "arm64", methods: native.methods, rounds: 1000}
+	platforms = []platform{native, sanitized, emulated, injected, weak, noSuspend, arm64}
 )
 
 // forEach runs test for each method of each platform.
@@ -93,6 +95,9 @@ func (p platform) compiler(t *testing.T, driver string) string {
 	t.Helper()
 	if p.arch == "ppc64le" {
 		return testenv.Tool(t, testenv.CrossPrefix+driver, driver+"-powerpc64le-linux-gnu")
+	}
+	if p.arch == "arm64" {
+		return testenv.Tool(t, "aarch64-linux-gnu-"+driver, driver+"-aarch64-linux-gnu")
 	}
 	if runtime.GOARCH != "amd64" {
 		testenv.Missing(t, "this test needs an x86-64 machine")
@@ -156,6 +161,10 @@ func (p platform) run(t *testing.T, method string, env []string, argv ...string)
 	}
 	if p.sanitized {
 		return runWith(t, append(env, p.sanitizerEnv(t)...), argv...)
+	}
+	if p.arch == "arm64" {
+		qemu := []string{testenv.Tool(t, "qemu-aarch64", "qemu-user"), "-L", "/usr/aarch64-linux-gnu", "-E", "LD_LIBRARY_PATH=" + p.install(t)}
+		return runWith(t, env, append(qemu, argv...)...)
 	}
 	return runWith(t, env, slices.Concat([]string{testenv.Command(t, "tmrun")}, p.flags, argv)...)
 }

@@ -305,6 +305,9 @@ typedef double vector __attribute__((vector_size(16)));
 #ifdef __x86_64__
 #define FLOATING "x"
 #define VECTOR "x"
+#elif defined(__aarch64__)
+#define FLOATING "w"
+#define VECTOR "w"
 #else
 #define FLOATING "d"
 #define VECTOR "v"
