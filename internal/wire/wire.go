@@ -2,8 +2,9 @@
 // the methods that run transactions, and the reasons why an attempt ends.
 //
 // The packages below it are the files by which a running program speaks to
-// tmrun: statfile for counts, and eventfile for events. A program that uses
-// runtime/tm links all three, so they import only the standard library and x/sys.
+// tmrun: statfile for counts, and eventfile for events. In a seeded run it uses
+// mark instead. A program that uses runtime/tm links them all, so they
+// import only the standard library and x/sys.
 package wire
 
 import "strconv"

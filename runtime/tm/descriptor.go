@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/powertm/powertm/internal/wire"
+	"github.com/powertm/powertm/internal/wire/mark"
 	"github.com/powertm/powertm/runtime/tm/internal/order"
 )
 
@@ -111,6 +112,7 @@ func (d *descriptor) extras() *extras {
 //
 //go:noinline
 func (d *descriptor) begin(t *transaction, m wire.Method) {
+	d.announce(mark.Begin, m, 0)
 	d.openTx()
 	d.catchUps = 0
 	if t != nil { // otherwise an old horizon is as safe as a new one, and leaves the clock's line alone
@@ -220,6 +222,7 @@ func (d *descriptor) commit() bool {
 			d.stepClock(t)
 		}
 	}
+	d.announce(mark.Commit, d.method, 0)
 	d.counts.commits[d.method].Increment()
 	if d.quick {
 		d.leave()
@@ -254,6 +257,7 @@ func afterCommit(e extras) {
 //
 //go:noinline
 func (d *descriptor) rollBack(reason wire.Reason) {
+	d.announce(mark.Abort, d.method, reason)
 	if d.recorder != nil {
 		d.recorder.abort(d, reason)
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/wire"
 	"github.com/powertm/powertm/internal/wire/eventfile"
+	"github.com/powertm/powertm/internal/wire/mark"
 	"github.com/powertm/powertm/internal/wire/statfile"
 	"github.com/powertm/powertm/runtime/tm/internal/goroutine"
 )
@@ -236,6 +237,11 @@ func (r *recorder) lock(d *descriptor, o *orec) *write {
 		note.time.Store(r.began)
 	}
 	return w
+}
+
+// announce tells the emulator what the recorder would, in a run that must not depend on being watched.
+func (d *descriptor) announce(kind mark.Kind, m wire.Method, reason wire.Reason) {
+	mark.Emit(kind, m, reason, uint64(uintptr(unsafe.Pointer(d))))
 }
 
 // address is never turned back into a pointer. A Var is never on a stack, so it stays put.

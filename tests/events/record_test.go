@@ -61,7 +61,7 @@ func TestEveryAccountAgrees(t *testing.T) {
 				t.Run(name, func(t *testing.T) {
 					summary := recordAndCompare(t, args)
 					if name == "ml_wt" || name == "emulated" {
-						s.checkConflict(t, summary)
+						s.checkConflict(t, summary, name == "emulated")
 					}
 				})
 			}
@@ -130,7 +130,11 @@ func readStats(t *testing.T, path string) map[string]uint64 {
 	return sums
 }
 
-func (s subject) checkConflict(t *testing.T, summary *trace.Summary) {
+func (s subject) checkConflict(t *testing.T, summary *trace.Summary, seeded bool) {
+	winner := s.winner(t)
+	if seeded { // the emulator sees the store itself
+		winner = lineOf(t, s.source, "the winner's line")
+	}
 	peek := siteOf(summary, "peek")
 	if insist := siteOf(summary, "insist"); s.fallsBackToSerial && (insist.Fallbacks != 1 || insist.Commits[trace.SerialIrr] != 1) {
 		t.Errorf("insist should fall back once, and has %+v", insist)
@@ -139,7 +143,7 @@ func (s subject) checkConflict(t *testing.T, summary *trace.Summary) {
 	if !slices.ContainsFunc(rows, func(c trace.Contention) bool {
 		own, other := c.First.Own, c.First.Other
 		return c.Site == peek.Frame && c.Cause == trace.LockedRead && own.Variable == s.variable && other.Variable == s.variable &&
-			own.At.Top().Line == lineOf(t, s.source, "the loser's line") && other.At.Top().Line == s.winner(t)
+			own.At.Top().Line == lineOf(t, s.source, "the loser's line") && other.At.Top().Line == winner
 	}) {
 		for _, c := range rows {
 			t.Log(c.Site, c.Cause, c.First.Own.Variable, c.First.Own.At.Top(), c.First.Other.Variable, c.First.Other.At.Top())

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/powertm/powertm/internal/machine/power"
+	"github.com/powertm/powertm/internal/wire/mark"
 )
 
 // An Observer hears what transactions do, from within [Kernel.Run]. It may use
@@ -30,6 +31,12 @@ func (k *Kernel) SetObserver(o Observer) {
 // WatchFailures names a function that hears of each transaction that fails. It has
 // an observer's rights, and costs the transactions that commit nothing.
 func (k *Kernel) WatchFailures(watcher func(*power.Event)) { k.failureWatcher = watcher }
+
+// WatchMarks names, before Run, a function that hears of software transactions. It
+// has an observer's rights.
+func (k *Kernel) WatchMarks(watcher func(cpu *power.CPU, pc uint64, m mark.Mark)) {
+	k.machine.Marked = watcher
+}
 
 func (t *Task) observeCall() {
 	if o := t.kernel.observer; o != nil {

@@ -8,6 +8,7 @@ import (
 	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power/tlb"
 	"github.com/powertm/powertm/internal/machine/power/translate"
+	"github.com/powertm/powertm/internal/wire/mark"
 )
 
 const (
@@ -148,6 +149,9 @@ func (bc *blockCache) decode(c *CPU, frame *memory.Frame, page *pageCode) *block
 		}
 		in := &bc.scratch[length]
 		decodeFor(c.machine.Model.ISA, in, binary.LittleEndian.Uint32(frame.Data[offset:]))
+		if in.word == mark.Instruction && c.machine.Marked != nil {
+			in.mark()
+		}
 		b.needs |= in.needs()
 		if length++; in.last {
 			break

@@ -3,6 +3,7 @@ package power
 import (
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/machine/memory"
+	"github.com/powertm/powertm/internal/wire/mark"
 )
 
 // Stats counts outermost transactions. Each one that begins is counted again
@@ -130,5 +131,14 @@ func (in *insn) probe() {
 			p.Probe(c, c.instructionAddr())
 		}
 		exec(c, in)
+	}
+}
+
+// mark makes a [mark.Instruction], which does nothing, call Machine.Marked.
+func (in *insn) mark() {
+	in.probed, in.exec = true, func(c *CPU, _ *insn) {
+		if m, ok := mark.Read(&c.GPR); ok {
+			c.machine.Marked(c, c.instructionAddr(), m)
+		}
 	}
 }

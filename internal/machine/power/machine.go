@@ -8,6 +8,7 @@ import (
 	"github.com/powertm/powertm/internal/machine/power/translate"
 	"github.com/powertm/powertm/internal/machine/power/translate/amd64"
 	"github.com/powertm/powertm/internal/machine/power/weak"
+	"github.com/powertm/powertm/internal/wire/mark"
 )
 
 // A Machine is what the CPUs share: caches, and the live transactions. It is
@@ -38,6 +39,8 @@ type Machine struct {
 	Touch func(Access)
 	// Prober may be nil. Set it before anything runs.
 	Prober Prober
+	// Marked, if not nil, hears of the runtimes' marks. Set it before anything runs.
+	Marked func(c *CPU, pc uint64, m mark.Mark)
 	// Sharing, if not nil, is called after each weakly ordered store to memory
 	// that another thread has lately used.
 	Sharing func(*CPU)

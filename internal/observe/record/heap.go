@@ -55,7 +55,7 @@ func (r *Recorder) Probed(cpu *power.CPU, pc uint64) bool {
 		return false
 	}
 	t := r.thread(cpu)
-	return pc == t.allocating.returnTo || r.allocatorAt(t, pc) != allocator{}
+	return pc == t.allocating.returnTo || r.allocatorAt(t, pc) != allocator{} || r.barrierAt(t, pc) != barrier{}
 }
 
 func (r *Recorder) allocatorAt(t *thread, pc uint64) allocator {
@@ -73,6 +73,7 @@ func (r *Recorder) allocatorAt(t *thread, pc uint64) allocator {
 // Probe implements [power.Prober].
 func (r *Recorder) Probe(cpu *power.CPU, pc uint64) {
 	t := r.thread(cpu)
+	r.probeBarrier(t, pc)
 	h := r.heap(t)
 	if call := &t.allocating; pc == call.returnTo {
 		call.returnTo, call.Start = 0, cpu.GPR[3]

@@ -21,6 +21,7 @@ type Recorder struct {
 	// sitesOnly leaves out conflicts and the places of most aborts, which cost the most.
 	sitesOnly bool
 	sawROT    bool
+	software  *software // nil unless it is watched
 
 	threads map[*power.CPU]*thread
 	last    *thread

@@ -101,8 +101,13 @@ func (j *Job) emulate(opts *EmulatorOptions) (Status, *HardwareStats, error) {
 		}
 	}()
 	record.WatchSanitizers(k, warn)
+	var recorder *record.Recorder
 	if j.recording != nil {
-		defer record.Attach(k, j.recording, j.recording.wholeStacks()).Detach()
+		recorder = record.Attach(k, j.recording, j.recording.wholeStacks())
+		defer recorder.Detach()
+	}
+	if j.marked != nil {
+		j.marked.watch(k, recorder)
 	}
 	status, err := k.Run()
 	failed = status != 0 || err != nil

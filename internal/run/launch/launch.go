@@ -14,6 +14,7 @@ import (
 	"github.com/powertm/powertm/internal/host/sysroots"
 	"github.com/powertm/powertm/internal/observe/callsite"
 	"github.com/powertm/powertm/internal/run/program"
+	"github.com/powertm/powertm/internal/wire/statfile"
 )
 
 // Options are tmrun's flags.
@@ -70,7 +71,8 @@ type Job struct {
 	// expectsGuests says that a host program has been given flags that are for guests.
 	expectsGuests bool
 
-	recording *recording // nil unless the user wants events
+	marked    *markCounts // nil unless the run is seeded and counted
+	recording *recording  // nil unless the user wants events
 }
 
 // Run runs the command line argv to its end. If nothing is left to do after a
@@ -134,6 +136,9 @@ func Prepare(argv []string, opts *Options) (*Job, error) {
 	j.expectsGuests = p.Arch != program.GuestArch && (opts.NeedsEmulator != "" || opts.Emulator.Root)
 	if opts.Emulator.Seed != nil {
 		j.unsetenv("_") // the shell's name for us, which differs between tmrun and tmgdb
+		if j.nested {
+			j.unsetenv(statfile.EnvDir) // which was meant for the host's programs
+		}
 	}
 	if opts.Test {
 		j.prepareTest(opts.Emulator.Seed != nil)

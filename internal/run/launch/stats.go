@@ -89,7 +89,12 @@ func (j *Job) runCounted(opts *Options) (Status, error) {
 	if err == nil {
 		defer remove()
 	}
-	if err == nil && j.recording != nil {
+	if j.Engine == Emulate && opts.Emulator.Seed != nil {
+		j.marked = &markCounts{}
+	} else {
+		j.setenv(statfile.EnvDir, dir)
+	}
+	if err == nil && j.recording != nil && j.marked == nil {
 		var events *drain.Drain
 		// The emulator reports hardware transactions itself, and in more detail.
 		if events, err = drain.Start(dir, j.Engine == Emulate, j.recording); err == nil {
@@ -99,7 +104,6 @@ func (j *Job) runCounted(opts *Options) (Status, error) {
 	if err != nil {
 		return Status{}, fmt.Errorf("%w; set TMPDIR to a writable directory", err)
 	}
-	j.setenv(statfile.EnvDir, dir)
 	if !j.nested {
 		j.family.Mark = filepath.Join(dir, "nested")
 		if file != nil || opts.RequiredCommits > 0 {
@@ -151,9 +155,6 @@ func (j *Job) reserve(name, ext string) (file *outfile.File, shared string, err 
 
 // scratchDirectory makes a directory that only this run's programs can find. Those
 // of root may write there after they have dropped their privileges.
-//
-// The name has a fixed length because it is in the environment, whose size decides
-// where a seeded run's stack starts.
 func scratchDirectory() (dir string, remove func(), err error) {
 	outer, err := filepath.Abs(filepath.Join(os.TempDir(), "tmrun-"+newID()))
 	if err == nil {
@@ -179,6 +180,7 @@ func (j *Job) count(dir string, emulated *HardwareStats, file *outfile.File, sha
 	if err != nil {
 		return Stats{}, err
 	}
+	j.marked.addTo(&totals)
 	stats := newStats(emulated, totals)
 	own := stats
 	own.Program = filepath.Base(j.Name)

@@ -7,17 +7,20 @@
 //
 //	r3  Kind | Method<<8 | Reason<<16
 //	r4  a number that no other live attempt of the process has
-//	r5  at a Begin, the return address that is its site, or 0 for the caller's stack
+//	r5  in C, the return address that is the attempt's site, or [NoSite]; in Go, 0
 //
-// Hardware attempts are marked too, or not, as is cheapest: the emulator sees those
-// for itself. The numbers are in released programs, and never change.
-// runtime/itm/src/probe.h is the other writer.
+// A mark of a hardware attempt means nothing: the emulator sees those for itself.
+// The numbers are in released programs, and never change. runtime/itm/src/probe.h
+// is the other writer.
 package mark
 
 import "github.com/powertm/powertm/internal/wire"
 
 // Instruction is "xoris 0,0,0".
 const Instruction = 0x6c000000
+
+// NoSite is the site of a transaction that the runtime has begun for itself.
+const NoSite = 1
 
 // A Kind is what happens to an outermost attempt.
 type Kind uint8
@@ -36,11 +39,6 @@ type Mark struct {
 	Reason  wire.Reason // of an Abort
 	Attempt uint64
 	Site    uint64
-}
-
-// Word returns what belongs in r3.
-func Word(kind Kind, method wire.Method, reason wire.Reason) uint64 {
-	return uint64(kind) | uint64(method)<<8 | uint64(reason)<<16
 }
 
 // Read returns the mark of a software attempt, if that is what the registers hold.

@@ -2,7 +2,8 @@
  * Static probes, for tmrun top and other tracers. Each is one nop and a note in
  * SystemTap's format, which says where the operands are and survives stripping.
  *
- * They are for x86-64. On POWER a trap would abort a hardware transaction.
+ * They are for x86-64. On POWER a trap would abort a hardware transaction, so it
+ * has marks instead, which only the emulator hears. internal/wire/mark defines them.
  */
 #pragma once
 
@@ -28,6 +29,26 @@
 #endif
 
 /* An attempt at an outermost transaction begins, commits, or is rolled back. */
+#ifdef __powerpc64__
+
+#define MARK(tx, kind, reason)                                                                         \
+	do {                                                                                           \
+		uint64_t mark_word = (kind) | (tx)->counted_as << 8 | (reason) << 16;                  \
+		uint64_t mark_site = (uintptr_t)(tx)->site ?: 1;                                       \
+		register uint64_t mark_r3 __asm__("r3") = mark_word;                                   \
+		register void *mark_r4 __asm__("r4") = (tx);                                           \
+		register uint64_t mark_r5 __asm__("r5") = mark_site;                                   \
+		__asm__ volatile("xoris 0,0,0" : : "r"(mark_r3), "r"(mark_r4), "r"(mark_r5));          \
+	} while (0)
+
+#define PROBE_BEGIN(tx) MARK(tx, 1, 0)
+#define PROBE_COMMIT(tx) MARK(tx, 2, 0)
+#define PROBE_ABORT(tx, reason) MARK(tx, 3, reason)
+
+#else
+
 #define PROBE_BEGIN(tx) PROBE(begin, "4@%0 8@%1", "m"((tx)->counted_as), "m"((tx)->site))
 #define PROBE_COMMIT(tx) PROBE(commit, "4@%0", "m"((tx)->counted_as))
 #define PROBE_ABORT(tx, reason) PROBE(abort, "4@%0 4@%1", "m"((tx)->counted_as), "r"(reason))
+
+#endif

@@ -90,7 +90,7 @@ static SITE void hold(void)
 {
 	__transaction_atomic {
 		attempt(HOLD);
-		contested++;
+		contested++; /* the winner's line */
 		linger();
 	}
 	commits[HOLD]++;

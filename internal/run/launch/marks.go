@@ -1,0 +1,48 @@
+package launch
+
+import (
+	"github.com/powertm/powertm/internal/machine/kernel"
+	"github.com/powertm/powertm/internal/machine/power"
+	"github.com/powertm/powertm/internal/observe/record"
+	"github.com/powertm/powertm/internal/wire"
+	"github.com/powertm/powertm/internal/wire/mark"
+	"github.com/powertm/powertm/internal/wire/statfile"
+)
+
+// markCounts counts the software transactions of a seeded run. Its runtimes are not
+// told that anyone wants them, since they would then run other instructions.
+type markCounts struct {
+	commits [1 << 8]uint64 // by method
+	aborts  [1 << 8]uint64 // by reason
+}
+
+// watch listens to a machine's marks, and passes them on to recorder unless that is nil.
+func (c *markCounts) watch(k *kernel.Kernel, recorder *record.Recorder) {
+	if recorder != nil {
+		recorder.WatchSoftware()
+	}
+	k.WatchMarks(func(cpu *power.CPU, pc uint64, m mark.Mark) {
+		switch m.Kind {
+		case mark.Commit:
+			c.commits[m.Method]++
+		case mark.Abort:
+			c.aborts[m.Reason]++
+		case mark.Begin:
+		}
+		if recorder != nil {
+			recorder.Marked(cpu, pc, m)
+		}
+	})
+}
+
+// addTo does nothing if c is nil.
+func (c *markCounts) addTo(totals *statfile.Totals) {
+	for i := 0; c != nil && i < len(c.commits); i++ {
+		if n := c.commits[i]; n > 0 {
+			totals.Commits[wire.Method(i).String()] += n
+		}
+		if n := c.aborts[i]; n > 0 {
+			totals.Aborts[wire.Reason(i).String()] += n
+		}
+	}
+}
