@@ -90,7 +90,7 @@ func number(b []byte) uint64 {
 }
 
 func (l *log) accessed(a *actor, x *power.Transfer) {
-	if a.at.isGo && inFrame(a, x.Addr) {
+	if a.at.isGo && inFrame(a, x.Addr) || a.call() != nil && isAllocator(a.callee()) {
 		return
 	}
 	eachWord(x, func(start, end int, touched uint8) {
@@ -150,7 +150,9 @@ func (l *log) ended(a *actor, end ending) {
 func (l *log) paused(a *actor) {
 	if l.flushLosers(); a.line() != nil {
 		e := l.event(Switch, a)
-		e.callee = a.callee()
+		if a.call() != nil {
+			e.callee = a.callee()
+		}
 		l.add(e)
 	}
 }
@@ -162,7 +164,7 @@ func (l *log) finish() {
 	for _, a := range l.order {
 		if l.run.Stuck && a.line() != nil && !isExit(a) || !l.run.Stuck && a == culprit {
 			e := l.event(End, a)
-			if e.at, e.reason = cmp.Or(a.abortedAt, a.line(), a.own), "ends"; a.line() != nil && a.abortedAt == nil {
+			if e.at, e.reason = cmp.Or(a.abortedAt, a.line(), a.own), "ends"; a.call() != nil && a.abortedAt == nil {
 				e.callee = a.callee()
 			}
 			if l.run.Stuck {

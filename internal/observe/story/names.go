@@ -130,7 +130,7 @@ func global(at address, size int) *variable {
 // reach is like at, but looks for a way from the actor's variables to memory that has no name yet.
 func (vs *variables) reach(a *actor, at address, size int) *variable {
 	v := vs.at(at, size)
-	if v.hidden || v.object != nil || len(v.searchedFrom) == searchesEach || vs.searches == maxSearches || !a.at.own && isAllocator(a.callee()) {
+	if v.hidden || v.object != nil || len(v.searchedFrom) == searchesEach || vs.searches == maxSearches {
 		return v
 	}
 	for _, p := range v.searchedFrom {
@@ -146,7 +146,7 @@ func (vs *variables) reach(a *actor, at address, size int) *variable {
 		return v
 	}
 	way := s.names.Through(s.symbols, frames, memory, at.addr, uint64(size))
-	if way.Expression == "" {
+	if way.Expression == "" || strings.HasPrefix(way.Expression, "__") { // the compiler's, such as a closure
 		return v
 	}
 	v.name, v.object, v.offset = "", way.Type, way.Offset
@@ -267,8 +267,10 @@ func isRuntime(function string) bool {
 // isContainer reports whether it is of those that runtime/tm has below it.
 func isContainer(function string) bool { return strings.HasPrefix(function, runtimePackage+"/") }
 
+var allocators = regexp.MustCompile(`^(_*(libc_)?(m|c|aligned_)alloc|operator new|_Zn[wa]|runtime\.(new|make|malloc))`)
+
 func isAllocator(function string) bool {
-	return strings.Contains(function, "alloc") || strings.HasPrefix(function, "runtime.new") || strings.HasPrefix(function, "operator new")
+	return allocators.MatchString(function)
 }
 
 var clutter = regexp.MustCompile(`<[^<>]*>|\[[^\[\]]*\]|\(\*|\)|@.*|^_+(GI_+|libc_)?|^[\w.-]+/|_fast(32|64|str)(ptr)?$`)
