@@ -97,10 +97,11 @@ func (n *Namer) through(process *symbols.Process, frame symbols.Frame, memory io
 			way = search.through(symbols.Var{Name: v.Name, Type: v.Type.Elem(), Addr: search.word(v, 0)})
 			way.Local = false
 		}
-		if way.Field() != "" {
-			return way
+		// The smallest struct is right for the next access too: a pointer to a list's
+		// node may start out at a node that is part of the list itself.
+		if best.Expression == "" || way.Field() != "" && (best.Field() == "" || way.Type.Size < best.Type.Size) {
+			best = way
 		}
-		best = cmp.Or(best, way)
 	}
 	if best.Expression != "" || frame.Line == 0 {
 		return best

@@ -63,6 +63,9 @@ func (s *space) describe(t touch) trace.Access {
 		a.Variable = way.Expression
 		return a
 	}
+	if way.Type != nil && block.Size != 0 && (way.Offset > t.addr-block.Start || t.addr-way.Offset+way.Type.Size > block.Start+block.Size) {
+		way = callsite.Way{} // this time the code has been handed something else
+	}
 	if typed := s.heap.wayInto(s.symbols, block, t.addr); typed.Type != nil && (block.GoType != 0 || way.Library || way.Field() == "") {
 		if callsite.InGoRuntime(typed.Type.Name) && block.At == nil {
 			a.Variable = varname.GoRuntime

@@ -161,7 +161,10 @@ func (r *Report) adviseOnSharing(sites []trace.Site, contentions []trace.Content
 			continue
 		}
 		s := g.suggestion(languageOf(g.all[0].First.Own.At.Top(), g.all[0].First.Other.At.Top(), site.Frame))
-		if lines := g.paddedFootprint(site, used); g.kind.isFalse() && r.Info.Capacity != 0 && lines > r.Info.Capacity {
+		if g.kind.isFalse() && g.wouldOverflow(site, used, r.Info.Capacity) {
+			if g.kind != ofElements || !g.isDealtOut(used) {
+				continue
+			}
 			s.Action = "Give each thread a range of " + strings.TrimPrefix(g.arrays(), "element of ") + " that has cache lines to itself"
 			s.Reason = fmt.Sprintf("they share cache lines, but no data, and with padding a transaction would not fit in %d lines", r.Info.Capacity)
 		}
@@ -188,18 +191,25 @@ func (g *cluster) worthPadding(used map[string]*usage) bool {
 	return g.count > really
 }
 
-// paddedFootprint estimates the lines that a site would touch once each of the
-// things that it now finds in one line had its own. It is 0 if there are few.
-func (g *cluster) paddedFootprint(site trace.Site, used map[string]*usage) uint32 {
+// wouldOverflow reports whether a site's transactions touch so many of the things
+// to be padded that they might then not fit, or already overflow more than they conflict.
+func (g *cluster) wouldOverflow(site trace.Site, used map[string]*usage, capacity uint32) bool {
 	const few = 8
 	var alike uint16
 	for _, c := range g.all {
 		alike = max(alike, used[identity(c.First.Own)].alike, used[identity(c.First.Other)].alike)
 	}
-	if alike < few {
-		return 0
-	}
-	return site.Footprint + uint32(alike)
+	overflows := slices.ContainsFunc(site.Aborts, func(f trace.Failure) bool {
+		return f.Cause == trace.HardwareCause(htm.ReasonFootprintOverflow) && f.Count-f.Injected > g.count
+	})
+	return overflows && alike > 1 || capacity != 0 && alike >= few && site.Footprint+uint32(alike) > capacity
+}
+
+// isDealtOut reports whether each thread seems to have elements of its own.
+func (g *cluster) isDealtOut(used map[string]*usage) bool {
+	return !slices.ContainsFunc(g.all, func(c trace.Contention) bool {
+		return len(used[identity(c.First.Own)].reallyShared)+len(used[identity(c.First.Other)].reallyShared) > 0
+	})
 }
 
 // subjects lists the variables of some accesses, by address, with where they were allocated.

@@ -34,7 +34,11 @@ const (
 func (r *Report) Table(limits Limits) string {
 	var out strings.Builder
 	sites, contentions := r.Sites(), r.Contentions()
-	out.WriteString(fill(strings.Fields(r.headline(sum(sites))), " ", width-prefixRoom, "", ""))
+	between := ", " // so that a number stays with its noun
+	if r.Events == 0 {
+		between = " "
+	}
+	out.WriteString(fill(strings.Split(r.headline(sum(sites)), between), between, width-prefixRoom, "", ""))
 	for _, warning := range r.warnings(sites) {
 		out.WriteString(warning + "\n")
 	}
