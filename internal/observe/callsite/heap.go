@@ -31,7 +31,10 @@ type Heap struct {
 	serial  uint64
 }
 
-type bucket struct{ shift, index uint64 }
+type bucket uint64
+
+// bucketOf returns a class's bucket for an address. Its ranges have 1<<shift bytes.
+func bucketOf(shift, addr uint64) bucket { return bucket(addr>>shift<<shift | shift) }
 
 // Add notes a new block.
 func (h *Heap) Add(b Block) {
@@ -40,7 +43,7 @@ func (h *Heap) Add(b Block) {
 	if b.Start == 0 || b.Size == 0 || shift >= 64 {
 		return
 	}
-	key := bucket{shift, b.Start >> shift}
+	key := bucketOf(shift, b.Start)
 	blocks, known := h.buckets[key]
 	if !known && len(h.buckets) == maxBuckets {
 		return
@@ -50,10 +53,13 @@ func (h *Heap) Add(b Block) {
 	}
 	h.serial++
 	b.serial, h.classes = h.serial, h.classes|1<<shift
-	kept := append(slices.DeleteFunc(blocks, func(old Block) bool { return old.Start < b.Start+b.Size && b.Start < old.Start+old.Size }), b)
-	if len(kept) != len(blocks) || &kept[0] != &blocks[0] {
-		h.buckets[key] = kept
+	for i := range blocks {
+		if blocks[i].Start == b.Start && blocks[i].Size == b.Size { // as allocators mostly reuse them
+			blocks[i] = b
+			return
+		}
 	}
+	h.buckets[key] = append(slices.DeleteFunc(blocks, func(old Block) bool { return old.Start < b.Start+b.Size && b.Start < old.Start+old.Size }), b)
 }
 
 // Find returns the latest block that held addr, or the zero Block.
@@ -61,7 +67,7 @@ func (h *Heap) Find(addr uint64) (found Block) {
 	for classes := h.classes; classes != 0; classes &= classes - 1 {
 		shift := uint64(bits.TrailingZeros64(classes))
 		for back := range uint64(2) {
-			for _, b := range h.buckets[bucket{shift, addr>>shift - back}] {
+			for _, b := range h.buckets[bucketOf(shift, addr-back<<shift)] {
 				if addr-b.Start < b.Size && b.serial > found.serial {
 					found = b
 				}

@@ -27,6 +27,11 @@ type heap struct {
 	// followed is false unless the program has the lines by which to name a block.
 	followed bool
 	entries  map[uint64]allocator // by address, with the zero allocator where calls return
+	// recent spares the walk up the stack, where the program calls an allocator itself.
+	recent [64]struct {
+		returnTo uint64
+		stack    *trace.Stack
+	}
 	// shapes has what the variables that pointed into blocks have shown of them, by Block.At.
 	shapes map[*trace.Stack]callsite.Way
 	goType func(descriptor uint64) *symbols.Type // nil until it is needed
@@ -111,6 +116,10 @@ func (r *Recorder) Probe(cpu *power.CPU, pc uint64) {
 
 // caller returns the program's own call behind that of the allocator at pc.
 func (h *heap) caller(s *space, t *thread, pc uint64) *trace.Stack {
+	recent := &h.recent[t.cpu.LR/4%uint64(len(h.recent))]
+	if recent.returnTo == t.cpu.LR {
+		return recent.stack
+	}
 	s.scratch.take(s, t, pc)
 	c := s.scratch.calls[1:]
 	if len(c) == 0 {
@@ -121,6 +130,9 @@ func (h *heap) caller(s *space, t *thread, pc uint64) *trace.Stack {
 	}
 	// Whether a call is in a wrapper does not depend on its callers.
 	if c[0].allocates.get(func() bool { return callsite.Allocating([]symbols.Location{c[0].Location, {Line: 1}}) == 0 }) {
+		if c[0].PC == t.cpu.LR {
+			recent.returnTo, recent.stack = t.cpu.LR, c[0].place.stack
+		}
 		return c[0].place.stack
 	} else if own := callsite.Allocating(c.locations()); own >= 0 {
 		return c[own].place.stack
