@@ -75,6 +75,7 @@ func TestAdviceInC(t *testing.T) {
 		{"lazy", "Link with -Wl,-z,now", "overflow", "-z,now"},
 		{"overflow", "Split overflow", "lazy", "Split"},
 		{"shared", "really share it", "too_big", "really share"},
+		{"asserting", "Mend the check that fails in asserting", "system_call", "Mend the check"},
 		{"nesting", "Begin only the outermost transaction", "overflow", "outermost"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
@@ -125,12 +126,38 @@ func TestAdviceInGo(t *testing.T) {
 		t.Errorf("in software: %q", r.Advice)
 	}
 	r := run(t, program, "allocating")
+	follow(t, r, run(t, program, "allocating", "followed"), "Move the allocation at main.go:")
 	for _, c := range r.Conflicts {
 		if strings.HasPrefix(c.Own.Variable, "runtime.") || strings.HasPrefix(c.Other.Variable, "runtime.") {
 			t.Errorf("%+v", c)
 		}
 	}
-	if r.given(t, "really share")+r.given(t, "Pad ")+r.given(t, "Pack ") != "" || r.given(t, "Move the allocation at main.go:") == "" {
+	if r.given(t, "really share")+r.given(t, "Pad ")+r.given(t, "Pack ") != "" {
 		t.Errorf("%q", r.Advice)
+	}
+}
+
+func TestAdviceInSoftware(t *testing.T) {
+	testenv.Slow(t)
+	t.Parallel()
+	program := testenv.BuildC(t, "testdata/software.c", "-fgnu-tm")
+	under := func(command string) report {
+		words := strings.Fields(command)
+		return run(t, append([]string{"--libitm", "powertm", "--method", words[0], program}, words[1:]...)...)
+	}
+	cases := []struct{ before, advice, after string }{
+		{"gl_wt apart", "under gl_wt, any write restarts", "ml_wt apart"},
+		{"ml_wt neighbours", "Keep what other threads write out of neighbours", "ml_wt neighbours followed"},
+		{"ml_wt irrevocable", "Move the irrevocable work", "ml_wt irrevocable followed"},
+	}
+	for _, c := range cases {
+		before := under(c.before)
+		follow(t, before, under(c.after), c.advice)
+		if len(before.Advice) != 1 { // each is the others' look-alike
+			t.Errorf("%s: %q", c.before, before.Advice)
+		}
+	}
+	if r := under("serialirr_onwrite apart"); r.Software.Aborts["needs-serial"] == 0 || len(r.Advice) != 0 {
+		t.Errorf("with no irrevocable work: %v, %q", r.Software.Aborts, r.Advice)
 	}
 }

@@ -90,11 +90,15 @@ func TestPageInABrowser(t *testing.T) {
 	t.Parallel()
 	// A file's name is the program's own text, and must stay text.
 	const name = `<img src=x onerror=errors.push(1)>&amp;'<!--<script>.c`
-	file, _ := record(t, testenv.BuildC(t, writeFile(t, name, readFile(t, example))), "</title></script><b>")
+	// One thread stops for a long time, which the overview must skip.
+	source := strings.Replace(readFile(t, example), "stats.hits++;\n\t\tleave();", "stats.hits++;\n\t\tleave(); if (i == ROUNDS - 2) { int usleep(unsigned); usleep(10000); }", 1)
+	file, _ := record(t, testenv.BuildC(t, writeFile(t, name, source)), "</title></script><b>")
 	r := readBack(t, file)
 	aborts := total(r.Hardware.Aborts)
 	wantAll(t, inBrowser(t, file),
 		"errors: 0\n", "foreign elements: 0\n", "resources: 0\n", "</title></script><b> emulated\n",
+		"of attempts aborted, all because of false sharing.\n", "source: stats.hits++; stats.misses++;\n",
+		"the overview is mostly filled: true\n", "it fits: true\n", "idle time is marked: true\n",
 		"threads: thread 2, thread 3\n",
 		fmt.Sprintf("all: %d commits, %d aborts, %d false conflicts\n", r.Hardware.Commits, aborts, aborts),
 		"zooming in shows fewer: true\n", "arrows join the lanes: true\n",

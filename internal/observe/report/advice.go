@@ -164,6 +164,9 @@ func (r *Report) adviseOnCauses(sites []trace.Site, contentions []trace.Contenti
 		if cure, saves := adviseOnLoop(s, habit); saves >= floor {
 			p.add(cure, s.Frame, saves, s.Frame)
 		}
+		if cure, saves := adviseOnSoftwareConflicts(s); saves >= floor && !explained[s.Frame] {
+			p.add(cure, s.Frame, saves, s.Frame)
+		}
 		for _, f := range s.Aborts {
 			n := f.Count - f.Injected
 			for _, b := range f.Blamed() {
@@ -172,13 +175,13 @@ func (r *Report) adviseOnCauses(sites []trace.Site, contentions []trace.Contenti
 				}
 				n -= b.Count
 			}
-			if n < floor || isConflict(f.Cause) && explained[s.Frame] {
+			if n < floor || isConflict(f.Cause) {
 				continue
 			}
 			if fatal, ok := doom(s); ok && fatal == f.Cause {
 				n += conflicts(s)
 			}
-			if callsite.InGoRuntime(f.At.Function) && !isConflict(f.Cause) && f.TEXASR.Persistent() {
+			if callsite.InGoRuntime(f.At.Function) && f.TEXASR.Persistent() {
 				p.add(goRuntimeRemedy, s.Frame, n, s.Frame)
 			} else if cure := r.adviseOnCause(s, habit, f); cure.action != "" {
 				p.add(cure, s.Frame, n, s.Frame, f.At)
@@ -287,8 +290,9 @@ func adviseOnCulprit(b trace.Blame) remedy {
 func (r *Report) adviseOnCause(s trace.Site, h habit, f trace.Failure) remedy {
 	reason, hardware := f.Cause.Hardware()
 	switch {
+	case f.Cause == trace.NeedsSerial && s.Begins[trace.SerialIrrOnWrite] == 0: // under which every write needs that
+		return remedy{action: "Move the irrevocable work of " + theSites + " to after the commit", reason: "it has to start again, to run alone"}
 	case !hardware:
-		return softwareRemedies[f.Cause]
 	case (reason == htm.ReasonSyscall || reason == htm.ReasonFootprintOverflow) && allocatesInGo(f.Callee):
 		return remedy{action: moveAllocation(f.At), reason: "now and then the allocator does more than a transaction can"}
 	case reason == htm.ReasonSyscall:
@@ -306,10 +310,10 @@ func (r *Report) adviseOnCause(s trace.Site, h habit, f trace.Failure) remedy {
 		}
 	case reason == htm.ReasonDisallowed:
 		return remedy{action: "Move " + call(f.Callee, "the instruction", f.At) + " out of the transaction in " + theSites, reason: "transactions forbid what it does"}
-	case isConflict(f.Cause) && r.Info.Engine == "native":
-		return remedy{action: "Run with --engine emulate to see which variables collide in " + theSites, reason: "the hardware tells only that there was a conflict"}
+	case reason == htm.ReasonNestingOverflow && r.Info.Engine == "emulate": // QEMU gives this reason for every tbegin.
+		return remedy{action: "Begin only the outermost transaction in " + theSites + ", and count the rest in software", reason: "they are nested more deeply than the processor allows"}
 	}
-	return hardwareRemedies[reason]
+	return remedy{} // the program asked for it, or cannot help it
 }
 
 func (r *Report) adviseOnOverflow(s trace.Site, h habit, f trace.Failure) remedy {
@@ -330,29 +334,20 @@ func (r *Report) adviseOnOverflow(s trace.Site, h habit, f trace.Failure) remedy
 	return remedy{action: "Pack the data of " + theSites + " into fewer cache lines, or split it", reason: "it does not always fit, since it sometimes " + verb + capacity}
 }
 
-// hardwareRemedies leaves out the reasons, such as an interrupt, that no change to the program removes.
-var hardwareRemedies = map[htm.Reason]remedy{
-	htm.ReasonNestingOverflow: {
-		action: "Begin only the outermost transaction in " + theSites + ", and count the rest in software",
-		reason: "they are nested more deeply than the processor allows, unless this is QEMU, which gives that reason for every tbegin.",
-	},
-	htm.ReasonAlignment: {action: "Align the data of " + theSites, reason: "Linux cannot fix up a misaligned access inside a transaction"},
+var goRuntimeRemedy = remedy{
+	action: "Move what needs the Go runtime, such as an allocation, out of the transaction in " + theSites,
+	reason: "it does more than a transaction can",
 }
 
-var (
-	goRuntimeRemedy = remedy{action: "Move what needs the Go runtime, such as an allocation, out of the transaction in " + theSites, reason: "it does more than a transaction can"}
-	lockedRemedy    = remedy{action: "Shorten the transactions that write what " + theSites + " needs, or spread their writes", reason: "another transaction held it"}
-	staleRemedy     = remedy{action: "Read less in " + theSites + ", or keep busy variables out of it", reason: "what it had read changed before it could commit"}
-)
-
-// softwareRemedies leaves out the aborts that the program asks for.
-var softwareRemedies = map[trace.Cause]remedy{
-	trace.LockedRead:     lockedRemedy,
-	trace.LockedWrite:    lockedRemedy,
-	trace.ValidateRead:   staleRemedy,
-	trace.ValidateWrite:  staleRemedy,
-	trace.ValidateCommit: staleRemedy,
-	trace.NeedsSerial:    {action: "Move the irrevocable work of " + theSites + " to after the commit", reason: "it has to start again, to run alone"},
-	trace.ClosedNesting:  {action: "Avoid the inner cancel in " + theSites + ", or use ml_wt", reason: "it has to start again, under a method that can cancel an inner transaction"},
-	trace.Restart:        {action: "Shorten " + theSites + ", or spread its writes", reason: "other transactions got in its way"},
+// adviseOnSoftwareConflicts is for those whose variables the runtime could not tell.
+func adviseOnSoftwareConflicts(s trace.Site) (cure remedy, saves uint64) {
+	for _, f := range s.Aborts {
+		if _, hardware := f.Cause.Hardware(); !hardware && (isConflict(f.Cause) || f.Cause == trace.Restart) {
+			saves += f.Count
+		}
+	}
+	if s.Begins[trace.GLWT] > s.Begins[trace.MLWT] {
+		return remedy{action: "Run " + theSites + " under ml_wt, unless all threads use the same data", reason: "under gl_wt, any write restarts every other transaction"}, saves
+	}
+	return remedy{action: "Keep what other threads write out of " + theSites + ", and away from its data", reason: "they wrote to what it used, or right next to that"}, saves
 }

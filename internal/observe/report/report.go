@@ -162,6 +162,9 @@ func (r *Report) warnings(sites []trace.Site) (warnings []string) {
 	if len(sites) == 0 {
 		return warnings
 	}
+	if r.Info.Engine == "native" && slices.ContainsFunc(sites, func(s trace.Site) bool { return conflicts(s) > 0 }) {
+		warnings = append(warnings, "The hardware does not say which variables collide. To see, use --engine emulate.")
+	}
 	switch f := sites[0].Frame; {
 	case f.Line != 0 || f.PC == 0:
 	case f.File != "":
@@ -310,7 +313,7 @@ func meaning(c trace.Cause) string {
 	if reason, hardware := c.Hardware(); hardware {
 		return explain.Meaning(reason)
 	}
-	return softwareRemedies[c].reason
+	return explain.SoftwareMeaning(c)
 }
 
 // number returns "1,234".

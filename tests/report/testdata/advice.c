@@ -1,5 +1,6 @@
 // A transaction for each kind of advice, which -DFOLLOWED takes, and others that
 // only look as if they needed it. The argument picks one.
+#include <assert.h>
 #include <htmintrin.h>
 #include <pthread.h>
 #include <sched.h>
@@ -263,6 +264,8 @@ CASE(allocating)
 	free(block);
 }
 
+CASE(asserting) { ONCE(0, assert(followed || round < 0)); }
+
 // Nothing else calls strtol, so it is never bound unless the program is linked with -z now.
 CASE(lazy) { ONCE(0, sweep(2, 40); big[0][0][0] = strtol((char *)big[0][1], NULL, 10)); }
 
@@ -285,7 +288,7 @@ int main(int argc, char **argv)
 		IN(2, twice), IN(2, shared), IN(2, polled), IN(2, falling), IN(2, library), IN(1, suspended), IN(1, suspended_apart),
 		IN(1, system_call), IN(1, rare_call), IN(1, overflow), IN(1, sometimes), IN(1, rollback_only), IN(1, stubborn),
 		IN(2, single_attempt), IN(2, hasty), IN(2, patient), IN(1, refusing), IN(1, choosing), IN(1, flushing), IN(1, nesting),
-		IN(1, allocating), IN(1, lazy), IN(2, too_big),
+		IN(1, allocating), IN(1, asserting), IN(1, lazy), IN(2, too_big),
 	};
 	pthread_t threads[THREADS];
 	long n = 0;

@@ -4,6 +4,13 @@
   const count = name => Number(one(`#timeline .${name}`)?.dataset.count ?? 0);
   const lines = [`heading: ${one("h1").textContent}`];
 
+  lines.push(`verdict: ${one("#verdict").textContent}`, `source: ${all("#advice .source code").map(line => line.textContent).join(" ")}`);
+  const overview = one("#overview"), columns = one("#overview .commit"), whole = columns.getBBox(), probes = 200;
+  const filled = Array.from({length: probes}, (_, i) => Object.assign(overview.createSVGPoint(), {x: whole.x + (i + 0.5) * whole.width / probes, y: 42.5}))
+    .filter(point => all("#overview :is(.commit, .abort)").some(path => path.isPointInFill(point)));
+  lines.push(`the overview is mostly filled: ${filled.length > 0.8 * probes}`, `it fits: ${document.documentElement.scrollWidth <= innerWidth}`);
+  lines.push(`idle time is marked: ${one("#overview .idle") !== null}`);
+
   one("#all").click();
   lines.push(`threads: ${all(".thread").map(label => label.textContent).sort().join(", ")}`);
   lines.push(`all: ${count("commit")} commits, ${count("abort")} aborts, ${count("conflict.false")} false conflicts`);

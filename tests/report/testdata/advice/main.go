@@ -80,6 +80,13 @@ func main() {
 	case "literal":
 		increment(total, total)
 	case "allocating":
-		inParallel(func(id int) { htm.Try(func() { sink[id][0] = new(account) }) })
+		inParallel(func(id int) {
+			if followed {
+				a := new(account)
+				htm.Try(func() { sink[id][0] = a })
+			} else {
+				htm.Try(func() { sink[id][0] = new(account) })
+			}
+		})
 	}
 }
