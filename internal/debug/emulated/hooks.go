@@ -45,9 +45,17 @@ func (h hooks) Starting(c *power.CPU) (changed bool) {
 	return h.Arrived(c)
 }
 
-func (h hooks) Stopping(c *power.CPU)     { h.recorder.Stopping(c) }
-func (h hooks) Changed(task *kernel.Task) { h.recorder.Changed(task) }
-func (h hooks) Answered(value uint64)     { h.recorder.Answered(value) }
+func (h hooks) Stopping(c *power.CPU) { h.recorder.Stopping(c) }
+func (h hooks) Answered(value uint64) { h.recorder.Answered(value) }
+
+func (h hooks) Changed(task *kernel.Task) {
+	if h.recorder.Changed(task); task.Exited() {
+		id := debug.ThreadID(task.CPU().ID)
+		delete(h.last, id)
+		delete(h.reported, id)
+		delete(h.news, id)
+	}
+}
 
 func (h hooks) Reordered(_ *power.CPU, addr uint64, found, left []byte) {
 	h.recorder.Reordered(addr, found, left)

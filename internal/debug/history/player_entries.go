@@ -37,7 +37,7 @@ func (p *Player) readEvent(o op, operand uint64) {
 	case opLeave:
 		p.dismiss(t)
 	case opCapacity:
-		p.running.capacity = int(operand)
+		p.running.capacity, p.running.saved = int(operand), nil
 	case opFailure:
 		p.readFailure(flagged(operand))
 	case opUndo:

@@ -115,6 +115,7 @@ func (c *CPU) watched(addr, size uint64, access memory.Access) bool {
 
 // reordered tells the debugger of a weakly ordered access, if it was out of order.
 func (c *CPU) reordered(addr uint64, value, inMemory []byte, access memory.Access) {
+	value = value[:len(inMemory)] // the rest is in the next line
 	if d := c.machine.debugger; d != nil && string(value) != string(inMemory) {
 		if access == memory.Write {
 			value = inMemory

@@ -20,6 +20,7 @@ static char stacks[THREADS][4 * PAGE] __attribute__((aligned(PAGE)));
 static struct { volatile long value; } __attribute__((aligned(128))) lines[80];
 static volatile long flags[THREADS], seen[THREADS], signals, *shared;
 static volatile double sum;
+static volatile struct { char before[124]; long value; } __attribute__((packed, aligned(128))) straddling;
 static pthread_t threads[THREADS];
 static long rounds, tickets;
 static int channel[2];
@@ -81,6 +82,7 @@ static void *work(void *argument)
 		for (int j = 0; j < 20; j++) {
 			flags[self] = i + j;
 			seen[self] += flags[(self + 1) % THREADS];
+			straddling.value += seen[self];
 			flags[(self + 2) % THREADS] = j;
 			__atomic_fetch_add(&tickets, 1, __ATOMIC_RELAXED);
 		}
