@@ -99,6 +99,7 @@ func (u unwinder) acrossStacks(name string, size uint64) (caller *Registers, kno
 		caller.PC = word("m.curg.sched.pc")
 		caller.Set(caller.spNumber(), word("m.curg.sched.sp"))
 		caller.Set(powerLR, word("m.curg.sched.lr"))
+		caller.interrupted = name == "runtime.morestack" // it has no frame yet
 	}
 	caller.Set(caller.goroutineNumber(), running)
 	caller.otherStack = true

@@ -111,7 +111,9 @@ func (d *debugInfo) spellTypeOf(entry *dwarf.Entry, depth int) spelling {
 
 func (d *debugInfo) respell(entry *dwarf.Entry, depth int) spelling {
 	tag := entry.Tag
-	if entry.Val(dwarf.AttrName) != nil && tag != dwarf.TagSubprogram {
+	if name, named := entry.Val(dwarf.AttrName).(string); strings.HasPrefix(name, ".param") { // Go's stand-in for a generic type
+		return d.spellTypeOf(entry, depth)
+	} else if named && tag != dwarf.TagSubprogram {
 		return spelling{before: d.typeName(entry)}
 	}
 	s := d.spellTypeOf(entry, depth)

@@ -35,7 +35,29 @@ var (
 // A reader follows a library's structures. After its first error it returns zeros.
 type reader struct {
 	Env
-	err error
+	err   error
+	pages map[uint64][]byte
+}
+
+// ReadAt keeps what it has read: a walk takes many small pieces, which through
+// ptrace would each cost a system call. So a reader must not outlive a write.
+func (r *reader) ReadAt(b []byte, off int64) (int, error) {
+	const pageSize, mostPages = 1 << 10, 1 << 16
+	start, within := uint64(off)&^(pageSize-1), uint64(off)%pageSize
+	if within+uint64(len(b)) > pageSize {
+		return r.Env.ReadAt(b, off)
+	}
+	page := r.pages[start]
+	if page == nil {
+		if page = make([]byte, pageSize); Read(r.Env, page, start) != nil {
+			return r.Env.ReadAt(b, off)
+		}
+		if r.pages == nil || len(r.pages) == mostPages {
+			r.pages = map[uint64][]byte{}
+		}
+		r.pages[start] = page
+	}
+	return copy(b, page[within:]), nil
 }
 
 func (r *reader) fail(err error) { r.err = cmp.Or(r.err, err) }

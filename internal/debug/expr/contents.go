@@ -39,7 +39,7 @@ func (p *printer) contents(v Value, depth int) (string, bool) {
 	case c.array != nil:
 		return c.heading + " " + p.elements(*c.array, depth), true
 	}
-	parts := p.entries(c, v.Type.Role == symbols.GoMap, depth)
+	parts := p.entries(r, c, v.Type.Role == symbols.GoMap, depth)
 	if r.err != nil {
 		parts = append(parts, describeError(r.err))
 	} else if len(parts) > 0 && uint64(len(parts)) < c.length {
@@ -62,7 +62,7 @@ func (p *printer) text(characters Value) string {
 }
 
 // entries shows as many as the style allows. Go's maps have no order, so they are given one.
-func (p *printer) entries(c container, sorted bool, depth int) (parts []string) {
+func (p *printer) entries(r *reader, c container, sorted bool, depth int) (parts []string) {
 	type entry struct {
 		key, value Value
 		number     float64
@@ -72,9 +72,9 @@ func (p *printer) entries(c container, sorted bool, depth int) (parts []string) 
 	for key, value := range c.entries {
 		e := entry{key: key, value: value}
 		if sorted && key.isText() {
-			e.text, _ = key.text(p.env)
+			e.text, _ = key.text(r)
 		} else if sorted {
-			e.number, _ = key.float(p.env) // any other kind of key stays where it is
+			e.number, _ = key.float(r) // any other kind of key stays where it is
 		}
 		if all = append(all, e); len(all) == MaxSize || !sorted && len(all) == p.Elements {
 			break

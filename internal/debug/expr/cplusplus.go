@@ -80,7 +80,7 @@ func (r *reader) vector(impl Value) container {
 	addr := r.count(start, "_M_p") // of bits
 	length := 8*(r.count(impl, "_M_finish._M_p")-addr) + r.count(impl, "_M_finish._M_offset")
 	return container{length: length, capacity: 8 * (end - addr), entries: r.sequence(length, func(i uint64) Value {
-		return At(UnsignedLong, addr).field(symbols.Field{Type: Bool, Offset: i / 8, Shift: i % 8, Bits: 1}, r)
+		return At(UnsignedLong, addr).field(symbols.Field{Type: Bool, Offset: i / 8, Shift: i % 8, Bits: 1}, r.Env)
 	})}
 }
 

@@ -55,7 +55,9 @@ func assert(v Value, name string, env Env) (Value, error) {
 
 // errorMessage returns the text of an error that errors.New or fmt.Errorf made.
 func (v Value) errorMessage(env Env) (Value, bool) {
-	v = v.innermost(env)
+	if v = v.innermost(env); v.Type.Kind != symbols.Pointer {
+		return v, false
+	}
 	member, known := map[string]string{"*errors.errorString": "s", "*fmt.wrapError": "msg", "*fmt.wrapErrors": "msg"}[v.Type.String()]
 	message, err := v.Member(member, env)
 	return message, known && err == nil

@@ -154,9 +154,11 @@ func (v Value) Deref(memory io.ReaderAt) (Value, error) {
 	return At(target, addr), err
 }
 
+var twoWords = symbols.ArrayOf(UnsignedLong, 2)
+
 // elements returns what a Go string or slice refers to, as an array.
 func (v Value) elements(memory io.ReaderAt) (Value, error) {
-	header, err := v.Part(symbols.ArrayOf(UnsignedLong, 2), 0).Load(memory) // a capacity is often optimized out
+	header, err := v.Part(twoWords, 0).Load(memory) // a capacity is often optimized out
 	if err != nil {
 		return Value{}, err
 	}

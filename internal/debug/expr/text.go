@@ -131,11 +131,11 @@ func (v Value) text(env Env) (string, error) {
 	}
 	switch v.Type.Kind {
 	case symbols.GoString:
-		elements, err := v.elements(env)
+		header, err := v.Load(env)
 		if err != nil {
 			return "", err
 		}
-		b, err := elements.Load(env)
+		b, err := At(&symbols.Type{Size: le.Uint64(header[8:])}, le.Uint64(header)).Load(env)
 		return string(b), err
 	case symbols.Array:
 		if v.Type.Size > 0 && v.Type.Size <= MaxSize {
