@@ -107,6 +107,13 @@ var goTranscripts = map[string]string{
 		No thread runs this goroutine now; ...
 		> set $pc = 0
 		No thread runs this goroutine now; ...`,
+	"the runtime's own stack": `
+		> break runtime.throw
+		> run overflow
+		> backtrace -3
+		#... main.overflow (n=0) at main.go:{govalues/main.go:overflow}
+		#... main.crash () ...
+		#... main.main () at main.go:{govalues/main.go:crash}`,
 }
 
 func TestGoOnTheEmulator(t *testing.T) {

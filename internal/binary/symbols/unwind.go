@@ -12,6 +12,9 @@ import (
 	"github.com/powertm/powertm/ptrace/regset"
 )
 
+// SignalFrame is the Function of a frame that the kernel made.
+const SignalFrame = "<signal handler called>"
+
 // A Frame is one call on a stack. In a caller, PC is the return address and
 // the line is that of the call.
 type Frame struct {
@@ -60,7 +63,7 @@ func (p *Process) Frames(start Registers, memory io.ReaderAt, limit int) []Frame
 				l.ModuleOffset += regs.PC - u.lookup
 			}
 			if signal {
-				l = Location{PC: regs.PC, Function: "<signal handler called>"}
+				l = Location{PC: regs.PC, Function: SignalFrame}
 			}
 			f := Frame{Location: l, Registers: regs, Signal: signal, lookup: u.lookup, depth: depth}
 			if caller != nil {

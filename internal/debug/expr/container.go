@@ -27,6 +27,9 @@ type container struct {
 // maxLength tells a length from the noise in a variable that has not been initialized.
 const maxLength = 1 << 32
 
+// maxSearched limits the entries that are gone through to find one.
+const maxSearched = 1 << 22
+
 var (
 	errNoContainer = errors.New("not a container that tmgdb knows")
 	errGarbled     = errors.New("the contents make no sense; it may not be initialized yet")
@@ -141,6 +144,8 @@ func subscript(v, index Value, env Env) (Value, error) {
 	c, err := r.open(v)
 	if err != nil && !errors.Is(err, errNoContainer) {
 		return Value{}, err
+	} else if err == nil && c.array == nil && c.length > maxSearched {
+		return Value{}, fmt.Errorf("it has %d entries, and tmgdb searches at most %d", c.length, maxSearched)
 	} else if err == nil && c.keyed {
 		return r.lookUp(c, index)
 	}

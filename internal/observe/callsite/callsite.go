@@ -81,7 +81,7 @@ func RankOf(l symbols.Location) Rank {
 	switch {
 	case strings.HasPrefix(l.Function, "_ITM_"):
 		return InLibitmABI
-	case Library(l):
+	case Library(l) || l.Function == symbols.SignalFrame:
 		return InLibrary
 	case l.Line != 0:
 		return Lined

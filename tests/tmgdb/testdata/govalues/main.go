@@ -58,8 +58,16 @@ func poke(r *rect) {
 	r.h = 1 // fault
 }
 
+func overflow(n int) int {
+	return overflow(n+1) + 1 // overflow
+}
+
 func crash() {
 	debug.SetTraceback("crash")
+	if os.Args[1] == "overflow" {
+		debug.SetMaxStack(1 << 14)
+		overflow(0)
+	}
 	var mu htm.Mutex
 	mu.Lock()
 	poke(nil) // poke
