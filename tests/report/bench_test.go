@@ -20,3 +20,19 @@ func BenchmarkRecording(b *testing.B) {
 		})
 	}
 }
+
+// BenchmarkScale shows that ten times as many of anything cost a report at most ten times as much.
+func BenchmarkScale(b *testing.B) {
+	program := testenv.BuildC(b, "testdata/scale.c")
+	for _, kind := range []string{"mappings", "stacks", "patches"} {
+		for _, n := range []string{"3000", "30000"} {
+			b.Run(kind+"/"+n, func(b *testing.B) {
+				for b.Loop() {
+					if got := testenv.Tmrun(b, "--seed", "1", "--report", program, kind, n); got.ExitCode != 0 {
+						b.Fatal(got)
+					}
+				}
+			})
+		}
+	}
+}

@@ -19,6 +19,12 @@ type counts struct {
 	Hardware struct {
 		Begins, Commits int
 		Aborts          map[string]int
+		RollbackOnly    struct {
+			Begins, Commits int
+			Aborts          map[string]int
+		} `json:"rollback_only"`
+		Suspensions     int
+		SuspendedAborts int `json:"suspended_aborts"`
 	}
 	Software struct{ Commits, Aborts map[string]int }
 }
@@ -44,6 +50,9 @@ type site struct {
 	place
 	Commits, Aborts     map[string]int
 	Fallbacks, Suspends int
+	Retries             int
+	EmptyCommits        int `json:"empty_commits"`
+	Culprits            map[string]int
 }
 
 type place struct {

@@ -20,7 +20,7 @@ func SanitizerError(callee string) string {
 		check = strings.TrimSuffix(strings.TrimSuffix(check, "_abort"), "_v1")
 		return "UndefinedBehaviorSanitizer found an error (" + strings.ReplaceAll(check, "_", " ") + ")"
 	}
-	if function, ok := strings.CutPrefix(strings.TrimLeft(callee, "_"), "interceptor_"); ok {
+	if function := strings.TrimPrefix(callee, "__interceptor_"); function != "" && function[0] != '_' {
 		return "a sanitizer found a bad call of " + function + cause
 	}
 	return "a sanitizer found an error"

@@ -3,6 +3,7 @@ package record
 import (
 	"encoding/binary"
 	"slices"
+	"strings"
 
 	"github.com/powertm/powertm/internal/binary/symbols"
 	"github.com/powertm/powertm/internal/machine/memory"
@@ -151,7 +152,14 @@ const (
 	atomicExchange // or anything else
 )
 
-func (s *space) isAtomic(pc uint64) bool { return s.atomicAt(pc) != notAtomic }
+// countsCoverage reports whether a store is to one of a compiler's counters, or may be.
+func (s *space) countsCoverage(a *power.Access) bool {
+	return s.codeAt(a.PC).counts.get(func() bool {
+		name, _, _ := s.symbols.Variable(a.Addr)
+		return strings.HasPrefix(name, "__gcov") || strings.HasPrefix(name, "__profc_") || strings.HasPrefix(name, "__llvm_gcov") ||
+			name == "" && s.atomicAt(a.PC) == atomicAddition
+	})
+}
 
 func (s *space) atomicAt(pc uint64) atomicKind {
 	c := s.codeAt(pc)

@@ -36,20 +36,29 @@ func (s *space) inCountedLoop(begin *code) bool {
 func (f flow) isCounted() bool {
 	isEnd := func(i int) bool { return is(f.words[i], "tend.") }
 	isBegin := func(i int) bool { return i == f.begin }
-	never := func(int) bool { return false }
-	toEnd := f.path(f.begin, isEnd, never)
 	works := func(i int) bool { return isCall(f.words[i]) || strings.HasPrefix(power.Mnemonic(f.words[i]), "st") }
-	if !slices.ContainsFunc(toEnd, works) || f.path(f.begin, isBegin, isEnd) == nil {
+	if f.path(f.begin, isBegin, isEnd) == nil {
 		return false
 	}
-	var afterCommit []uint32
-	for _, i := range f.path(toEnd[0], isBegin, never) {
-		afterCommit = append(afterCommit, f.words[i])
+	// Every tend. must agree, since a retry loop may have one by which it backs out.
+	for ends := []int{}; ; {
+		toEnd := f.path(f.begin, func(i int) bool { return isEnd(i) && !slices.Contains(ends, i) }, isEnd)
+		if toEnd == nil {
+			return len(ends) > 0
+		}
+		var afterCommit []uint32
+		for _, i := range f.path(toEnd[0], isBegin, isEnd) {
+			afterCommit = append(afterCommit, f.words[i])
+		}
+		unavoidable := func(step uint32) bool {
+			return stepsCounter(step, afterCommit) &&
+				f.path(f.begin, isBegin, func(i int) bool { return isEnd(i) || sameStep(f.words[i], step) }) == nil
+		}
+		if !slices.ContainsFunc(toEnd, works) || !slices.ContainsFunc(afterCommit, unavoidable) {
+			return false
+		}
+		ends = append(ends, toEnd[0])
 	}
-	return slices.ContainsFunc(afterCommit, func(step uint32) bool {
-		return stepsCounter(step, afterCommit) &&
-			f.path(f.begin, isBegin, func(i int) bool { return isEnd(i) || sameStep(f.words[i], step) }) == nil
-	})
 }
 
 // path returns a shortest way from an instruction to a goal, backwards, or nil. It

@@ -48,6 +48,7 @@ type space struct {
 // A place is where a thread stands.
 type place struct {
 	stack *trace.Stack
+	depth int  // how many calls of libraries were within it, at its latest use
 	ways  ways // of an access
 }
 
@@ -76,8 +77,9 @@ func (n *names) space(t *thread) *space {
 // place returns the program's own line behind the instruction at pc. Each
 // instruction of a library has a place of its own there.
 func (s *space) place(t *thread, pc uint64) *place {
-	own := s.ownCall(t, pc)
+	own, depth := s.ownCall(t, pc)
 	if own.PC == pc {
+		own.place.depth = depth
 		return &own.place
 	}
 	p := own.within[pc]
@@ -87,23 +89,26 @@ func (s *space) place(t *thread, pc uint64) *place {
 		}
 		own.within[pc] = p
 	}
+	p.depth = depth
 	return p
 }
 
-func (s *space) ownCall(t *thread, pc uint64) *call {
+func (s *space) ownCall(t *thread, pc uint64) (own *call, depth int) {
 	// The first frame that could be the program's is, unless the site has shown that there is better.
 	if t.site.habits != nil && !t.site.inLibitm {
 		lined := t.site.stack.Top().Line != 0
 		for f := range s.frames(t, pc) {
 			for i := range f.calls {
 				if c := &f.calls[i]; c.rank.Own() && (c.rank != callsite.Unlined || !lined) {
-					return c
+					return c, depth
 				}
+				depth++
 			}
 		}
 	}
 	s.scratch.take(s, t, pc)
-	return s.scratch.calls[s.scratch.calls.own()]
+	depth = s.scratch.calls.own()
+	return s.scratch.calls[depth], depth
 }
 
 func (s *space) inLoader(pc uint64) bool { return callsite.Loader(s.codeAt(pc).calls[0].Location) }

@@ -187,7 +187,7 @@ func (t *thread) didNothing(e *trace.Event) bool {
 	}
 	footprint := t.cpu.Footprint()
 	for i := range footprint {
-		if l := &footprint[i]; l.Written() && !t.onStack(l.Addr) && !t.space.isAtomic(l.Store.PC) {
+		if l := &footprint[i]; l.Written() && !t.onStack(l.Addr) && !t.space.countsCoverage(&l.Store) {
 			return false
 		}
 	}

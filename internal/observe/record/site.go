@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/powertm/powertm/internal/machine/power"
 	"github.com/powertm/powertm/internal/observe/callsite"
 	"github.com/powertm/powertm/trace"
 )
@@ -171,14 +172,24 @@ func (s *space) learn(t *thread, pc uint64, how ending) (insideHelper bool) {
 			for _, c := range t.begun.calls[:left] {
 				s.prove(c, true)
 			}
-			// A compiler mixes inlined code with its host's, except at a tend. or a call.
-			return how != cutShort && s.learnInlined(begun[0].calls, now.calls, how)
+			return (how != cutShort || now.pc != pc || s.keepsItsPlace(now.code)) && s.learnInlined(begun[0].calls, now.calls, how)
 		}
 	}
 	return false
 }
 
-// learnInlined takes the calls within one machine frame, at the start and at the commit.
+// keepsItsPlace reports whether a compiler cannot have moved an instruction into a
+// transaction from outside, as it may when it mixes inlined code with its host's.
+func (s *space) keepsItsPlace(c *code) bool {
+	return c.fixed.get(func() bool {
+		var word [1]uint32
+		s.readCode(c.pc, word[:])
+		name, toc := power.Mnemonic(word[0]), uint32(2)
+		return name == "tend." || name == "sc" || (strings.HasPrefix(name, "l") || strings.HasPrefix(name, "st")) && fieldA(word[0]) > toc
+	})
+}
+
+// learnInlined takes the calls within one machine frame, at the start and at the end.
 func (s *space) learnInlined(then, now []call, how ending) (insideHelper bool) {
 	shared := 0 // by name, since a compiler may merge the ends of two copies
 	for shared < min(len(then), len(now)) && then[len(then)-1-shared].Function == now[len(now)-1-shared].Function {
@@ -192,7 +203,7 @@ func (s *space) learnInlined(then, now []call, how ending) (insideHelper bool) {
 	}
 	if how == emptyEnd {
 		holder.role.sawEmpty = true
-	} else if !holder.role.proven {
+	} else if how == workingEnd && !holder.role.proven {
 		s.prove(holder, false)
 	}
 	return holder.role.proven && holder.role.helps && holder.rank.Own()

@@ -29,6 +29,8 @@ type code struct {
 	// Of an instruction that a thread stands at.
 	ownCode answer // see space.ownCode
 	atomic  atomicKind
+	fixed   answer // see space.keepsItsPlace
+	counts  answer // see space.countsCoverage
 	nearROT answer // of a tbegin.; see Recorder.mayUseROTs
 	counted answer // of a tbegin.; see space.inCountedLoop
 }

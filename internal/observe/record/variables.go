@@ -36,9 +36,10 @@ func (s *space) placeOf(t *thread, a *power.Access) *place {
 		return p
 	}
 	_, _, global := s.symbols.Variable(a.Addr)
-	if !global || w.region == 0 {
+	// Code without lines has no variables, but a library that it calls may own the memory.
+	if (!global || w.region == 0) && (p.depth > 0 || p.stack.Top().Line != 0) {
 		memory := t.task.Memory()
-		frames := s.symbols.Frames(symbols.PowerRegisters(new(t.task.PeekRegisters(&t.cpu.Registers, a.PC))), memory, maxFrames)
+		frames := s.symbols.Frames(symbols.PowerRegisters(new(t.task.PeekRegisters(&t.cpu.Registers, a.PC))), memory, p.depth+1)
 		w.Way = s.variables.Through(s.symbols, frames, memory, a.Addr, a.Size)
 		s.heap.learn(w.Way, a.Addr)
 	}
