@@ -97,6 +97,9 @@ func (c *clockUse) countRivals() {
 		c.rivals = min(n-c.counted-1, maxRivals)
 	}
 	c.counted = n
+	if c.rivals == 0 { // as at the start of a turn
+		c.spareUntil = 0
+	}
 }
 
 func (c *clockUse) rest(from uint64) { c.spareUntil = from + restPerRival*max(c.rivals, 1) }
