@@ -28,7 +28,9 @@ import (
 //go:embed testdata/workloads.c
 var source []byte
 
-var allWorkloads = []string{"transfers", "list", "tree", "hash", "memcpy", "reservations", "compute", "polling"}
+var allWorkloads = []string{
+	"transfers", "list", "tree", "hash", "overdrafts", "lookups", "memcpy", "reservations", "compute", "polling",
+}
 
 type benchmark struct {
 	workloads, threads []string

@@ -242,6 +242,48 @@ static long tree_size(void)
 	return total(tree);
 }
 
+/*
+ * overdrafts and lookups: a transfer and a search of the tree, which may be cancelled.
+ * They cancel before they write, since on one thread GCC's library would undo nothing.
+ */
+
+static ATOMIC void withdraw(unsigned from, unsigned to)
+{
+	__transaction_atomic {
+		if (accounts[from] < -100)
+			__transaction_cancel;
+		accounts[from]--;
+		accounts[to]++;
+	}
+}
+
+static void overdrafts_step(struct worker *w)
+{
+	unsigned from = pick(w, ACCOUNTS);
+
+	withdraw(from, pick(w, ACCOUNTS));
+}
+
+static ATOMIC void add_to_value(long key, long *added)
+{
+	__transaction_atomic {
+		struct node *node = *tree_place(&tree, key);
+
+		if (!node)
+			__transaction_cancel;
+		node->value++;
+		++*added;
+	}
+}
+
+static void lookups_step(struct worker *w)
+{
+	if (!tree) /* the warm-up: one key in 64 is missing */
+		for (long key = 0; key < TREE_KEYS / 2; key++)
+			w->added += key % 64 ? tree_apply(INSERT, key) : 0;
+	add_to_value(pick(w, TREE_KEYS / 2), &w->added);
+}
+
 /* memcpy: 16 KiB from one of 64 blocks to another. Each block holds one byte value. */
 
 enum { BLOCKS = 64, BLOCK_SIZE = 16 << 10 };
@@ -409,6 +451,8 @@ static const struct workload {
 	{"list", list_step, lists_size, 16 * LIST_KEYS},
 	{"tree", tree_step, tree_size, 16 * TREE_KEYS},
 	{"hash", hash_step, lists_size, 16 * HASH_KEYS},
+	{"overdrafts", overdrafts_step, transfers_size, 0},
+	{"lookups", lookups_step, tree_size, 1},
 	{"memcpy", memcpy_step, torn_blocks, 4 * BLOCKS},
 	{"reservations", reservations_step, reservations_size, 16 * KINDS * ITEMS},
 	{"compute", compute_step, transfers_size, 0},

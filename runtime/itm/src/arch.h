@@ -33,6 +33,12 @@ static inline void cpu_relax(void)
 	__builtin_ia32_pause();
 }
 
+/* Processors that lack the instruction ignore it, but the compiler will not assume so. */
+static inline void prefetch_to_write(const void *address)
+{
+	__asm__ volatile("prefetchw (%0)" : : "r"(address));
+}
+
 /* A seq_cst fence next to a read-modify-write, which here is one already. */
 static inline void fence_beside_rmw(void)
 {
@@ -66,6 +72,11 @@ static inline void cpu_relax(void)
 	__asm__ volatile("or 27, 27, 27"); /* yield to the core's other threads */
 }
 
+static inline void prefetch_to_write(const void *address)
+{
+	__builtin_prefetch(address, 1);
+}
+
 static inline void fence_beside_rmw(void)
 {
 	atomic_thread_fence(memory_order_seq_cst);
@@ -94,6 +105,11 @@ static inline uintptr_t return_address(uintptr_t stack)
 static inline void cpu_relax(void)
 {
 	__asm__ volatile("isb"); /* yield takes no time on a core with one thread, and spins are counted */
+}
+
+static inline void prefetch_to_write(const void *address)
+{
+	__builtin_prefetch(address, 1);
 }
 
 static inline void fence_beside_rmw(void)

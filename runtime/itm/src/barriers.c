@@ -37,11 +37,12 @@ static void read_shared(struct itm_tx *tx, void *to, const void *from, size_t si
 		resolve(tx, itm_methods[tx->method]->read(tx, to, from, size));
 }
 
+/* A plain read takes no branch, which would be much of its cost, and is little of the others'. */
 INLINE bool try_read(struct itm_tx *tx, void *to, const void *from, size_t size)
 {
-	if (likely(tx->method == ML_WT))
+	if (__builtin_expect_with_probability(tx->method == ML_WT, true, 0.4))
 		return ml_wt_try_read(tx, to, from, size);
-	if (tx->method == GL_WT)
+	if (unlikely(tx->method == GL_WT))
 		return gl_wt_try_read(tx, to, from, size);
 	memcpy(to, from, size);
 	return true;

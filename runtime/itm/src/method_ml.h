@@ -77,6 +77,9 @@ INLINE bool ml_wt_try_read(struct itm_tx *tx, void *to, const void *from, size_t
 			memcpy(to, from, size);
 			return true;
 		}
+		/* What nobody has read since it was written is likely to be written again. */
+		if (!(word & MARKS))
+			prefetch_to_write(from);
 		if (word > tx->snapshot || !try_mark(tx, record, word))
 			return false;
 	}
