@@ -56,6 +56,8 @@ type Config struct {
 	// Rough switches tasks at the worst moments: see [chance.Interleaver]. The program
 	// then inherits only plain standard streams: see [host.Streams].
 	Rough bool
+	// Owner, if not nil, tells a rough run whose the code at an offset in a file is.
+	Owner func(path string, offset uint64) chance.Owner
 	// WeakMemory orders memory as POWER does: see [chance.Reorderer].
 	WeakMemory bool
 	// Reorderings, if not nil, is how many accesses may then give what sequential

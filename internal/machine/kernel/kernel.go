@@ -84,12 +84,16 @@ func New(config Config) (*Kernel, error) {
 	k.ipc = ipc.NewNamespace(k.pool)
 	k.vdso = vdso.Build(uint64(k.clock.epoch / time.Second))
 	k.sched.processors = make([]*Task, config.CPUs)
-	k.sched.interleaver.Init(k.machine, &k.sched, tickInterval, config.Seed, config.Rough && !config.directed())
+	k.sched.interleaver.Init(k.machine, chanceHost{&k.sched, k}, tickInterval, config.Seed, config.Rough && !config.directed())
 	k.pool.SetObserver(mmu{k})
 	k.machine.Timebase = func() uint64 { return k.answer(ticks(k.now())) }
 	k.machine.Random = func() uint64 { return k.answer(k.random.Uint64()) }
 	k.machine.Observe = k.observe
-	k.machine.Inject = chance.Injector(config.Inject, config.Seed)
+	var thread func() int
+	if config.Rough && !config.directed() {
+		thread = func() int { return k.sched.current.tid }
+	}
+	k.machine.Inject = chance.Injector(config.Inject, config.Seed, thread)
 	if config.WeakMemory {
 		k.weaken()
 	}
@@ -166,7 +170,7 @@ func (k *Kernel) finished() bool {
 // that the interleaver holds is not the program's fault, and does not count.
 func (k *Kernel) Work() uint64 {
 	s := &k.sched
-	return s.executed - s.interleaver.Waited(s.executed) + kernelEntryCost*k.machine.Stats.Begins
+	return s.executed - s.interleaver.Waited() + kernelEntryCost*k.machine.Stats.Begins
 }
 
 // Stats returns the counts of transactions so far.

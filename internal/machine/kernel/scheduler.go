@@ -1,9 +1,11 @@
 package kernel
 
 import (
+	"math"
 	"slices"
 
 	"github.com/powertm/powertm/htm"
+	"github.com/powertm/powertm/internal/machine/kernel/abi"
 	"github.com/powertm/powertm/internal/machine/kernel/chance"
 	"github.com/powertm/powertm/internal/machine/kernel/lists"
 	"github.com/powertm/powertm/internal/machine/power"
@@ -51,6 +53,28 @@ func (s *scheduler) InProgress() uint64 {
 	return s.current.cpu.Retired() - s.runStart
 }
 
+// A chanceHost is the kernel's [chance.Host].
+type chanceHost struct {
+	*scheduler
+	kernel *Kernel
+}
+
+func (h chanceHost) NextWake() uint64 {
+	k := h.kernel
+	if deadline := k.timers.Next(); deadline != abi.Forever {
+		return uint64(k.clock.unscaled(max(deadline-k.now(), 0) + clockResolution))
+	}
+	return math.MaxUint64
+}
+
+func (h chanceHost) Owner(pc uint64) chance.Owner {
+	region, mapped := h.current.cpu.Space.RegionAt(pc)
+	if !mapped || h.kernel.config.Owner == nil {
+		return chance.Library
+	}
+	return h.kernel.config.Owner(region.Name, region.Offset+pc-region.Start)
+}
+
 // makeRunnable gives the task an idle processor, or a place in the queue.
 func (s *scheduler) makeRunnable(t *Task) {
 	for i := range s.processors {
@@ -68,7 +92,7 @@ func (t *Task) mayRunOn(processor int) bool { return t.affinity.has(processor) }
 func (s *scheduler) seat(t *Task, processor int) {
 	s.processors[processor], t.cpu.Processor = t, processor
 	s.busy, s.busyCPUs = append(s.busy, t), append(s.busyCPUs, t.cpu)
-	t.sliceUsed, t.arriving = 0, true
+	t.sliceUsed = 0
 }
 
 // successor returns the place in the queue of the next task for a processor, or -1.
@@ -140,9 +164,15 @@ func (k *Kernel) draw() (i, budget int) {
 	return i, budget
 }
 
-// turn runs the busy task with index i.
+// turn runs the busy task with index i, or only the clock.
 func (k *Kernel) turn(i, budget int) error {
 	s := &k.sched
+	if i == chance.Nobody {
+		s.executed += uint64(budget)
+		k.clock.advance(uint64(budget), 1)
+		k.tick()
+		return nil
+	}
 	t := s.busy[i]
 	s.current = t
 	k.machine.Switch(t.cpu)
@@ -171,10 +201,6 @@ func (k *Kernel) runUser(t *Task, budget int) power.Trap {
 		t.changed()
 		if s.reorderer != nil {
 			t.orderReturn()
-			if !k.config.directed() {
-				budget = s.reorderer.Resuming(t.cpu, t.arriving, budget)
-			}
-			t.arriving = false
 		}
 	}
 	k.machine.Quiet = s.interleaver.Quiet() && k.observer == nil

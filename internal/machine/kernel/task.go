@@ -46,7 +46,6 @@ type Task struct {
 	affinity  processorSet
 	priority  priority
 	sliceUsed uint64
-	arriving  bool // it has yet to run on the processor that it was given
 	usage     usage
 	inUser    bool       // it has run user code since it was last in the kernel
 	unordered bool       // this visit to the kernel has had no barrier

@@ -39,7 +39,7 @@ func (c *CPU) reach(addr, size uint64, access memory.Access) (first, second []by
 func (c *CPU) reachLine(addr, size uint64, access memory.Access) []byte {
 	frame := c.translate(addr, access)
 	c.risky.addr, c.risky.access = addr, access
-	c.awaitRace(addr, access)
+	racy := c.awaitRace(addr, size, access)
 	touched := c.machine.Touch != nil && c.touch(addr, size, access)
 	if len(c.machine.live) > 0 {
 		c.arbitrate(lineAt(frame, addr), &Access{CPU: c, PC: c.instructionAddr(), Addr: addr, Size: size, Kind: access})
@@ -55,7 +55,7 @@ func (c *CPU) reachLine(addr, size uint64, access memory.Access) []byte {
 	}
 	touched = c.machine.tracing.reached(addr, access, frame.Data[offset:offset+size]) || touched
 	// Translated code could not recover from a host fault, so it must never meet one.
-	if !c.watched(addr, size, access) && !frame.MayFault && !touched && !c.racy(addr, access) {
+	if !c.watched(addr, size, access) && !frame.MayFault && !touched && !racy {
 		writable := access == memory.Write && frame.Code == nil
 		c.TLB.Fill(addr, frame, writable)
 		if pages := c.machine.views[0].Pages; c.TLB != pages {

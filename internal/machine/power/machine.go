@@ -98,7 +98,7 @@ func (m *Machine) Switch(c *CPU) {
 // translation cache that suits the live transactions.
 func (m *Machine) retarget() {
 	c := m.current
-	if (len(m.live) == 0 || m.guarded && !c.isLive()) && !c.followed && len(m.races.written) == 0 {
+	if (len(m.live) == 0 || m.guarded && !c.isLive()) && !c.followed && m.races.watcher == nil {
 		c.TLB = m.views[0].Pages
 	} else {
 		c.TLB = m.views[0].CheckedLines()

@@ -106,9 +106,6 @@ func (c *CPU) commit() {
 // retire stops watching the transaction's lines.
 func (c *CPU) retire() {
 	m := c.machine
-	if m.races.watcher != nil {
-		m.races.rememberFootprint(c)
-	}
 	c.tx.clear()
 	i := slices.Index(m.live, c)
 	m.live = slices.Delete(m.live, i, i+1)

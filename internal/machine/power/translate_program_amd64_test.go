@@ -167,8 +167,8 @@ func newPlayback(r *rig, name string, program []uint32) *playback {
 		}
 	}
 	if g.oneIn(4) {
-		r.machine.WatchRaces(func(c *CPU, access memory.Access) bool {
-			fmt.Fprintf(&p.events, "CPU %d races with %v after %d\n", c.ID, access, c.Retired())
+		r.machine.WatchRaces(func(a Access) bool {
+			fmt.Fprintf(&p.events, "CPU %d races with %v at %#x after %d\n", a.CPU.ID, a.Kind, a.PC, a.CPU.Retired())
 			return g.oneIn(4)
 		})
 	}

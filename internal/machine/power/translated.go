@@ -125,7 +125,7 @@ func (c *CPU) takeOver() {
 
 // journalRoom returns how many lines the transaction is sure to be able to add.
 func (c *CPU) journalRoom() int {
-	if m := c.machine; (len(m.live) == 1 || m.guarded) && c.MSR.TS() == htm.Transactional && !c.tx.injected && (m.Touch == nil || c.overlooked) {
+	if m := c.machine; (len(m.live) == 1 || m.guarded) && c.MSR.TS() == htm.Transactional && !c.tx.injected && (m.Touch == nil || c.overlooked) && m.races.watcher == nil {
 		return c.tx.capacity - len(c.tx.lines)
 	}
 	return 0

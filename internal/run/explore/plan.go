@@ -19,7 +19,8 @@ var (
 
 // injections chooses the aborts to force in the run with a seed.
 //
-// Most runs mix commits with fallbacks, which is where atomicity breaks. Some
+// Most runs mix commits with fallbacks, which is where atomicity breaks, and the
+// first few are the likeliest kinds. Some
 // fail every transaction, which a program must survive. Those use a persistent
 // reason, since a program may well retry the others for ever.
 func injections(seed uint64) launch.Injections {
@@ -29,16 +30,18 @@ func injections(seed uint64) launch.Injections {
 	}
 	rate := func(rates ...float64) float64 { return rates[random.IntN(len(rates))] }
 	switch seed % 8 {
-	case 1:
+	case 2:
 		return nil
-	case 2, 5, 7:
-		return launch.Injections{pick(persistent): rate(0.02, 0.1, 0.3, 0.5, 0.8)}
-	case 3:
-		return launch.Injections{pick(transient): rate(0.3, 0.6, 0.8, 0.9)}
 	case 4:
+		return launch.Injections{pick(transient): rate(0.3, 0.6, 0.9)}
+	case 6:
 		return launch.Injections{pick(persistent): 1}
-	default:
+	case 7:
+		return launch.Injections{pick(persistent): rate(0.02, 0.1, 0.3, 0.8)}
+	case 0:
 		return launch.Injections{pick(transient): rate(0.2, 0.5), pick(persistent): rate(0.05, 0.2, 0.4)}
+	default:
+		return launch.Injections{pick(persistent): 0.5}
 	}
 }
 

@@ -54,7 +54,7 @@ func (j *Job) KernelConfig(opts *EmulatorOptions) kernel.Config {
 		Report: incident.Reporter(warn),
 
 		Model: j.model(opts), CPUs: opts.CPUs, Inject: opts.Inject, Seed: rand.Uint64(),
-		Rough: opts.Rough, MaxWork: opts.MaxWork, ClockScale: opts.ClockScale,
+		Rough: opts.Rough, Owner: j.owners.of, MaxWork: opts.MaxWork, ClockScale: opts.ClockScale,
 		WeakMemory: opts.Memory == PowerMemory, Reorderings: opts.Reorderings, Schedule: opts.Schedule,
 	}
 	if opts.Seed != nil {

@@ -65,6 +65,8 @@ type Job struct {
 	method  Method
 	libitm  Libitm
 
+	owners owners
+
 	family family
 	id     string // within the family
 	nested bool

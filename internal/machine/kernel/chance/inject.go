@@ -3,6 +3,7 @@ package chance
 import (
 	"cmp"
 	"maps"
+	"math"
 	"math/rand/v2"
 	"slices"
 
@@ -39,14 +40,33 @@ func Faults(rates map[Fault]float64) []Fault {
 	})
 }
 
+// lopsidedStart is how many transactions may fail or not by their thread.
+const lopsidedStart = 32
+
 // Injector returns what picks the transactions that are to fail, or nil.
-func Injector(rates map[Fault]float64, seed uint64) func(rollbackOnly bool) (power.Injection, bool) {
+//
+// A fallback path goes wrong when it meets a transaction. So in most rough runs,
+// the first failures all fall on some of the threads, and the others are spared.
+// thread identifies the current one, and is nil unless the run is rough.
+func Injector(rates map[Fault]float64, seed uint64, thread func() int) func(rollbackOnly bool) (power.Injection, bool) {
 	if len(rates) == 0 {
 		return nil
 	}
 	random, faults := rand.New(seeded(seed, streamInjection)), Faults(rates)
+	lopsided, lots, lot := 0, map[int]float64{}, 0.0
+	if thread != nil && random.IntN(4) != 0 {
+		lopsided, lot = lopsidedStart, random.Float64()
+	}
 	return func(rollbackOnly bool) (power.Injection, bool) {
 		draw := random.Float64()
+		if lopsided > 0 {
+			lopsided--
+			if _, drawn := lots[thread()]; !drawn {
+				lot = math.Mod(lot+0.5+draw/16, 1) // as far from the last thread's as can be
+				lots[thread()] = lot
+			}
+			draw = lots[thread()]
+		}
 		for _, f := range faults {
 			if !f.Target.Includes(rollbackOnly) {
 				continue

@@ -38,9 +38,6 @@ type Reorderer struct {
 	drained   uint64
 	meetings  uint64 // the history's count then
 	restUntil uint64
-
-	gathers bool // see Resuming
-	resumes int
 }
 
 // NewReorderer prepares weak ordering for a run. A rough one spends more time on it.
@@ -54,15 +51,14 @@ func NewReorderer(m *power.Machine, turns *Interleaver, seed uint64, rough bool)
 	r.credit = r.fullCredit
 	// Some bugs need several stale loads together, and others a fresh one among them.
 	r.History.Daring = [...]int{4, 8, 12, 14}[random.IntN(4)]
-	r.gathers = random.IntN(4) != 0
 	return r
 }
 
 // Turn is called before each turn, and returns its budget.
 func (r *Reorderer) Turn(now uint64, busy, budget int) int {
 	passed := int64(now - r.now)
-	if il := r.turns.rough; il != nil && il.holder.held != nil && now-il.holder.since > lingering {
-		busy = 1 // the others are probably spinning
+	if rough := r.turns.rough; rough != nil && rough.meets && rough.meeting.solo() {
+		busy = 1
 	}
 	if r.now = now; busy > 1 {
 		r.company = now
@@ -92,25 +88,4 @@ func (r *Reorderer) Turn(now uint64, busy, budget int) int {
 		return min(budget, lingering)
 	}
 	return budget
-}
-
-// Resuming is called when a processor leaves the kernel, with a task that may be
-// new to it, and returns the budget of its turn. The kernel has barriers, so two
-// threads can disagree only if both are out of it at once. Short-lived ones seldom
-// are, unless one waits: anywhere, or at its start until the others have arrived.
-func (r *Reorderer) Resuming(cpu *power.CPU, arriving bool, budget int) int {
-	il := r.turns.rough
-	if il == nil || il.alone || r.gathers && !arriving {
-		return budget
-	}
-	r.resumes++
-	stall := uint64(staleness/4) << r.random.IntN(3)
-	if !r.gathers {
-		stall = uint64(256*r.random.IntN(2)) << r.random.IntN(8)
-	}
-	if stall == 0 || r.random.IntN(1+r.resumes/32) != 0 {
-		return budget
-	}
-	il.stalledUntil[cpu.Processor], il.lastEvent = r.now+stall, r.now
-	return 1 + r.random.IntN(min(budget, 4<<r.random.IntN(6)))
 }

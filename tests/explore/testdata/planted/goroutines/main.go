@@ -57,9 +57,10 @@ func sideEffect(mended bool) bool {
 	var calls atomic.Int32
 	add := func() {
 		atomically(func(tx *tm.Tx) {
-			if v.Set(tx, v.Get(tx)+1); !mended {
+			if !mended {
 				calls.Add(1)
 			}
+			v.Set(tx, v.Get(tx)+1)
 		})
 		if mended {
 			calls.Add(1)
