@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -32,14 +30,8 @@ type storyFiles []storyFile
 func addStoryFlags(cmd *cobra.Command, search *explore.Search) *storyFiles {
 	search.ShrinkTime = defaultShrinkTime
 	cmd.Flags().Func("shrink-time", fmt.Sprintf("shrink a finding for at most `TIME`, or 0 not to (default %v)", defaultShrinkTime), func(value string) (err error) {
-		value = strings.ToLower(strings.TrimSpace(value))
-		if _, err := strconv.ParseFloat(value, 64); err == nil {
-			value += "s"
-		}
-		if search.ShrinkTime, err = time.ParseDuration(value); err != nil || search.ShrinkTime < 0 {
-			return errors.New("give a time such as 30s or 2m, or 0")
-		}
-		return nil
+		search.ShrinkTime, err = parseTime(value)
+		return err
 	})
 	files := &storyFiles{}
 	add := func(flag, usage string, write func(*story.Story, io.Writer) error) {

@@ -9,6 +9,9 @@ package explore
 import (
 	"cmp"
 	"context"
+	"errors"
+	"math"
+	"regexp"
 	"sync"
 	"time"
 
@@ -17,13 +20,14 @@ import (
 	"github.com/powertm/powertm/internal/run/launch"
 )
 
-// The work after which a run is a livelock, unless the user says. The first run
-// has no forced aborts, and shows how much the program needs.
-const (
-	firstRunLimit = 5_000_000_000
-	limitFactor   = 200
-	leastLimit    = 200_000_000
-)
+// Unless the user says, a run is a livelock once it has done so many times the
+// work of the first, and at least so much.
+const limitFactor, leastLimit = 200, 200_000_000
+
+func limitAfter(work uint64) uint64 { return roundUp(max(limitFactor*work, leastLimit)) }
+
+// errTimeUp ends the runs that are in progress when the search's time is up.
+var errTimeUp = errors.New("no run ended in the time allowed; raise --time")
 
 // A Search is one exploration.
 type Search struct {
@@ -32,11 +36,20 @@ type Search struct {
 	// on work apply to every run.
 	Options launch.EmulatorOptions
 	Helpers callsite.HelperNames
-	Runs    int
-	Jobs    int    // runs at once
-	Input   string // the file that each run reads, or "" for none
+	Runs    int // of all shards together, or 0 for no limit
+	Shard   Shard
+	// Time, if not 0, is how long to look for a failure.
+	Time time.Duration
+	// Expect, if not nil, must match somewhere in the output of each run.
+	Expect *regexp.Regexp
+	// Dir, if not "", is the current directory, which the user's shell is not in.
+	Dir   string
+	Jobs  int    // runs at once
+	Input string // the file that each run reads, or "" for none
 	// Passed, if not nil, hears of each run that passes, one call at a time.
 	Passed func(*Outcome)
+	// Found, if not nil, hears of the run that has failed, before that is looked into.
+	Found func(*Outcome)
 	// Hastened says that Run has set Options.ClockScale.
 	Hastened bool
 	// ShrinkTime is the longest that a finding is shrunk for.
@@ -53,19 +66,31 @@ func (s *Search) options(run int, limit uint64) launch.EmulatorOptions {
 		seed += *options.Seed - 1
 	}
 	options.Seed, options.Rough, options.MaxWork = &seed, true, cmp.Or(options.MaxWork, limit)
-	if options.Inject == nil && run > 1 {
+	if options.Inject == nil {
 		options.Inject = injections(seed)
 	}
 	options.Memory = cmp.Or(options.Memory, memoryOrder(seed))
 	return options
 }
 
-// Run returns the first run that fails, or nil if none does.
+// Run returns the first run that fails, or nil if none does. If ctx ends after
+// that has been found, it comes back as it was then.
 func (s *Search) Run(ctx context.Context) (*Outcome, error) {
 	failed, err := s.find(ctx)
-	if failed == nil || err != nil || failed.Unrepeatable {
+	if failed == nil || err != nil || failed.Unrepeatable || failed.Overlong {
 		return failed, err
 	}
+	if s.Found != nil {
+		s.Found(failed)
+	}
+	simpler, err := s.lookInto(ctx, failed)
+	if ctx.Err() != nil {
+		return failed, nil
+	}
+	return simpler, err
+}
+
+func (s *Search) lookInto(ctx context.Context, failed *Outcome) (_ *Outcome, err error) {
 	if failed, err = s.blame(ctx, failed); err == nil && !failed.Unrepeatable {
 		failed, err = s.fewerReorderings(ctx, failed)
 	}
@@ -80,13 +105,22 @@ func (s *Search) find(ctx context.Context) (*Outcome, error) {
 	for range s.Jobs {
 		s.files <- symbols.NewProcess(nil)
 	}
-	first, err := s.firstRun(ctx)
-	if err != nil || first.Failure != "" {
-		return first, err
+	timed, timeUp := context.WithCancelCause(ctx)
+	defer timeUp(nil)
+	budget := time.AfterFunc(cmp.Or(s.Time, math.MaxInt64), func() { timeUp(errTimeUp) })
+	defer budget.Stop()
+	first, err := s.firstRun(timed)
+	if err != nil {
+		return nil, cmp.Or(context.Cause(timed), err)
+	} else if first.Failure != "" {
+		return first, nil
 	}
 	s.first = first
 	s.passed(first)
-	failed, err := s.rest(ctx, roundUp(max(limitFactor*first.Work, leastLimit)))
+	failed, err := s.rest(timed, limitAfter(first.Work), budget)
+	if errors.Is(err, context.Canceled) && errors.Is(context.Cause(timed), errTimeUp) {
+		err = nil
+	}
 	if failed == nil || err != nil || s.Jobs == 1 || failed.Livelock {
 		return failed, err
 	}
@@ -104,8 +138,8 @@ func (s *Search) passed(outcome *Outcome) {
 	}
 }
 
-// rest makes the runs after the first.
-func (s *Search) rest(ctx context.Context, limit uint64) (failed *Outcome, err error) {
+// rest makes the runs after the first. A failure stops the budget, so that earlier runs can end.
+func (s *Search) rest(ctx context.Context, limit uint64, budget *time.Timer) (failed *Outcome, err error) {
 	var (
 		mu      sync.Mutex // guards the rest, and the results
 		started = 1
@@ -114,13 +148,14 @@ func (s *Search) rest(ctx context.Context, limit uint64) (failed *Outcome, err e
 	start := func() (int, context.Context) {
 		mu.Lock()
 		defer mu.Unlock()
-		if started == s.Runs || failed != nil || err != nil {
+		run := s.Shard.run(started)
+		if run > s.Runs && s.Runs != 0 || failed != nil || err != nil {
 			return 0, nil
 		}
 		started++
 		ctx, cancel := context.WithCancel(ctx)
-		cancels[started] = cancel
-		return started, ctx
+		cancels[run] = cancel
+		return run, ctx
 	}
 	finish := func(run int, outcome *Outcome, runErr error) {
 		mu.Lock()
@@ -135,6 +170,7 @@ func (s *Search) rest(ctx context.Context, limit uint64) (failed *Outcome, err e
 			s.passed(outcome)
 		default:
 			failed = outcome
+			budget.Stop()
 			for other, cancel := range cancels {
 				if other > run {
 					cancel()

@@ -33,9 +33,11 @@ func injections(seed uint64) launch.Injections {
 	case 2:
 		return nil
 	case 4:
-		return launch.Injections{pick(transient): rate(0.3, 0.6, 0.9)}
-	case 6:
 		return launch.Injections{pick(persistent): 1}
+	case 5: // which lets a program get as far as its rollback-only transactions and suspensions
+		return launch.Injections{{Target: chance.Plain, Reason: pick(persistent).Reason}: 0.5, {Target: chance.Suspended, Reason: htm.ReasonTransactionConflict}: 0.3}
+	case 6:
+		return launch.Injections{pick(transient): rate(0.3, 0.6, 0.9)}
 	case 7:
 		return launch.Injections{pick(persistent): rate(0.02, 0.1, 0.3, 0.8)}
 	case 0:

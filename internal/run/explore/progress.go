@@ -25,7 +25,9 @@ func (p *Progress) Summary() string {
 	if p.Passed == 1 {
 		text = "1 run"
 	}
-	if p.commits+p.aborts == 0 {
+	if p.Passed == 0 {
+		text += " passed."
+	} else if p.commits+p.aborts == 0 {
 		text += " passed, but none began a hardware transaction."
 	} else {
 		text += fmt.Sprintf(" passed, with %d emulated commits and %d aborts.", p.commits, p.aborts)

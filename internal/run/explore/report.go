@@ -21,7 +21,11 @@ const maxOutputLines = 15
 // Report describes a failed run, and gives the commands that repeat it. flags
 // are the user's own that applied to every run, and argv is the program as typed.
 func (s *Search) Report(w io.Writer, o *Outcome, flags, argv []string) {
-	fmt.Fprintf(w, "tmrun: run %d of %d %s.\n", o.Run, s.Runs, o.Failure)
+	total := ""
+	if s.Runs != 0 {
+		total = fmt.Sprint(" of ", s.Runs)
+	}
+	fmt.Fprintf(w, "tmrun: run %d%s %s.\n", o.Run, total, o.Failure)
 	if output := strings.TrimRight(o.Output, "\n"); output != "" {
 		lines := strings.Split(output, "\n")
 		if len(lines) > maxOutputLines {
@@ -35,7 +39,9 @@ func (s *Search) Report(w io.Writer, o *Outcome, flags, argv []string) {
 	for _, note := range o.Notes {
 		fmt.Fprintf(w, "\n%s\n", note)
 	}
-	fmt.Fprintf(w, "\n%s\n", o.verdict())
+	if !o.Overlong {
+		fmt.Fprintf(w, "\n%s\n", o.verdict())
+	}
 	if o.Unrepeatable {
 		fmt.Fprintln(w, "\nIt ended differently when it ran again alone, so it depends on something outside,\n"+
 			"such as a file that the runs share. Try --jobs 1.")
@@ -90,9 +96,13 @@ func (s *Search) commands(o *Outcome, flags, argv []string) []string {
 	if strings.HasPrefix(argv[0], "-") || !strings.Contains(argv[0], "/") {
 		argv = append([]string{"--"}, argv...) // it might pass for a flag or a command
 	}
+	cd := ""
+	if s.Dir != "" {
+		cd = "cd " + shellWord(s.Dir) + " && "
+	}
 	return []string{
-		"tmrun " + shellWords(slices.Concat(flags, argv)) + input,
-		"tmgdb " + shellWords(slices.Concat(flags, []string{"-ex", "catch exit", "-ex", "run" + input, "--args"}, argv)),
+		cd + "tmrun " + shellWords(slices.Concat(flags, argv)) + input,
+		cd + "tmgdb " + shellWords(slices.Concat(flags, []string{"-ex", "catch exit", "-ex", "run" + input, "--args"}, argv)),
 	}
 }
 

@@ -1,6 +1,7 @@
 package explore
 
 import (
+	"bufio"
 	"cmp"
 	"context"
 	"errors"
@@ -36,6 +37,8 @@ type Outcome struct {
 
 	Failure  string // such as "exited with status 1"; empty if the run passed
 	Livelock bool
+	// Overlong says that the run passed its limit before any had ended, and so may be no livelock.
+	Overlong bool
 	Output   string   // the end of what the program wrote
 	Notes    []string // what tmrun would have said
 	// Unrepeatable says that the run ended differently when it was made again alone.
@@ -45,8 +48,10 @@ type Outcome struct {
 	Shrunk *Shrinking
 	Story  *story.Story
 
-	stuck   bool
-	crashAt uint64
+	stuck    bool
+	crashAt  uint64
+	running  int  // threads, if it is stuck
+	hopeless bool // one of which fails every transaction
 }
 
 // maxOutput is how much of a run's output is kept.
@@ -78,10 +83,12 @@ func (s *Search) tryRigged(ctx context.Context, run int, options launch.Emulator
 		return nil, err
 	}
 	outcome, copied := &Outcome{Run: run, Options: options, helpers: callsite.NewHelpers(s.Helpers)}, make(chan struct{})
+	expected := false
 	go func() {
 		defer close(copied)
 		defer reader.Close()
 		var output tail
+		expected = s.Expect == nil || s.Expect.MatchReader(bufio.NewReader(io.TeeReader(reader, &output)))
 		_, _ = io.Copy(&output, reader) // neither end can fail
 		outcome.Output = string(output)
 	}()
@@ -98,6 +105,9 @@ func (s *Search) tryRigged(ctx context.Context, run int, options launch.Emulator
 	s.files <- files
 	writer.Close()
 	<-copied
+	if outcome.Failure == "" && !expected {
+		outcome.Failure = "printed nothing that matches --expect"
+	}
 	return outcome, cmp.Or(ctx.Err(), err)
 }
 
@@ -148,6 +158,7 @@ func (o *Outcome) emulate(ctx context.Context, config kernel.Config, files *symb
 			o.Failure = "did not end"
 		}
 		o.stuck = true
+		o.survey(stuck.Tasks)
 		o.note(stuck, rig == nil)
 		return nil
 	case status.Signaled():

@@ -10,20 +10,23 @@ import (
 )
 
 // AdoptGoTest makes a command line from "go test -exec" into one for --test that
-// will still work when go test has deleted its binary. It leaves any other alone.
-func AdoptGoTest(argv []string, opts *Options) (adopted bool, err error) {
+// will still work when go test has deleted its binary. It returns the directory that
+// go test has chosen. It leaves any other command line alone, and returns "".
+func AdoptGoTest(argv []string, opts *Options) (dir string, err error) {
 	if !program.StartedByGoTest(argv) {
-		return false, nil
+		return "", nil
 	}
 	// go test puts its own tools first, which the shell that repeats the run will not.
 	if first, rest, _ := strings.Cut(os.Getenv("PATH"), ":"); exists(filepath.Join(first, "gofmt")) && rest != "" {
 		if err := os.Setenv("PATH", rest); err != nil {
-			return false, err
+			return "", err
 		}
 	}
 	opts.Test = true
-	argv[0], err = program.Keep(argv[0])
-	return true, err
+	if argv[0], err = program.Keep(argv[0]); err != nil {
+		return "", err
+	}
+	return os.Getwd()
 }
 
 func exists(path string) bool {
