@@ -36,9 +36,10 @@ type chooser struct {
 	// byCell has the indexes of the steps that touch each cell.
 	byCell map[*cell][]int
 
-	leads  leads
-	chosen int
-	seen   map[sameness]int
+	leads     leads
+	chosen    int
+	threshold float64
+	seen      map[sameness]int
 }
 
 // Steps of one sameness are the same code doing the same thing again.
@@ -58,6 +59,9 @@ func choose(steps []*step) {
 		return
 	}
 	c := newChooser(steps)
+	if c.threshold = uninteresting; len(steps) <= 2*MaxRows { // so little is left out that it may as well be less
+		c.threshold /= 4
+	}
 	c.noteInterruptions()
 	c.noteOddities()
 	for len(c.leads) > 0 && c.chosen < MaxRows {
@@ -86,7 +90,7 @@ func newChooser(steps []*step) *chooser {
 }
 
 func (c *chooser) note(s *step, interest float64) {
-	if s != nil && !s.key && interest >= uninteresting {
+	if s != nil && !s.key && interest >= c.threshold {
 		heap.Push(&c.leads, lead{s, interest})
 	}
 }

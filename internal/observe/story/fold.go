@@ -99,7 +99,7 @@ func (f *folder) continuing(a *actor) *step {
 // pause notes the first switch since an actor's latest step, unless it was only waiting.
 func (f *folder) pause(e *event) {
 	latest := f.latest[e.actor]
-	if (latest == nil || latest == f.last() && !latest.spins()) && !slices.ContainsFunc(f.paused, func(s *step) bool { return s.actor == e.actor }) {
+	if latest != nil && latest == f.last() && !latest.spins() && !slices.ContainsFunc(f.paused, func(s *step) bool { return s.actor == e.actor }) {
 		f.paused = append(f.paused, &step{event: *e})
 	}
 }
@@ -145,8 +145,10 @@ func (f *folder) access(e *event) {
 	_, _, internal := e.variable.part()
 	ours := e.variable.known() || e.cell.own
 	switch {
-	case !e.variable.known() && e.value == e.newest && (e.cell.rewritten|e.cell.notable)&e.bytes == 0 && !isContainer(e.callee):
+	case isThreadCall(e.callee):
+	case e.variable.incidental() && e.value == e.newest && (e.cell.rewritten|e.cell.notable)&e.bytes == 0 && !isContainer(e.callee):
 		// It is private, or was only handed over, as a closure is.
+	case e.cell.late&e.bytes != 0 && e.actor.space.isGo && inGoLibrary(e.variable.name):
 	case isRuntime(e.callee) && (f.undoing[e.actor] && e.kind == Write && e.attempt == nil || internal && !isContainer(e.callee)):
 	case isContainer(e.callee) && e.call != nil, ours && (internal && e.callee != "" || e.call != nil && !transparent(e)):
 		f.called(e)
@@ -175,7 +177,12 @@ func (f *folder) direct(e *event) {
 
 func (f *folder) called(e *event) {
 	s := f.calls[e.actor]
-	same := s != nil && s == f.latest[e.actor] && s.call == e.call && s.callee == e.callee && s.at.source.Line == e.at.source.Line
+	// A call may have been inlined as far as its slow path.
+	same := s != nil && s == f.latest[e.actor] && s.at.source.Line == e.at.source.Line &&
+		(s.call == e.call && s.callee == e.callee || s.call == nil && e.call != nil && s.variable.start() == e.variable.start())
+	if same {
+		e.callee = s.callee
+	}
 	if !same || s != f.continuing(e.actor) {
 		s = f.push(e)
 		s.kind, s.times, s.resumed, f.calls[e.actor] = Call, 1, same, s

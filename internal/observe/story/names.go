@@ -59,6 +59,12 @@ func (v *variable) part() (path string, t *symbols.Type, internal bool) {
 	return path, t, false
 }
 
+// incidental reports whether the variable is less the program's than its compiler's or a library's.
+func (v *variable) incidental() bool {
+	path, t, _ := v.part()
+	return !v.known() || t.Reference || t.Name == "pthread_t" || strings.Contains(path, "._M_")
+}
+
 func opaque(t *symbols.Type) bool { return t.Kind == symbols.Struct && callsite.Opaque(t) }
 
 // wrapper matches the opaque types that only hold a value.
@@ -113,7 +119,7 @@ func global(at address, size int) *variable {
 	v, s := &variable{address: at, size: size}, at.space
 	switch name := s.names.Global(s.symbols, at.addr); {
 	case name == "":
-	case name == varname.Runtime, name == varname.GoRuntime, s.isGo && callsite.Library(symbols.Location{Function: strings.TrimLeft(name, "*"), File: ".go"}):
+	case name == varname.Runtime, name == varname.GoRuntime, s.isGo && inGoLibrary(name):
 		v.hidden = true
 	default:
 		v.name, v.global = name, true
@@ -125,6 +131,11 @@ func global(at address, size int) *variable {
 		}
 	}
 	return v
+}
+
+// inGoLibrary reports whether a name starts with that of a standard package.
+func inGoLibrary(name string) bool {
+	return strings.Contains(name, ".") && callsite.Library(symbols.Location{Function: strings.TrimLeft(name, "*"), File: ".go"})
 }
 
 // reach is like at, but looks for a way from the actor's variables to memory that has no name yet.
@@ -267,21 +278,43 @@ func isRuntime(function string) bool {
 // isContainer reports whether it is of those that runtime/tm has below it.
 func isContainer(function string) bool { return strings.HasPrefix(function, runtimePackage+"/") }
 
+// isThreadCall reports whether a function starts or joins a thread, whose column shows that.
+func isThreadCall(function string) bool {
+	return strings.Contains(function, "pthread_create") || strings.Contains(function, "pthread_join") || strings.HasPrefix(function, "std::thread::")
+}
+
 var allocators = regexp.MustCompile(`^(_*(libc_)?(m|c|aligned_)alloc|operator new|_Zn[wa]|runtime\.(new|make|malloc))`)
 
 func isAllocator(function string) bool {
 	return allocators.MatchString(function)
 }
 
-var clutter = regexp.MustCompile(`<[^<>]*>|\[[^\[\]]*\]|\(\*|\)|@.*|^_+(GI_+|libc_)?|^[\w.-]+/|_fast(32|64|str)(ptr)?$`)
+var receiver = regexp.MustCompile(`\.\(\*(\w+)\)`)
+
+var clutter = regexp.MustCompile(`<[^<>]*>|\[[^\[\]]*\]|\(anonymous namespace\)::|@.*|^__+(GI_+|libc_)?|^[\w.-]+/|_fast(32|64|str)(ptr)?$`)
+
+// goOperations has the prefixes of the functions that Go's compiler calls for an operation.
+var goOperations = [][2]string{
+	{"mapaccess", "look up"}, {"mapassign", "assign in"}, {"mapdelete", "delete from"}, {"mapIter", "range over"}, {"closechan", "close"},
+	{"chansend", "send"}, {"selectnbsend", "try to send"}, {"chanrecv", "receive"}, {"selectnbrecv", "try to receive"}, {"selectgo", "select"},
+	{"growslice", "append"}, {"memmove", "copy"}, {"gopanic", "panic"},
+}
+
+// calleeName is [shortName], but in the source's terms.
+func calleeName(function string) string {
+	for _, operation := range goOperations {
+		if strings.HasPrefix(function, "runtime."+operation[0]) {
+			return operation[1]
+		}
+	}
+	return shortName(function)
+}
 
 // shortName drops a function's path, type arguments and decorations.
 func shortName(function string) string {
-	if !strings.Contains(function, ".(") {
-		function, _, _ = strings.Cut(function, "(")
-	}
 	for before := ""; before != function; {
-		before, function = function, clutter.ReplaceAllString(function, "")
+		before, function = function, clutter.ReplaceAllString(receiver.ReplaceAllString(function, ".$1"), "")
 	}
+	function, _, _ = strings.Cut(function, "(")
 	return function
 }

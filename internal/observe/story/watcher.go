@@ -1,9 +1,9 @@
 package story
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
-	"slices"
 
 	"github.com/powertm/powertm/htm"
 	"github.com/powertm/powertm/internal/machine/kernel"
@@ -70,12 +70,14 @@ type watcher struct {
 	actors  map[actorKey]*actor
 	running map[*power.CPU]*actor // the latest on each
 	order   []*actor
-	lastOwn *actor // the latest to run the program's own code
+	// lastOwn has the latest to run the program's own code on each thread, and under nil on any.
+	lastOwn map[*power.CPU]*actor
 
 	cpu   *power.CPU // of the latest instruction
 	space *space
 	g     uint64
 	actor *actor // nil in Go's scheduler
+	noted bool   // it is in lastOwn
 
 	on, partial bool
 	planned     bool   // the latest instruction was within the schedule
@@ -92,7 +94,8 @@ type actorKey struct {
 func newWatcher(run *Run, p *program) *watcher {
 	w := &watcher{
 		run: run, program: p, player: schedule.NewPlayer(run.Schedule), firstTurn: len(run.Schedule),
-		spaces: map[*memory.Space]*space{}, actors: map[actorKey]*actor{}, running: map[*power.CPU]*actor{},
+		spaces: map[*memory.Space]*space{}, actors: map[actorKey]*actor{},
+		running: map[*power.CPU]*actor{}, lastOwn: map[*power.CPU]*actor{},
 	}
 	for length := 0; w.firstTurn > 1 && length < beforeTheRota; w.firstTurn-- {
 		length += run.Schedule[w.firstTurn-1].Length
@@ -143,7 +146,7 @@ func (w *watcher) Executing(c *power.CPU, pc uint64, word uint32) {
 	}
 	at := w.space.place(pc)
 	if g := c.GPR[goroutineRegister]; at.isGo && g != w.g {
-		w.g, w.actor = g, w.goroutine(g)
+		w.g, w.actor, w.noted = g, w.goroutine(g), false
 		w.running[c] = w.actor
 	}
 	w.planned = w.inSchedule()
@@ -151,8 +154,8 @@ func (w *watcher) Executing(c *power.CPU, pc uint64, word uint32) {
 	if a == nil {
 		return
 	}
-	if a.move(at, c); at.own {
-		w.lastOwn = a
+	if a.move(at, c); at.own && !w.noted {
+		w.lastOwn[c], w.lastOwn[nil], w.noted = a, a, true
 	}
 	if a.cpu, a.word, a.abortedAt = c, word, nil; word == mark.Instruction {
 		w.marked(a)
@@ -167,7 +170,7 @@ func (w *watcher) switchTo(c *power.CPU) {
 	if w.spaces[c.Space] == nil {
 		w.spaces[c.Space] = w.program.space(len(w.spaces), c.Space, task)
 	}
-	w.cpu, w.space, w.g, w.actor = c, w.spaces[c.Space], 0, nil
+	w.cpu, w.space, w.g, w.actor, w.noted = c, w.spaces[c.Space], 0, nil, false
 	if w.space.task = task; !w.space.isGo {
 		w.actor = w.actorFor(actorKey{w.space, uint64(c.ID), false})
 	}
@@ -197,14 +200,7 @@ func (w *watcher) actorFor(key actorKey) *actor {
 }
 
 // culprit returns the actor that ended the run, or nil if none has run the program's own code.
-func (w *watcher) culprit() *actor {
-	for _, a := range slices.Backward(w.order) {
-		if a.cpu == w.cpu && a.own != nil && (a == w.lastOwn || !a.space.isGo) {
-			return a
-		}
-	}
-	return w.lastOwn
-}
+func (w *watcher) culprit() *actor { return cmp.Or(w.lastOwn[w.cpu], w.lastOwn[nil]) }
 
 // Accessed implements [power.AccessTracer].
 func (w *watcher) Accessed(_ *power.CPU, x *power.Transfer) {

@@ -63,7 +63,7 @@ func (s *step) row(names *namer) Row {
 	case Abort:
 		r.Reason, r.Forced, r.FallsBack = s.reason, s.forced, s.fallsBack
 	case Call, Switch, End:
-		r.Callee = shortName(s.callee)
+		r.Callee = calleeName(s.callee)
 	case Begin, Commit:
 	}
 	return r

@@ -6,9 +6,6 @@ import (
 	"github.com/powertm/powertm/internal/run/launch"
 )
 
-// simplerTries is how many other seeds get the chance to fail with fewer reorderings.
-const simplerTries = 32
-
 // A retrial holds on to the latest of some variations of a run that has failed.
 type retrial struct {
 	search *Search
@@ -61,20 +58,6 @@ func (s *Search) blame(ctx context.Context, failed *Outcome) (*Outcome, error) {
 	}
 	if *r.failed.Options.Reorderings != r.failed.Reorderings {
 		r.fails(limitedTo(r.failed.Reorderings))
-	}
-	return r.failed, r.err
-}
-
-// fewerReorderings tries other seeds. One reordering that is enough by itself is the
-// root of the trouble. And all that a plain race needed may have been the change in timing.
-func (s *Search) fewerReorderings(ctx context.Context, failed *Outcome) (*Outcome, error) {
-	r := retrial{search: s, ctx: ctx, failed: failed}
-	first := *failed.Options.Seed + 1
-	for seed := first; seed < first+simplerTries && r.failed.Reorderings > 0; seed++ {
-		fewer := min(r.failed.Reorderings-1, 1)
-		if r.fails(func(o *launch.EmulatorOptions) { o.Seed, o.Reorderings = &seed, &fewer }) && fewer > 0 {
-			r.fails(limitedTo(0))
-		}
 	}
 	return r.failed, r.err
 }

@@ -83,21 +83,11 @@ func (s *Search) Run(ctx context.Context) (*Outcome, error) {
 	if s.Found != nil {
 		s.Found(failed)
 	}
-	simpler, err := s.lookInto(ctx, failed)
+	simpler, err := s.explain(ctx, failed)
 	if ctx.Err() != nil {
 		return failed, nil
 	}
 	return simpler, err
-}
-
-func (s *Search) lookInto(ctx context.Context, failed *Outcome) (_ *Outcome, err error) {
-	if failed, err = s.blame(ctx, failed); err == nil && !failed.Unrepeatable {
-		failed, err = s.fewerReorderings(ctx, failed)
-	}
-	if err != nil || failed.Unrepeatable {
-		return failed, err
-	}
-	return s.explain(ctx, failed)
 }
 
 func (s *Search) find(ctx context.Context) (*Outcome, error) {

@@ -59,40 +59,49 @@ func (s *Search) symptom(o *Outcome) symptom {
 
 // explain shrinks a failed run for as long as ShrinkTime allows, and tells its story.
 func (s *Search) explain(ctx context.Context, failed *Outcome) (*Outcome, error) {
-	options, recorder := failed.Options, schedule.NewRecorder()
-	if failed.Livelock {
-		options.MaxWork = shortLivelock
-		if s.first != nil {
-			options.MaxWork += 4 * s.first.Work
-		}
-		options.MaxWork = min(options.MaxWork, failed.Options.MaxWork)
-	}
-	recorded, err := s.tryRigged(ctx, failed.Run, options, &rig{direct: func(c *kernel.Config) { c.Recorder = recorder }})
-	if err != nil || recorded.Failure != failed.Failure {
+	recorded, err := s.record(ctx, failed)
+	if err != nil || failed.Unrepeatable {
 		return failed, err
 	}
-	options.Schedule = recorder.Schedule()
-	options.MaxWork = min(failed.Options.MaxWork, 4*recorded.Work)
-	if !failed.Livelock {
-		options.MaxWork = min(failed.Options.MaxWork, options.MaxWork+spinningRoom)
-	}
-
-	shrunk, err := s.shrink(ctx, failed, options)
+	shrunk, err := s.shrink(ctx, failed, recorded)
 	if err != nil {
 		return nil, err
 	}
-	told := options
+	simplest, err := s.blame(ctx, cmp.Or(shrunk, failed))
+	if err != nil {
+		return nil, err
+	}
+	told := simplest.Options
 	if shrunk != nil {
-		shrunk.Sites, shrunk.Shrunk = failed.Sites, &Shrinking{tally(options.Schedule), tally(shrunk.Options.Schedule)}
-		failed, told = shrunk, shrunk.Options
+		simplest.Shrunk = &Shrinking{tally(recorded.Schedule), tally(told.Schedule)}
+	} else if told, err = s.record(ctx, simplest); err != nil {
+		return nil, err
 	}
-	if failed.Livelock && s.first != nil { // the rest is more of the same
-		told.MaxWork = options.MaxWork
-	} else {
-		told.MaxWork = failed.Options.MaxWork
+	if told.MaxWork = failed.Options.MaxWork; failed.Livelock && s.first != nil { // the rest is more of the same
+		told.MaxWork = recorded.MaxWork
 	}
-	failed.Story, err = s.tell(ctx, failed, told)
-	return failed, err
+	simplest.Sites = failed.Sites
+	simplest.Story, err = s.tell(ctx, simplest, told)
+	return simplest, err
+}
+
+// record returns options that repeat a run by its schedule, with a limit on work
+// that suits runs like it. It notes whether the run can be repeated at all.
+func (s *Search) record(ctx context.Context, failed *Outcome) (launch.EmulatorOptions, error) {
+	options, recorder := failed.Options, schedule.NewRecorder()
+	if failed.Livelock {
+		options.MaxWork = min(options.MaxWork, shortLivelock+4*cmp.Or(s.first, &Outcome{}).Work)
+	}
+	again, err := s.tryRigged(ctx, failed.Run, options, &rig{direct: func(c *kernel.Config) { c.Recorder = recorder }})
+	if err != nil {
+		return options, err
+	}
+	failed.Unrepeatable = failed.Unrepeatable || again.Failure != failed.Failure
+	if options.Schedule, options.MaxWork = recorder.Schedule(), 4*again.Work; !failed.Livelock {
+		options.MaxWork += spinningRoom
+	}
+	options.MaxWork = min(options.MaxWork, failed.Options.MaxWork)
+	return options, nil
 }
 
 // shrink returns nil if it finds no schedule that repeats the failure.
@@ -112,13 +121,11 @@ func (s *Search) shrink(ctx context.Context, failed *Outcome, options launch.Emu
 			continue
 		}
 		if trial.MaxWork = failed.Options.MaxWork; !trial.Schedule.Weak() {
-			trial.Memory, trial.Reorderings = launch.SequentialMemory, nil
+			sequential(&trial)
 		}
 		shrunk, err := s.try(ctx, failed.Run, trial)
-		if err == nil && s.symptom(shrunk) == want {
-			return s.blame(ctx, shrunk)
-		} else if err != nil {
-			return nil, err
+		if err != nil || s.symptom(shrunk) == want {
+			return shrunk, err
 		}
 	}
 	return nil, ctx.Err()

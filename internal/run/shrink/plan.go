@@ -99,6 +99,17 @@ func (p plan) withoutChoices(drop func(n int, c choice) bool) plan {
 	})
 }
 
+// weakOnly returns the plan with sequential memory outside a range of steps.
+func (p plan) weakOnly(start, end int) plan {
+	return p.edited(func(i int, s *step) {
+		if i < start || i >= end {
+			s.Ordering, s.choices = schedule.Ordering{}, slices.DeleteFunc(slices.Clone(s.choices), choice.reorders)
+		}
+	})
+}
+
+func (c choice) reorders() bool { return c.kind == schedule.Stale || c.kind == schedule.Backdate }
+
 func (p plan) choices() (n int) {
 	for _, s := range p {
 		n += len(s.choices)

@@ -27,6 +27,10 @@ func Shrink(ctx context.Context, s schedule.Schedule, trial Trial) schedule.Sche
 		before := cost(sh.best)
 		sh.dropWholeKinds()
 		sh.dropTail()
+		if sh.best.Weak() { // of which few matter, and none survives an edit of its step
+			sh.dropChoices()
+			sh.shortenWeakness()
+		}
 		sh.dropSteps()
 		sh.dropChoices()
 		sh.readSooner()
@@ -86,19 +90,43 @@ func (sh *shrinker) try(p plan) bool {
 // dropWholeKinds tries the largest cuts, of which most runs allow several.
 func (sh *shrinker) dropWholeKinds() {
 	sh.try(sh.plan[:1])
-	sequential := sh.plan.withoutChoices(func(_ int, c choice) bool { return c.kind == schedule.Stale || c.kind == schedule.Backdate })
-	if !sh.try(sequential.edited(func(_ int, s *step) { s.Ordering = schedule.Ordering{} })) && sh.best.Weak() {
-		// One long spell of weak order lets steps come together that pauses had kept apart.
-		sh.try(sh.plan.edited(func(_ int, s *step) { s.Ordering = schedule.Ordering{Weak: s.Weak || s.until != visit{}} }))
+	if sh.best.Weak() && !sh.try(sh.plan.weakOnly(0, 0)) {
+		sh.try(sh.plan.withoutChoices(func(_ int, c choice) bool { return c.kind == schedule.Backdate }))
+		sh.shortenWeakness()
 	}
 	for kind := range schedule.Kind(schedule.Kinds) {
 		sh.try(sh.plan.withoutChoices(func(_ int, c choice) bool { return c.kind == kind }))
 	}
 }
 
+// shortenWeakness keeps weak order to as few steps as it can, because those are slow to run.
+func (sh *shrinker) shortenWeakness() {
+	const fewSteps = 16
+	reorders := func(s step) bool { return slices.ContainsFunc(s.choices, choice.reorders) }
+	start, end := 0, len(sh.plan)
+	for end > 0 && !reorders(sh.plan[end-1]) {
+		end--
+	}
+	// Most often any one of many reorderings will do, so the first tries keep little.
+	for length, first := fewSteps, slices.IndexFunc(sh.plan, reorders); first+length < end; length *= 4 {
+		if sh.try(sh.plan.weakOnly(first-length, first+length)) {
+			start, end = first-length, first+length
+		} else if sh.try(sh.plan.weakOnly(end-length, end)) {
+			start = end - length
+		} else {
+			continue
+		}
+		break
+	}
+	// One long spell lets steps come together that pauses had kept apart.
+	sh.try(sh.plan.edited(func(i int, s *step) {
+		s.Ordering = schedule.Ordering{Weak: start <= i && i < end && (s.Weak || s.until != visit{}) && i > 0}
+	}))
+}
+
 // dropTail looks for the step after which the damage is done.
 func (sh *shrinker) dropTail() {
-	for passes := 1; passes+1 < len(sh.plan); {
+	for passes := 1; passes+1+len(sh.plan)/32 < len(sh.plan); {
 		if middle := (passes + len(sh.plan)) / 2; !sh.try(sh.plan[:middle]) {
 			passes = middle
 		}
