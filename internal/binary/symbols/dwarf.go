@@ -151,6 +151,14 @@ type scope struct {
 	ranges    [][2]uint64
 	children  []*scope
 	variables []*dwarf.Entry
+	spans     []childSpan // by address; nil until childAt needs them
+}
+
+// A childSpan is one range of a scope's child.
+type childSpan struct {
+	low, high uint64
+	child     int
+	reach     uint64 // the highest end of this span and those before it
 }
 
 func (u *unit) readScopes() *scope {
@@ -194,19 +202,38 @@ func (u *unit) readChildren(r *dwarf.Reader, root, parent *scope, depth int) {
 	}
 }
 
-func (s *scope) contains(pc uint64) bool {
-	return slices.ContainsFunc(s.ranges, func(span [2]uint64) bool { return span[0] <= pc && pc < span[1] })
+// childAt returns the first child that holds pc, or nil.
+func (s *scope) childAt(pc uint64) *scope {
+	if s.spans == nil {
+		for i, child := range s.children {
+			for _, span := range child.ranges {
+				s.spans = append(s.spans, childSpan{low: span[0], high: span[1], child: i})
+			}
+		}
+		slices.SortFunc(s.spans, func(a, b childSpan) int { return cmp.Compare(a.low, b.low) })
+		for i, reach := 0, uint64(0); i < len(s.spans); i++ {
+			reach = max(reach, s.spans[i].high)
+			s.spans[i].reach = reach
+		}
+	}
+	first := len(s.children)
+	for i := sort.Search(len(s.spans), func(i int) bool { return s.spans[i].low > pc }) - 1; i >= 0 && pc < s.spans[i].reach; i-- {
+		if pc < s.spans[i].high {
+			first = min(first, s.spans[i].child)
+		}
+	}
+	if first == len(s.children) {
+		return nil
+	}
+	return s.children[first]
 }
 
 // scopesAt returns the scopes around pc, from the function inwards.
 func (u *unit) scopesAt(pc uint64) (path []*scope) {
 	for s := u.root(); s != nil; {
-		i := slices.IndexFunc(s.children, func(child *scope) bool { return child.contains(pc) })
-		if i < 0 {
-			break
+		if s = s.childAt(pc); s != nil {
+			path = append(path, s)
 		}
-		s = s.children[i]
-		path = append(path, s)
 	}
 	return path
 }

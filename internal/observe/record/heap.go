@@ -68,7 +68,7 @@ func (r *Recorder) allocatorAt(t *thread, pc uint64) allocator {
 	if !h.followed {
 		return allocator{}
 	}
-	f, _ := r.space(t).symbols.FunctionAt(pc)
+	f, _ := r.space(t).symbolsFor(pc).FunctionAt(pc)
 	if pc != f.Start && pc != f.LocalEntry {
 		return allocator{}
 	}

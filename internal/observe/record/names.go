@@ -32,17 +32,20 @@ type names struct {
 type space struct {
 	*names
 	memory  *memory.Space
-	changes memory.CodeChanges // when symbols was made
-	symbols *symbols.Process
+	changes memory.CodeChanges  // when symbols was made
+	symbols *symbols.Process    // see symbolsFor
+	used    map[uint64]fileView // the regions of code that have been looked into, by address
+	removed uint64              // of the memory's CodeChanges, when used was last checked
 
-	codes     map[uint64]*code  // see codeAt
-	helpers   map[function]bool // those that have returned with a transaction open
-	generated generatedCode
-	sanitized answer
-	contents  map[uint64]contents // by function; see contentsOf
-	endings   map[uint64][]uint64 // see ends
-	variables callsite.Namer
-	heap      heap
+	codes       map[uint64]*code  // see codeAt
+	helpers     map[function]bool // those that have returned with a transaction open
+	generated   generatedCode
+	sanitized   answer
+	sanitizedAt int                 // see WatchSanitizers
+	contents    map[uint64]contents // by function; see contentsOf
+	endings     map[uint64][]uint64 // see ends
+	variables   callsite.Namer
+	heap        heap
 }
 
 // A place is where a thread stands.
@@ -52,26 +55,69 @@ type place struct {
 	ways  ways // of an access
 }
 
-// space returns the names of the thread's address space, as its code is now mapped.
+// space returns the names of the thread's address space.
 func (n *names) space(t *thread) *space {
-	if s := t.space; s != nil && s.memory == t.cpu.Space && s.changes == s.memory.CodeChanges() {
-		return s
+	s := t.space
+	if s == nil || s.memory != t.cpu.Space {
+		if s = n.spaces[t.cpu.Space]; s == nil {
+			s = &space{names: n, memory: t.cpu.Space}
+			s.generated = generatedCode{names: symbols.NewPerfMap(t.task.PID(), n.started), unnamed: map[uint64]bool{}}
+			s.reset()
+			n.spaces[t.cpu.Space] = s
+		}
+		t.space = s
 	}
-	s, changes := n.spaces[t.cpu.Space], t.cpu.Space.CodeChanges()
-	if s == nil {
-		s = &space{names: n, memory: t.cpu.Space}
-		s.generated = generatedCode{names: symbols.NewPerfMap(t.task.PID(), n.started), unnamed: map[uint64]bool{}}
-		n.spaces[t.cpu.Space] = s
+	if removed := s.memory.CodeChanges().Removed; removed != s.removed {
+		if s.removed = removed; s.hasLostFile() {
+			s.reset()
+		}
 	}
-	if s.symbols == nil || s.changes.Removed != changes.Removed {
-		s.codes, s.helpers, s.contents, s.endings = map[uint64]*code{}, map[function]bool{}, map[uint64]contents{}, map[uint64][]uint64{}
-		s.variables = callsite.Namer{}
-	}
-	if s.symbols == nil || s.changes != changes {
-		s.symbols, s.changes, s.sanitized = n.files.Remap(symbols.Mappings(t.task.Mappings())), changes, answer{}
-	}
-	t.space = s
 	return s
+}
+
+func (s *space) reset() {
+	s.codes, s.helpers, s.contents, s.endings = map[uint64]*code{}, map[function]bool{}, map[uint64]contents{}, map[uint64][]uint64{}
+	s.variables, s.used = callsite.Namer{}, map[uint64]fileView{}
+	s.remap()
+}
+
+func (s *space) remap() {
+	var mappings []symbols.Mapping
+	for _, r := range s.memory.Regions() {
+		mappings = append(mappings, symbols.Mapping{Start: r.Start, End: r.End, Offset: r.Offset, Path: r.Name})
+	}
+	s.symbols, s.changes = s.files.Remap(mappings), s.memory.CodeChanges()
+}
+
+// A fileView says which file a region shows, and where that would start.
+type fileView struct {
+	path   string
+	origin uint64
+}
+
+func viewOf(r memory.Region) fileView { return fileView{r.Name, r.Start - r.Offset} }
+
+// symbolsFor returns the symbols, which know of the file at addr if there is one.
+// Mappings are read again only for a file that is used, so the others cost nothing.
+func (s *space) symbolsFor(addr uint64) *symbols.Process {
+	if r, ok := s.memory.RegionAt(addr); ok && !r.IsAnonymous() && s.used[r.Start] != viewOf(r) {
+		if s.changes != s.memory.CodeChanges() {
+			s.remap()
+		}
+		if r.Access&memory.Execute != 0 {
+			s.used[r.Start] = viewOf(r)
+		}
+	}
+	return s.symbols
+}
+
+func (s *space) hasLostFile() bool {
+	for start, view := range s.used {
+		if r, _ := s.memory.RegionAt(start); viewOf(r) != view {
+			return true
+		}
+	}
+	return false
 }
 
 // place returns the program's own line behind the instruction at pc. Each

@@ -2,6 +2,7 @@ package record
 
 import (
 	"fmt"
+	"math/bits"
 	"path"
 	"regexp"
 	"slices"
@@ -26,6 +27,12 @@ func WatchSanitizers(k *kernel.Kernel, warn func(string)) {
 		}
 		t := r.thread(e.CPU)
 		s := r.space(t)
+		// A library may bring one in, but a program that loads thousands must not pay for each.
+		const often = 256
+		loads := s.memory.CodeChanges().Added
+		if stage := int(min(loads, often)) + bits.Len64(loads); stage != s.sanitizedAt {
+			s.sanitized, s.sanitizedAt = answer{}, stage
+		}
 		if !s.sanitized.get(func() bool { return isSanitized(t.task) }) {
 			return
 		}

@@ -85,7 +85,7 @@ func (c *code) generated() bool { return c.calls[0].Module == "" }
 
 func (s *space) newCode(key uint64) *code {
 	pc, calling := key&^returnAddress, key&returnAddress
-	c := &code{pc: pc, step: s.symbols.StepAt(pc-calling, calling != 0)}
+	c := &code{pc: pc, step: s.symbolsFor(pc).StepAt(pc-calling, calling != 0)}
 	locations := s.symbols.Expand(pc - calling)
 	if locations[0].Module == "" {
 		locations[0], c.named = s.nameGenerated(pc-calling), s.generated.version

@@ -56,7 +56,7 @@ func (s *space) describe(t touch) trace.Access {
 	if t.at != nil {
 		a.At, way = t.at.stack, t.at.ways[count(t.nearStack)].Way
 	}
-	if a.Variable = cmp.Or(way.Owner, s.variables.Global(s.symbols, t.addr)); a.Variable != "" {
+	if a.Variable = cmp.Or(way.Owner, s.variables.Global(s.symbolsFor(t.addr), t.addr)); a.Variable != "" {
 		return a
 	}
 	block := s.heap.Find(t.addr)
