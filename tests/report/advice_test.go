@@ -1,6 +1,7 @@
 package report
 
 import (
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -88,8 +89,8 @@ func TestAdviceInC(t *testing.T) {
 		})
 	}
 
-	t.Run("what the winner goes on to do", func(t *testing.T) {
-		for name, variable := range map[string]string{"list": "].next", "twice": "total.n"} {
+	t.Run("what each side goes on to do", func(t *testing.T) {
+		for name, variable := range map[string]string{"list": "].next", "found": "].next", "twice": "total.n"} {
 			r := run(t, before, name)
 			if c := r.Conflicts[0]; c.Sharing != "true" || !strings.HasSuffix(c.Own.Variable, variable) || strings.HasPrefix(r.Advice[0], "Pad") {
 				t.Errorf("%s: %+v, %q", name, c, r.Advice)
@@ -122,8 +123,12 @@ func TestAdviceInGo(t *testing.T) {
 			t.Errorf("%s: %q", name, r.Advice)
 		}
 	}
-	if r := run(t, "--method", "ml_wt", program, "shared"); r.given(t, "Use main.account.balance later") == "" {
-		t.Errorf("in software: %q", r.Advice)
+	native := filepath.Join(t.TempDir(), "trace")
+	tmrun(t, "--trace", native, "--method", "ml_wt", testenv.BuildGo(t, "", "./testdata/advice"), "overtaken")
+	for _, r := range []report{run(t, "--method", "ml_wt", program, "overtaken"), readBack(t, native)} {
+		if len(r.Conflicts) == 0 || r.Conflicts[0].Own.Variable != "main.account.balance" {
+			t.Errorf("in software: %+v", r.Conflicts)
+		}
 	}
 	r := run(t, program, "allocating")
 	follow(t, r, run(t, program, "allocating", "followed"), "Move the allocation at main.go:")

@@ -40,7 +40,7 @@ type Way struct {
 // type of the program's own with fields. Unlike the expression, it is the same
 // whichever pointer led there.
 func (w Way) Field() string {
-	if w.Type == nil || w.Type.Kind != symbols.Struct || w.Type.Name == "" || strings.Contains(w.Type.Name, "{") {
+	if w.Type == nil || w.Type.Kind != symbols.Struct || w.Type.Name == "" || strings.Contains(w.Type.Name, "{") || strings.HasPrefix(w.Type.Name, "noalg.") {
 		return ""
 	}
 	if member := w.Type.Member(w.Offset, Opaque); member != "" {
@@ -52,6 +52,9 @@ func (w Way) Field() string {
 // Name returns the field if there is one, or else the expression, or else the type.
 func (w Way) Name() string {
 	name := cmp.Or(w.Field(), w.Expression)
+	if name == "" && w.Type != nil && hasPrefix(w.Type.Name, []string{"internal/runtime/maps.", "noalg.map."}) {
+		return varname.Anonymous("map")
+	}
 	if name == "" && w.Type != nil && !strings.Contains(w.Type.Name, "{") && !hasPrefix(w.Type.Name, []string{"noalg.", "runtime.", "internal/"}) {
 		return varname.Anonymous(w.Type.Name)
 	}
@@ -91,7 +94,8 @@ func owner(stack []symbols.Location) string {
 func (n *Namer) through(process *symbols.Process, frame symbols.Frame, memory io.ReaderAt, addr, size uint64) Way {
 	search := variableSearch{memory, addr, size, strings.HasSuffix(frame.File, ".go")}
 	var best Way
-	for _, v := range process.Scope(frame, memory).Locals() {
+	locals := process.Scope(frame, memory).Locals()
+	for _, v := range locals {
 		way := search.through(v)
 		if way.Expression == "" && v.Err == nil && v.Type != nil && v.Type.Reference {
 			way = search.through(symbols.Var{Name: v.Name, Type: v.Type.Elem(), Addr: search.word(v, 0)})
@@ -105,6 +109,11 @@ func (n *Namer) through(process *symbols.Process, frame symbols.Frame, memory io
 	}
 	if best.Expression != "" || frame.Line == 0 {
 		return best
+	}
+	for _, v := range locals {
+		if way := search.throughMembers(v); way.Expression != "" {
+			return way
+		}
 	}
 	for _, g := range n.pointers.below(process, search) {
 		v, _ := process.DescribeUntil(g.addr, func(*symbols.Type) bool { return true })
@@ -165,13 +174,18 @@ func (s variableSearch) through(v symbols.Var) Way {
 		return Way{Expression: v.Name + memberPath(v.Type, s.addr-v.Addr), Type: v.Type, Offset: s.addr - v.Addr, Local: true}
 	}
 	element, start := v.Type.Elem(), s.word(v, 0)
-	offset, length := s.addr-start, uint64(0)
+	offset, length, isPointer := s.addr-start, uint64(0), v.Type.Kind == symbols.Pointer
+	if hasPrefix(v.Type.Underlying().Name, []string{"unique_ptr<", "shared_ptr<"}) {
+		element, isPointer = firstPointer(v.Type).Elem(), true
+	}
 	switch {
 	case v.Type.Kind == symbols.Struct && strings.Contains(v.Type.Underlying().Name, "vector<"):
 		element, length = firstPointer(v.Type).Elem(), s.word(v, 1)-start
 	case v.Type.Kind == symbols.GoSlice:
 		length = s.word(v, 1) * element.Size
-	case v.Type.Kind != symbols.Pointer:
+	case !isPointer:
+	case offset < element.Size && s.isGo && hasPrefix(element.Name, []string{"map<", "hchan<"}):
+		return Way{Expression: v.Name, Type: element, Offset: offset}
 	case offset < element.Size:
 		return s.fitting(Way{Expression: s.dereference(v.Name, memberPath(element, offset)), Type: element, Offset: offset})
 	case !s.isGo:
@@ -182,6 +196,42 @@ func (s variableSearch) through(v symbols.Var) Way {
 	}
 	offset %= element.Size
 	return s.fitting(Way{Expression: v.Name + "[]" + memberPath(element, offset), Type: element, Offset: offset})
+}
+
+// throughMembers tries the members of the struct that v is or points to, as in "table->slots[]".
+func (s variableSearch) throughMembers(v symbols.Var) Way {
+	if v.Err != nil || v.Type == nil {
+		return Way{}
+	}
+	if v.Type.Kind == symbols.Pointer {
+		return s.members(v.Type.Elem(), s.word(v, 0), func(path string) string { return s.dereference(v.Name, path) }, new(maxMembers))
+	}
+	if v.Bytes != nil {
+		return Way{}
+	}
+	return s.members(v.Type, v.Addr, func(path string) string { return v.Name + path }, new(maxMembers))
+}
+
+const maxMembers = 64
+
+func (s variableSearch) members(t *symbols.Type, addr uint64, name func(path string) string, budget *int) Way {
+	if t.Kind != symbols.Struct || t.Keyword == "union" || Opaque(t) {
+		return Way{}
+	}
+	for _, f := range t.Fields {
+		if *budget--; *budget < 0 {
+			break
+		}
+		prefix := strings.TrimSuffix("."+f.Name, ".")
+		way := s.members(f.Type, addr+f.Offset, func(path string) string { return name(prefix + path) }, budget)
+		if way.Expression == "" && f.Name != "" {
+			way = s.through(symbols.Var{Name: strings.TrimPrefix(name(prefix), "this->"), Type: f.Type, Addr: addr + f.Offset})
+		}
+		if way.Expression != "" && !way.Local {
+			return way
+		}
+	}
+	return Way{}
 }
 
 func (s variableSearch) dereference(pointer, path string) string {

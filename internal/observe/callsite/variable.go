@@ -92,5 +92,10 @@ func InGoRuntime(name string) bool {
 
 // Opaque reports whether a type's fields would mean nothing to its users.
 func Opaque(t *symbols.Type) bool {
-	return hasPrefix(t.Name, []string{"sync.", "sync/atomic.", "map<", "hchan<", "pthread_", "atomic<", "std::"}) || hasPrefix(t.Name, ownPackages)
+	if t.Kind != symbols.Struct {
+		return false
+	}
+	full := t.Underlying().String()
+	return hasPrefix(t.Name, []string{"sync.", "sync/atomic.", "map<", "hchan<", "pthread_", "atomic<"}) || hasPrefix(t.Name, ownPackages) || InGoRuntime(t.Name) ||
+		strings.HasPrefix(full, "std::") && !hasPrefix(full, []string{"std::array<", "std::pair<"})
 }

@@ -25,7 +25,7 @@ type conflict struct {
 	first              touch   // the access that won
 	firstPC            uint64
 	ownSpace, itsSpace *space
-	winner             *thread // nil once it has been judged
+	loser, winner      *thread // winner is nil once it has been judged
 
 	// The pair of accesses that best explains it so far.
 	own, other touch
@@ -39,7 +39,7 @@ func (r *Recorder) newConflict(loser *thread, event *power.Event) *conflict {
 	winner := r.thread(a.CPU)
 	c := &conflict{
 		held: touches{slices.Clone(loser.touches.list), slices.Clone(loser.touches.lines)}, line: event.Line.Addr,
-		firstPC: a.PC, ownSpace: r.space(loser), itsSpace: r.space(winner), winner: winner,
+		firstPC: a.PC, ownSpace: r.space(loser), itsSpace: r.space(winner), loser: loser, winner: winner,
 	}
 	c.first, c.OtherThread = newTouch(a, c.itsSpace.placeOf(winner, a)), uint32(a.CPU.ID)
 	c.own, c.other = touch{addr: event.Line.Load.Addr, size: uint8(event.Line.Load.Size)}, c.first // if a ROT had used up maxLines
@@ -104,6 +104,11 @@ func (c *conflict) judge() {
 }
 
 func (c *conflict) decide() {
+	if !c.isTrue() && c.winner != nil && c.winner != c.loser {
+		if next, ok := wouldFollow(c.own, c.other); ok {
+			c.own, c.score = next, c.score+sameBytes
+		}
+	}
 	if c.Sharing = trace.FalseSharing; c.isTrue() {
 		c.Sharing = trace.TrueSharing
 	}
@@ -119,6 +124,9 @@ func (c *conflict) decide() {
 
 // reviewAttempt is called at the end of each attempt, for the conflicts that the thread has won.
 func (t *thread) reviewAttempt(end trace.Kind) {
+	if end == trace.Commit {
+		tryFollowUps(t.touches.list)
+	}
 	t.review(func(c *conflict) bool {
 		c.considerAttempt()
 		c.attempts++

@@ -11,14 +11,17 @@ import (
 	"github.com/powertm/powertm/trace"
 )
 
-// ways holds how the variables at one place first led to memory that has no name.
-// The same code may be handed a local variable in one call, and the heap in the
-// next, so those near the stack and the rest have one each.
-type ways [2]struct {
-	callsite.Way
-	final bool
-	// region is that of the latest access, if that was to a global.
-	region uint64
+// ways holds what is known of the memory that one place accesses.
+type ways struct {
+	// to has how the variables there first led to memory that has no name. The same
+	// code may be handed a local variable in one call, and the heap in the next, so
+	// those near the stack and the rest have one each.
+	to [2]struct {
+		callsite.Way
+		final  bool
+		region uint64 // of the latest access, if that was to a global
+	}
+	followUps []followUp
 }
 
 func nearStack(a *power.Access) bool {
@@ -31,7 +34,7 @@ func nearStack(a *power.Access) bool {
 func (s *space) placeOf(t *thread, a *power.Access) *place {
 	const regionShift = 16
 	p := s.place(t, a.PC)
-	w := &p.ways[count(nearStack(a))]
+	w := &p.ways.to[count(nearStack(a))]
 	if w.final || w.region == a.Addr>>regionShift {
 		return p
 	}
@@ -54,7 +57,7 @@ func (s *space) describe(t touch) trace.Access {
 	a := trace.Access{Address: t.addr, Size: t.size, Write: t.write, Transactional: t.transactional}
 	var way callsite.Way
 	if t.at != nil {
-		a.At, way = t.at.stack, t.at.ways[count(t.nearStack)].Way
+		a.At, way = t.at.stack, t.at.ways.to[count(t.nearStack)].Way
 	}
 	if a.Variable = cmp.Or(way.Owner, s.variables.Global(s.symbolsFor(t.addr), t.addr)); a.Variable != "" {
 		return a
@@ -77,7 +80,8 @@ func (s *space) describe(t touch) trace.Access {
 		}
 	}
 	a.Variable, a.Allocated, a.Object = way.Name(), block.At, block.Start
-	if way.Type != nil {
+	// A pointer to a number does not say what that is a part of.
+	if way.Type != nil && (block.Size == 0 || way.Type.Kind == symbols.Struct || !strings.HasPrefix(a.Variable, "*")) {
 		a.Object = t.addr - way.Offset
 	}
 	return a

@@ -13,7 +13,9 @@ const maxHabits = 4096
 // habits learns from the order of events what a program does after an abort in
 // hardware. Advice about a retry loop rests on having seen that loop at work.
 type habits struct {
-	sites map[trace.Frame]*habit
+	sites     map[trace.Frame]*habit
+	last      *habit
+	lastStack *trace.Stack
 	// troubled holds the threads whose latest attempt in hardware aborted.
 	troubled map[uint32]*streak
 	fallen   int // how many of those have fallen back
@@ -65,6 +67,9 @@ func (h *habits) of(site trace.Frame) habit {
 }
 
 func (h *habits) site(e *trace.Event) *habit {
+	if h.last != nil && e.Site == h.lastStack {
+		return h.last
+	}
 	key := lineOf(e.Site.Top())
 	site := h.sites[key]
 	if site == nil {
@@ -73,6 +78,7 @@ func (h *habits) site(e *trace.Event) *habit {
 			h.sites[key] = site
 		}
 	}
+	h.last, h.lastStack = site, e.Site
 	return site
 }
 

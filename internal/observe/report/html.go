@@ -48,19 +48,19 @@ func (r *Report) WriteHTML(w io.Writer, t *Timeline) error {
 	}
 	advice, topics := r.suggest(sites, contentions), r.topics(sites, contentions)
 	return page.Execute(w, struct {
-		Program, Verdict, Omitted string
-		Emulated                  bool
-		Figures                   []figure
-		Topics                    []topic
-		Warnings                  []string
-		Advice                    []*suggestion
-		Sites                     []trace.Site
-		Meetings                  []*meeting
-		Timeline                  *timelineData
-		Style                     template.CSS
-		Script                    template.JS
+		Program, Headline, Verdict, Omitted string
+		Emulated                            bool
+		Figures                             []figure
+		Topics                              []topic
+		Warnings                            []string
+		Advice                              []*suggestion
+		Sites                               []trace.Site
+		Meetings                            []*meeting
+		Timeline                            *timelineData
+		Style                               template.CSS
+		Script                              template.JS
 	}{
-		r.Info.Program, r.verdict(all, topics, advice), omitted, r.Info.Engine == "emulate", r.figures(all, sites), topics, r.warnings(sites), advice,
+		r.Info.Program, r.headline(all), r.verdict(all, topics, advice), omitted, r.Info.Engine == "emulate", r.figures(all, sites), topics, r.warnings(sites), advice,
 		sites, meetings(contentions), &t.data, template.CSS(pageCSS), template.JS(pageJS),
 	})
 }

@@ -59,12 +59,20 @@ func (r *Report) clashOf(c trace.Contention, isFallback func(trace.Frame) bool) 
 	}
 	a, b := whole(own), whole(other)
 	switch {
-	case own.Object != other.Object && a == b && strings.Contains(own.Variable, "[]"):
-		return ofElements, own.Variable[:strings.Index(own.Variable, "[]")+2]
+	case own.Object != other.Object && own.Allocated.Top() == other.Allocated.Top() && strings.Contains(own.Variable+other.Variable, "[]") && a == b:
+		array, _, _ := strings.Cut(max(own.Variable, other.Variable), "[]")
+		return ofElements, array + "[]"
+	case a == b && strings.HasPrefix(own.Variable, "(a map"):
+		return unexplained, ""
 	case own.Object != other.Object && own.Object != 0 && other.Object != 0:
 		return ofObjects, min(a, b) + "\x00" + max(a, b)
-	case own.Variable != "" && own.Variable == other.Variable: // of a trace that has no objects
-		return ofElements, own.Variable
+	case own.Variable == other.Variable && (own.Variable == "" || own.Variable[0] == '*') && own.Allocated != nil && own.At.Top() == at:
+		return ofElements, "element of the block"
+	case own.Variable != "" && own.Variable == other.Variable:
+		if own.Object == 0 && strings.ContainsAny(own.Variable, "*>") || strings.Contains(own.Variable, "[]") { // of a trace that has no objects
+			return ofElements, own.Variable
+		}
+		return unexplained, "" // within something like a mutex or a map
 	case a == b && own.Variable != "" || own.Object != 0 && own.Object == other.Object:
 		return ofFields, min(a, b)
 	}
@@ -238,7 +246,7 @@ func subject(a trace.Access) string {
 	case a.Allocated != nil:
 		return fmt.Sprint("the data at offset ", a.Address-a.Object)
 	}
-	return "the data that " + a.At.Top().Source() + " uses"
+	return "the data at " + variable(a)
 }
 
 func (g *cluster) sides() (own, both []trace.Access) {

@@ -126,6 +126,9 @@ CASE(list)
 		relink(round);
 }
 
+// Each transaction finds the same node by its key, and is mostly aborted before it gets to next.
+CASE(found) { ATOMIC(if (nodes[3].key == 3) { work(200); nodes[3].next = &nodes[4]; }); }
+
 // This one never looks at next.
 CASE(keys)
 {
@@ -288,7 +291,7 @@ int main(int argc, char **argv)
 		IN(2, twice), IN(2, shared), IN(2, polled), IN(2, falling), IN(2, library), IN(1, suspended), IN(1, suspended_apart),
 		IN(1, system_call), IN(1, rare_call), IN(1, overflow), IN(1, sometimes), IN(1, rollback_only), IN(1, stubborn),
 		IN(2, single_attempt), IN(2, hasty), IN(2, patient), IN(1, refusing), IN(1, choosing), IN(1, flushing), IN(1, nesting),
-		IN(1, allocating), IN(1, asserting), IN(1, lazy), IN(2, too_big),
+		IN(1, allocating), IN(1, asserting), IN(1, lazy), IN(2, too_big), IN(2, found),
 	};
 	pthread_t threads[THREADS];
 	long n = 0;

@@ -77,6 +77,16 @@ func main() {
 	case "shared":
 		a := &account{name: "savings"} // account
 		inParallel(func(int) { deposit(a) })
+	case "overtaken": // without counting on any interleaving
+		a := new(account)
+		kept = a
+		rival := sync.OnceFunc(func() { inParallel(func(int) { deposit(a) }) })
+		_ = tm.Atomically(func(tx *tm.Tx) error {
+			n := a.balance.Get(tx)
+			rival()
+			a.balance.Set(tx, n+1)
+			return nil
+		})
 	case "literal":
 		increment(total, total)
 	case "allocating":
