@@ -13,7 +13,11 @@ func branchEmitters() map[string]emitter {
 	return map[string]emitter{
 		"b": func(t *translator, in *isa.Insn) {
 			t.emitLink(in)
-			t.successor = t.branchTarget(in)
+			if target := t.branchTarget(in); in.Word&isa.FieldLK != 0 && target != t.blockEnd() {
+				t.call(target)
+			} else {
+				t.successor = target
+			}
 		},
 		"bc": func(t *translator, in *isa.Insn) {
 			if in.Word == delayLoop && len(t.insns) == 1 {
@@ -24,8 +28,8 @@ func branchEmitters() map[string]emitter {
 			t.jumpIf(cond, t.branchTarget(in))
 			t.endBranch(cond, notTaken)
 		},
-		"bclr":  branchThrough(field(&layout.LR)),
-		"bcctr": branchThrough(field(&layout.CTR)),
+		"bclr":  branchThrough(field(&layout.LR), returning),
+		"bcctr": branchThrough(field(&layout.CTR), jumping),
 	}
 }
 
@@ -82,8 +86,24 @@ func (t *translator) endBranch(cond x86.Cond, notTaken []x86.Jump) {
 	t.continues = cond != x86.Always
 }
 
-func branchThrough(register x86.Mem) emitter {
+// A manner is which of the host's instructions makes a branch. The host foresees
+// where a RET goes only if that is just after the matching CALL, so the block that
+// follows a guest's call is laid out there. The host's stack does not grow: it has one
+// spare word, which each CALL overwrites, and RET goes wherever the TLB says.
+type manner uint8
+
+const (
+	jumping manner = iota
+	calling
+	returning
+)
+
+func branchThrough(register x86.Mem, unlinked manner) emitter {
 	return func(t *translator, in *isa.Insn) {
+		how := unlinked
+		if in.Word&isa.FieldLK != 0 {
+			how = calling
+		}
 		t.Move(x86.Qword, rax, register)
 		t.emitLink(in)
 		cond, notTaken := t.branchCondition(in)
@@ -93,38 +113,61 @@ func branchThrough(register x86.Mem) emitter {
 		t.DoImm(x86.Or, x86.Qword, rax, int32(tlb.JumpTag(0)))
 		t.Move(x86.Dword, rcx, rax)
 		t.DoImm(x86.And, x86.Dword, rcx, (tlb.JumpEntries-1)<<2)
-		t.jumpByTLB(x86.Mem{Base: tlbReg, Index: rcx, Scale: uint8(jumpEntrySize >> 2), Disp: tlbJumpTag})
+		t.jumpByTLB(x86.Mem{Base: tlbReg, Index: rcx, Scale: uint8(jumpEntrySize >> 2), Disp: tlbJumpTag}, how)
 		t.endBranch(cond, notTaken)
+		t.continues = t.continues || how == calling
 	}
 }
 
 // jumpByTLB goes to the guest address whose tag is in RAX.
-func (t *translator) jumpByTLB(entry x86.Mem) {
+func (t *translator) jumpByTLB(entry x86.Mem, how manner) {
 	t.Do(x86.Cmp, x86.Qword, rax, entry)
 	t.Aim(t.JumpIf(x86.NotEqual), t.lookup)
-	t.JumpThrough(entry.Plus(jumpTagToCode))
+	switch code := entry.Plus(jumpTagToCode); how {
+	case jumping:
+		t.JumpThrough(code)
+	case calling:
+		t.Pop(rdx)
+		t.CallThrough(code)
+	case returning:
+		t.PushFrom(code)
+		t.Return()
+	}
 }
 
-func (t *translator) jumpFar(addr uint64) {
+func (t *translator) jumpFar(addr uint64, how manner) {
 	t.Constant(rax, tlb.JumpTag(addr))
-	t.jumpByTLB(x86.Mem{Base: tlbReg, Disp: tlbJumpTag}.Plus(int(tlb.JumpIndex(addr)) * jumpEntrySize))
+	t.jumpByTLB(x86.Mem{Base: tlbReg, Disp: tlbJumpTag}.Plus(int(tlb.JumpIndex(addr)) *jumpEntrySize), how)
 }
 
 // jumpIf goes to a guest address. Another page may differ from one process to
 // the next, or be unmapped, so the way there is always through the TLB.
 func (t *translator) jumpIf(cond x86.Cond, addr uint64) {
 	if cond == x86.Always && !t.samePage(addr) {
-		t.jumpFar(addr)
+		t.jumpFar(addr, jumping)
+	} else {
+		t.aimLater(t.JumpIf(cond), addr)
+	}
+}
+
+func (t *translator) call(addr uint64) {
+	if !t.samePage(addr) {
+		t.jumpFar(addr, calling)
 		return
 	}
-	jump, from, near, target := t.JumpIf(cond), t.block, t.samePage(addr), t.neighbour(addr)
+	t.Pop(rdx)
+	t.aimLater(t.Call(t.Here), addr)
+}
+
+func (t *translator) aimLater(jump x86.Jump, addr uint64) {
+	from, near, target := t.block, t.samePage(addr), t.neighbour(addr)
 	t.later(func() { // by then the target may have become part of this trace
 		if code := t.find(target, addr); code != nil {
 			t.Aim(jump, x86.Label(code.Entry))
 		} else if t.Land(jump); near {
 			t.leave(t.cache.AddSite(translate.Site{Block: from, Addr: addr, Label: translate.Label(jump), Link: true}))
 		} else {
-			t.jumpFar(addr)
+			t.jumpFar(addr, jumping)
 		}
 	})
 }

@@ -107,6 +107,7 @@ func (cc *codeBuffer) emitGates() {
 		}
 	}
 	cc.gate = cc.Here
+	cc.Push(rax) // the spare word: see manner
 	cc.DoImm(x86.Add, x86.Qword, cpuReg, cpuBias)
 	eachResident(func(reg x86.Reg, home x86.Mem) { cc.Move(x86.Qword, reg, home) })
 	for _, l := range lodgers {
@@ -127,5 +128,6 @@ func (cc *codeBuffer) emitGates() {
 		}
 	}
 	eachResident(func(reg x86.Reg, home x86.Mem) { cc.Move(x86.Qword, home, reg) })
+	cc.Pop(rcx)
 	cc.Return()
 }

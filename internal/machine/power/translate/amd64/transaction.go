@@ -60,7 +60,7 @@ func (t *translator) emitBegin() {
 	t.interpretUnless(translate.Unwatched)
 	t.setConstant(field(&shortlived.Handler), t.blockEnd())
 	t.Call(t.steps.begin)
-	t.jumpFar(t.blockEnd())
+	t.jumpFar(t.blockEnd(), jumping)
 }
 
 func (t *translator) emitNestedBegin() {
@@ -81,7 +81,7 @@ func (t *translator) emitEnd() {
 	t.DoImm(x86.Sub, x86.Dword, field(&shortlived.Level), 1)
 	nested := t.JumpIf(x86.NotEqual)
 	t.Call(t.steps.commit)
-	t.jumpFar(t.blockEnd())
+	t.jumpFar(t.blockEnd(), jumping)
 	t.Land(nested)
 }
 

@@ -193,12 +193,19 @@ func (a *Assembler) JumpTo(target Label) { a.Aim(a.JumpIf(Always), target) }
 // JumpThrough jumps to the address that an operand holds.
 func (a *Assembler) JumpThrough(target Operand) { a.general(Dword, 0xff, 4, target, 0) }
 
-// Call is CALL.
-func (a *Assembler) Call(target Label) {
+// Call is CALL. It can be aimed again, as a jump can.
+func (a *Assembler) Call(target Label) Jump {
 	a.FlagWrites++
 	a.emit(0xe8)
 	a.immediate(Dword, int64(target-a.Here)-4)
+	return Jump(a.Here)
 }
+
+// CallThrough calls the address that an operand holds.
+func (a *Assembler) CallThrough(target Operand) { a.general(Dword, 0xff, 2, target, 0) }
+
+// PushFrom is PUSH from memory.
+func (a *Assembler) PushFrom(src Mem) { a.general(Dword, 0xff, 6, src, 0) }
 
 // Push is PUSH, for the first eight registers.
 func (a *Assembler) Push(r Reg) { a.emit(0x50 | byte(r)) }
