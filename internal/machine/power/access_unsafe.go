@@ -15,10 +15,10 @@ type datum interface {
 
 // load reads guest memory, or raises a trap. An access that spans two units misses.
 func load[T datum](c *CPU, addr uint64) (value T) {
-	size, i := uint64(unsafe.Sizeof(value)), c.TLB.Index(addr)
+	size, e := uint64(unsafe.Sizeof(value)), c.TLB.Entry(addr)
 	if c.weak == nil {
-		if offset := addr - c.TLB.Read[i]; offset <= c.TLB.Size-size {
-			return *(*T)(unsafe.Add(nil, c.TLB.Host[i]+uintptr(offset)))
+		if offset := addr - e.Read; offset <= c.TLB.Size-size {
+			return *(*T)(unsafe.Add(nil, e.Host+uintptr(offset)))
 		}
 		if addr%LineSize <= LineSize-size {
 			return *(*T)(unsafe.Pointer(&c.reachLine(addr, size, memory.Read)[0]))
@@ -31,10 +31,10 @@ func load[T datum](c *CPU, addr uint64) (value T) {
 
 // store writes all of value to guest memory, or none of it and raises a trap.
 func store[T datum](c *CPU, addr uint64, value T) {
-	size, i := uint64(unsafe.Sizeof(value)), c.TLB.Index(addr)
+	size, e := uint64(unsafe.Sizeof(value)), c.TLB.Entry(addr)
 	if c.weak == nil {
-		if offset := addr - c.TLB.Write[i]; offset <= c.TLB.Size-size {
-			*(*T)(unsafe.Add(nil, c.TLB.Host[i]+uintptr(offset))) = value
+		if offset := addr - e.Write; offset <= c.TLB.Size-size {
+			*(*T)(unsafe.Add(nil, e.Host+uintptr(offset))) = value
 			return
 		}
 		if addr%LineSize <= LineSize-size {
@@ -48,13 +48,13 @@ func store[T datum](c *CPU, addr uint64, value T) {
 
 // reachCached is like reachLine, but tries the TLB first.
 func (c *CPU) reachCached(addr, size uint64, access memory.Access) []byte {
-	i := c.TLB.Index(addr)
-	unit := c.TLB.Read[i]
+	e := c.TLB.Entry(addr)
+	unit := e.Read
 	if access == memory.Write {
-		unit = c.TLB.Write[i]
+		unit = e.Write
 	}
 	if offset := addr - unit; offset <= c.TLB.Size-size {
-		return unsafe.Slice((*byte)(unsafe.Add(nil, c.TLB.Host[i]+uintptr(offset))), size)
+		return unsafe.Slice((*byte)(unsafe.Add(nil, e.Host+uintptr(offset))), size)
 	}
 	return c.reachLine(addr, size, access)
 }

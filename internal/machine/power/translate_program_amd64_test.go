@@ -276,7 +276,7 @@ func comparePlaybacks(t *testing.T, name string, program []uint32) *playback {
 func TestTranslatedPrograms(t *testing.T) {
 	var commits uint64
 	var restarts uint32
-	for n := 0; n < cases(200) || commits == 0 && n < 200; n++ {
+	for n := 0; n < cases(200) || (commits == 0 || restarts == 0) && n < 200; n++ {
 		name := fmt.Sprint("program ", n)
 		m := comparePlaybacks(t, name, newGenerator(name).program()).machine
 		commits, restarts = commits+m.Stats.Commits, restarts+m.code.Epoch

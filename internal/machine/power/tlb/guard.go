@@ -11,6 +11,8 @@ const (
 	linesPerPage = memory.PageSize / isa.LineSize
 	// maxGuards is how many numbers fit in the low bits of a tag. 0 is not used.
 	maxGuards = memory.PageSize / linesPerPage
+	// Displacement moves the tag of a guarded page. See Guards.
+	Displacement = 4 * memory.PageSize
 )
 
 // Guards let a thread use the TLB of pages while other threads stand in
@@ -18,8 +20,8 @@ const (
 // kinds of access that could conflict. Translated code then looks up the line in
 // Denied, and goes ahead if the access is harmless.
 //
-// Invariant: the tag of such an entry is the address of the next page, which is
-// never looked up there, plus the offset of the page's row in Denied.
+// Invariant: the tag of such an entry is the page's address XOR Displacement, plus
+// the offset of the page's row in Denied. No address that would hit is looked up there.
 type Guards struct {
 	held  []heldLine
 	pages []guardedPage // the one at n has row n+1
@@ -43,7 +45,7 @@ func unguarded(tag uint64) uint64 {
 	if memory.PageOffset(tag) == 0 {
 		return tag
 	}
-	return memory.PageStart(tag) - memory.PageSize
+	return memory.PageStart(tag) ^ Displacement
 }
 
 // Guard makes some kinds of access miss in the line of frame that a transaction
@@ -62,14 +64,15 @@ func (t *TLB) Guard(addr uint64, frame *memory.Frame, denied memory.Access) {
 
 // guard applies a guard to an entry, if that is for its page.
 func (t *TLB) guard(i uint64, held heldLine) {
-	if t.Host[i] != held.host {
+	e := &t.Entries[i]
+	if e.Host != held.host {
 		return
 	}
 	g, page := &t.Guards, guardedPage{held.host, i}
 	row := 1 + slices.Index(g.pages, page)
 	if row == 0 {
 		if row = 1 + len(g.pages); row == maxGuards {
-			t.Forget(unguarded(t.Read[i]))
+			t.Forget(unguarded(e.Read))
 			return
 		}
 		g.pages = append(g.pages, page)
@@ -77,13 +80,13 @@ func (t *TLB) guard(i uint64, held heldLine) {
 	}
 	g.Denied[row][held.line] |= held.denied
 
-	unit := unguarded(t.Read[i])
-	tag := unit + memory.PageSize + uint64(row)*linesPerPage
+	unit := unguarded(e.Read)
+	tag := unit ^ Displacement | uint64(row)*linesPerPage
 	if held.denied&memory.Read != 0 {
-		t.Read[i] = tag
+		e.Read = tag
 	}
-	if t.Write[i] == unit {
-		t.Write[i] = tag
+	if e.Write == unit {
+		e.Write = tag
 	}
 	t.dropShortcuts()
 }
@@ -91,7 +94,7 @@ func (t *TLB) guard(i uint64, held heldLine) {
 // fillGuarded is Fill while there are guards.
 func (t *TLB) fillGuarded(addr uint64, frame *memory.Frame, writable bool) {
 	i, page := t.Index(addr), memory.PageStart(addr)
-	if unguarded(t.Read[i]) == page && (!writable || unguarded(t.Write[i]) == page) {
+	if e := &t.Entries[i]; unguarded(e.Read) == page && (!writable || unguarded(e.Write) == page) {
 		return
 	}
 	t.fill(addr, frame, writable)
@@ -104,8 +107,8 @@ func (t *TLB) fillGuarded(addr uint64, frame *memory.Frame, writable bool) {
 func (t *TLB) Unguard() {
 	g := &t.Guards
 	for _, page := range g.pages {
-		i := page.index
-		t.Read[i], t.Write[i] = unguarded(t.Read[i]), unguarded(t.Write[i])
+		e := &t.Entries[page.index]
+		e.Read, e.Write = unguarded(e.Read), unguarded(e.Write)
 	}
 	g.held, g.pages = g.held[:0], g.pages[:0]
 }

@@ -24,10 +24,9 @@ type Journal struct {
 
 // A JournalEntry is one access that translated code has noted.
 type JournalEntry struct {
-	Addr  uint64
-	Index uint32 // in the TLB of lines
-	Site  uint32
-	Old   [isa.LineSize]byte // for a store
+	Addr uint64
+	Site uint32
+	Old  [isa.LineSize]byte // for a store
 }
 
 // OpenJournal allows as many entries as there is room for.
@@ -47,7 +46,7 @@ func (j *Journal) take() []JournalEntry {
 func (t *TLB) TakeJournal() []JournalEntry {
 	entries := t.Journal.take()
 	for i := range entries {
-		t.willClear(uint64(entries[i].Index))
+		t.willClear(t.Index(entries[i].Addr))
 	}
 	return entries
 }
@@ -56,6 +55,6 @@ func (t *TLB) TakeJournal() []JournalEntry {
 func (t *TLB) DropJournal() {
 	entries := t.Journal.take()
 	for i := range entries {
-		t.clear(uint64(entries[i].Index))
+		t.clear(t.Index(entries[i].Addr))
 	}
 }

@@ -10,7 +10,7 @@ import (
 
 // The shape of a TLB.
 const (
-	Entries = 1 << 14
+	Length = 1 << 14
 	// Fold brings high address bits into the index, so that regions which
 	// start at round addresses do not all collide.
 	Fold        = 28
@@ -21,24 +21,32 @@ const (
 // and guest addresses to the translated code that looks up such units. It is
 // large and sparse: the host backs only the parts that are used.
 //
-// Invariant: if Read[i] or Write[i] is a unit with index i, then Host[i] is
+// Invariant: if Read or Write of entry i is a unit with index i, then Host is
 // that unit in a frame that the space maps there with that right. Frames are
 // outside the Go heap, and the machine removes the entry before the
 // frame goes. The host is little-endian and allows unaligned access.
 type TLB struct {
-	filled, jumped []uint16 // entries to clear, so that a flush costs what the fills did
-	Shift, Size    uint64   // of a unit
+	// What translated code uses most comes first, within a one-byte displacement.
 
 	// Translated code copies here the entries that it last used for the stack.
 	StackRead, StackWrite Shortcut
+	Shift, Size           uint64 // of a unit
+	Entries               [Length]Entry
+	Jumps                 [JumpEntries]Jump
+
 	// Other leads from a space's TLB of pages to its TLB of lines, if it has one, and back.
 	Other   *TLB
 	Journal Journal // in a TLB of lines
 	Guards  Guards  // in a TLB of pages
 
-	Read, Write [Entries]uint64
-	Host        [Entries]uintptr
-	Jumps       [JumpEntries]Jump
+	filled, jumped []uint16 // entries to clear, so that a flush costs what the fills did
+}
+
+// An Entry maps one unit. It lies within one of the host's cache lines.
+type Entry struct {
+	Read, Write uint64
+	Host        uintptr
+	_           uint64
 }
 
 // A Shortcut is an entry that needs no index. Any access at an offset below
@@ -62,7 +70,10 @@ func New(shift uint64) *TLB {
 }
 
 // Index returns the place of the entry for an address.
-func (t *TLB) Index(addr uint64) uint64 { return (addr>>(t.Shift&63) + addr>>Fold) % Entries }
+func (t *TLB) Index(addr uint64) uint64 { return (addr>>(t.Shift&63) + addr>>Fold) % Length }
+
+// Entry returns the entry for an address.
+func (t *TLB) Entry(addr uint64) *Entry { return &t.Entries[t.Index(addr)] }
 
 // nothing returns the address of a unit that is never looked up at index i.
 func (t *TLB) nothing(i uint64) uint64 {
@@ -72,7 +83,7 @@ func (t *TLB) nothing(i uint64) uint64 {
 	return 0
 }
 
-func (t *TLB) clear(i uint64) { t.Read[i], t.Write[i], t.Host[i] = t.nothing(i), t.nothing(i), 0 }
+func (t *TLB) clear(i uint64) { t.Entries[i] = Entry{Read: t.nothing(i), Write: t.nothing(i)} }
 
 func (t *TLB) dropShortcuts() { t.StackRead.Limit, t.StackWrite.Limit = 0, 0 }
 
@@ -93,7 +104,7 @@ func (t *TLB) Flush() {
 
 // willClear puts an entry on Flush's list.
 func (t *TLB) willClear(i uint64) {
-	if len(t.filled) == 2*Entries { // Forget leaves its entries on the list
+	if len(t.filled) == 2*Length { // Forget leaves its entries on the list
 		t.Flush()
 	}
 	t.filled = append(t.filled, uint16(i))
@@ -114,14 +125,15 @@ func hostAddress(frame *memory.Frame, addr uint64) uintptr {
 
 func (t *TLB) fill(addr uint64, frame *memory.Frame, writable bool) {
 	i, unit := t.Index(addr), addr&-t.Size
-	if t.Host[i] == 0 {
+	e := &t.Entries[i]
+	if e.Host == 0 {
 		t.willClear(i)
 	}
-	t.Read[i], t.Host[i] = unit, hostAddress(frame, unit)
+	e.Read, e.Host = unit, hostAddress(frame, unit)
 	if writable {
-		t.Write[i] = unit
-	} else if t.Write[i] != unit {
-		t.Write[i] = t.nothing(i)
+		e.Write = unit
+	} else if e.Write != unit {
+		e.Write = t.nothing(i)
 	}
 }
 

@@ -6,7 +6,7 @@ const (
 	defaultSize = 64 << 20
 	// defaultHeat is how often a block is interpreted before it is translated,
 	// which costs about as much.
-	defaultHeat = 20
+	defaultHeat = 10
 )
 
 // A Cache holds translated code, and starts afresh when it is full.
@@ -89,7 +89,7 @@ func (c *Cache) Link(s *Site, t *tlb.TLB) {
 
 // Lukewarm reports whether a block is worth translating along with a hot one.
 func (c *Cache) Lukewarm(b Block, t *tlb.TLB) bool {
-	return int(b.Translations().with(t).heat) >= c.Heat/8
+	return int(b.Translations().with(t).heat) >= c.Heat/4
 }
 
 // Add records where a block's code starts.

@@ -133,12 +133,12 @@ func (cc *codeBuffer) lookUp(shift uint64, right int32, size x86.Size) {
 	cc.DoImm(x86.Cmp, x86.Qword, rax, 1<<shift-int32(size))
 }
 
-// index is TLB.Index, of the address in RAX.
+// index is TLB.Index, of the address in RAX, shifted by indexShift.
 func (cc *codeBuffer) index(dst, scratch x86.Reg, shift uint64) {
-	cc.RotateRight(x86.Qword, dst, rax, uint8(shift))
+	cc.RotateRight(x86.Qword, dst, rax, uint8(shift)-indexShift)
 	cc.RotateRight(x86.Qword, scratch, rax, tlb.Fold)
-	cc.Do(x86.Add, x86.Dword, dst, scratch)
-	cc.DoImm(x86.And, x86.Dword, dst, tlb.Entries-1)
+	cc.Address(dst, x86.Mem{Base: dst, Index: scratch, Scale: 1 << indexShift})
+	cc.DoImm(x86.And, x86.Dword, dst, (tlb.Length-1)<<indexShift)
 }
 
 // lookUpStack tries a shortcut first, since the stack seldom changes its page.

@@ -137,7 +137,7 @@ func (t *translator) jumpByTLB(entry x86.Mem, how manner) {
 
 func (t *translator) jumpFar(addr uint64, how manner) {
 	t.Constant(rax, tlb.JumpTag(addr))
-	t.jumpByTLB(x86.Mem{Base: tlbReg, Disp: tlbJumpTag}.Plus(int(tlb.JumpIndex(addr)) *jumpEntrySize), how)
+	t.jumpByTLB(x86.Mem{Base: tlbReg, Disp: tlbJumpTag}.Plus(int(tlb.JumpIndex(addr))*jumpEntrySize), how)
 }
 
 // jumpIf goes to a guest address. Another page may differ from one process to

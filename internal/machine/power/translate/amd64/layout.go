@@ -70,9 +70,12 @@ func scalar(n uint8) x86.Mem  { return field(&layout.VSR[n&63].Hi) }
 
 // The places in a TLB.
 const (
-	tlbRead  = int32(unsafe.Offsetof(tlb.TLB{}.Read))
-	tlbWrite = int32(unsafe.Offsetof(tlb.TLB{}.Write))
-	tlbHost  = int32(unsafe.Offsetof(tlb.TLB{}.Host))
+	tlbRead  = int32(unsafe.Offsetof(tlb.TLB{}.Entries) + unsafe.Offsetof(tlb.Entry{}.Read))
+	tlbWrite = int32(unsafe.Offsetof(tlb.TLB{}.Entries) + unsafe.Offsetof(tlb.Entry{}.Write))
+	tlbHost  = int32(unsafe.Offsetof(tlb.TLB{}.Entries) + unsafe.Offsetof(tlb.Entry{}.Host))
+	// indexShift turns an index into words, since an operand can scale by no more than 8.
+	indexShift = 2
+	_          = uint(8<<indexShift - unsafe.Sizeof(tlb.Entry{}))
 
 	jumpEntrySize = int(unsafe.Sizeof(tlb.Jump{}))
 	tlbJumpTag    = int32(unsafe.Offsetof(tlb.TLB{}.Jumps) + unsafe.Offsetof(tlb.Jump{}.Tag))

@@ -118,8 +118,9 @@ func (cc *codeBuffer) checkGuard(pages, index x86.Reg, right int32) []x86.Jump {
 	tag := x86.Mem{Base: pages, Index: index, Scale: 8, Disp: right}
 	cc.DoImm(x86.Cmp, x86.Word, tag, 0)
 	plain := cc.JumpIf(x86.Equal)
-	cc.Address(rsi, x86.Mem{Base: rax, Disp: memory.PageSize})
+	cc.Move(x86.Qword, rsi, rax)
 	cc.Do(x86.Xor, x86.Qword, rsi, tag)
+	cc.DoImm(x86.Xor, x86.Qword, rsi, tlb.Displacement)
 	cc.Shift(x86.Shr, x86.Qword, rsi, memory.PageShift)
 	other := cc.JumpIf(x86.NotEqual)
 
@@ -148,10 +149,9 @@ func entryField(offset uintptr) x86.Mem { return x86.Mem{Base: rsi, Disp: int32(
 const entrySize = int32(unsafe.Sizeof(tlb.JournalEntry{}))
 
 var (
-	notedAddr  = entryField(unsafe.Offsetof(tlb.JournalEntry{}.Addr))
-	notedIndex = entryField(unsafe.Offsetof(tlb.JournalEntry{}.Index))
-	notedSite  = entryField(unsafe.Offsetof(tlb.JournalEntry{}.Site))
-	notedOld   = entryField(unsafe.Offsetof(tlb.JournalEntry{}.Old))
+	notedAddr = entryField(unsafe.Offsetof(tlb.JournalEntry{}.Addr))
+	notedSite = entryField(unsafe.Offsetof(tlb.JournalEntry{}.Site))
+	notedOld  = entryField(unsafe.Offsetof(tlb.JournalEntry{}.Old))
 )
 
 // emitLineMiss keeps the journal: it finds the line in the TLB of pages, notes
@@ -164,7 +164,6 @@ func (cc *codeBuffer) emitLineMiss(right int32, size x86.Size) []x86.Jump {
 	cc.Do(x86.Cmp, x86.Qword, rsi, tlbField(&j.End))
 	refusals = append(refusals, cc.JumpIf(x86.AboveOrEqual))
 	cc.Move(x86.Qword, notedAddr, rax)
-	cc.Move(x86.Dword, notedIndex, rcx)
 	cc.Move(x86.Dword, notedSite, rdx)
 
 	cc.index(rdi, rdx, memory.PageShift)

@@ -159,19 +159,21 @@ func (cc *codeBuffer) changeState() {
 // dropJournal is TLB.DropJournal.
 func (cc *codeBuffer) dropJournal() {
 	j := &tlbLayout.Journal
-	noted := func(m x86.Mem) x86.Mem { return x86.Mem{Base: rdx, Disp: m.Disp} }
-	cc.Move(x86.Qword, rdx, tlbField(&j.Next))
+	cc.Push(rsi)
+	cc.Move(x86.Qword, rsi, tlbField(&j.Next))
 	enter := cc.JumpIf(x86.Always)
 	loop := cc.Here
-	cc.DoImm(x86.Sub, x86.Qword, rdx, entrySize)
-	cc.Move(x86.Dword, rcx, noted(notedIndex))
-	cc.Move(x86.Qword, rax, noted(notedAddr))
-	cc.DoImm(x86.Add, x86.Qword, rax, isa.LineSize) // in a neighbour, which is never looked up here
+	cc.DoImm(x86.Sub, x86.Qword, rsi, entrySize)
+	cc.Move(x86.Qword, rax, notedAddr)
+	cc.index(rcx, rdx, isa.LineShift)
+	cc.DoImm(x86.And, x86.Qword, rax, -isa.LineSize)
+	cc.DoImm(x86.Xor, x86.Qword, rax, isa.LineSize) // a neighbour, which is never looked up here
 	cc.Move(x86.Qword, tlbEntry(tlbRead), rax)
 	cc.Move(x86.Qword, tlbEntry(tlbWrite), rax)
 	cc.MoveImm(x86.Qword, tlbEntry(tlbHost), 0)
 	cc.Land(enter)
-	cc.Do(x86.Cmp, x86.Qword, rdx, tlbField(&j.First))
+	cc.Do(x86.Cmp, x86.Qword, rsi, tlbField(&j.First))
 	cc.Aim(cc.JumpIf(x86.Above), loop)
-	cc.Move(x86.Qword, tlbField(&j.Next), rdx)
+	cc.Move(x86.Qword, tlbField(&j.Next), rsi)
+	cc.Pop(rsi)
 }
