@@ -16,11 +16,13 @@ const (
 const (
 	turnPrice = 1 << 15
 	// fullCredit is what a run starts with, and the most that it can save up.
-	fullCredit = turnPrice << 14
+	fullCredit = turnPrice << 12
+	// Each of a run's first conflicts earns a reward, since short turns show how often those happen.
+	conflictReward, rewardedConflicts = 8 * turnPrice, 1 << 12
 	// spellCredit is what it takes to start on short turns again.
 	spellCredit = turnPrice << 5
-	// parkingOdds is the chance, one in so many, that a long turn ends in its first transaction.
-	parkingOdds = 4
+	// parkingInterval is the mean time between long turns that end in their first transaction.
+	parkingInterval = 1 << 16
 )
 
 // plain is the policy of a run that is not rough.
@@ -39,10 +41,11 @@ type plain struct {
 	last      int
 	longest   int // the turn of a processor that is alone
 
-	credit   int64
-	lastTurn uint64 // the machine's count of instructions
-	resting  bool   // between spells
-	quiet    bool   // this turn takes no notice of transactions
+	credit    int64
+	conflicts int
+	lastTurn  uint64 // the machine's count of instructions
+	resting   bool   // between spells
+	quiet     bool   // this turn takes no notice of transactions
 }
 
 func newPlain(longest int, random *rand.Rand) *plain {
@@ -57,7 +60,7 @@ func (p *plain) Next(busy []*power.CPU, now uint64) (index, budget int) {
 	// Any but the last, so that every turn is a switch.
 	p.last = (p.last + 1 + p.random.IntN(len(busy)-1)) % len(busy)
 	if p.resting = p.credit <= 0 || p.resting && p.credit < spellCredit; p.resting {
-		p.quiet = p.random.IntN(parkingOdds) != 0
+		p.quiet = now-p.lastEvent < p.random.Uint64N(2*parkingInterval)
 		return p.last, 1 + p.random.IntN(p.longest)
 	}
 	mean := max(p.typical, (now-p.lastEvent)/16)
@@ -84,6 +87,9 @@ func (p *plain) Forget(now uint64) { p.lastEvent = now }
 // Observe ignores what it would not have heard without an observer.
 func (p *plain) Observe(event *power.Event, now uint64) {
 	switch {
+	case event.Winner != nil && p.conflicts < rewardedConflicts:
+		p.conflicts++
+		p.credit += conflictReward
 	case p.quiet:
 	case event.Kind == power.Began:
 		p.Disturb(event.CPU, now)
