@@ -117,8 +117,8 @@ func (w *workshop) withThreads() []comparison {
 			return w.threaded(program.with(args...).eliding(), err)
 		}, true}
 	}
-	debian := func(name string, program command) comparison {
-		return comparison{name, func() (command, command, error) { return w.fromDebian(program) }, true}
+	debian := func(name string, program command, sameOutput bool) comparison {
+		return comparison{name, func() (command, command, error) { return w.fromDebian(program) }, sameOutput}
 	}
 	all := []comparison{
 		mutex("mutex.c, own counters", "4", "1000000", "own"),
@@ -132,10 +132,13 @@ func (w *workshop) withThreads() []comparison {
 	socket := filepath.Join(w.dir, "socket")
 	memcached := command{argv: []string{"usr/bin/memcached", "-t", "4", "-s", socket, "-u", "root"}} // only root heeds -u
 	memcached.client = func() error { return loadMemcached(socket) }
+	java := command{argv: []string{"usr/lib/jvm/java-17-openjdk-ppc64el/bin/java"}}
 	return append(all,
-		debian("memcached", memcached.eliding()),
-		debian("Perl threads", command{argv: []string{"usr/bin/perl", sources + "threads.pl"}}.eliding()),
-		debian("java -version", command{argv: []string{"usr/lib/jvm/java-17-openjdk-ppc64el/bin/java", "-version"}}))
+		debian("memcached", memcached.eliding(), true),
+		debian("Perl threads", command{argv: []string{"usr/bin/perl", sources + "threads.pl"}}.eliding(), true),
+		// The JVM says whether it could map its archive of classes, which needs pages of 4 KiB.
+		debian("java -version", java.with("-version"), false),
+		debian("java -Xshare:off -version", java.with("-Xshare:off", "-version"), true))
 }
 
 // A section is one table of the report.

@@ -56,6 +56,34 @@ func TestSeedRepeatsAGoProgram(t *testing.T) {
 	}
 }
 
+// A long run soon stops switching threads every few instructions.
+func TestLongRunsMeetLateConflicts(t *testing.T) {
+	testenv.Slow(t)
+	t.Parallel()
+	program := testenv.BuildC(t, "testdata/late.c", "-static")
+	run := func(sharing string, seed int, engine string, flags ...string) string {
+		flags = append(flags, "--engine", "emulate", "--seed", strconv.Itoa(seed), program, sharing)
+		cmd := exec.Command(testenv.Command(t, "tmrun"), flags...)
+		cmd.Env = append(cmd.Environ(), "POWERTM_ENGINE="+engine)
+		result := testenv.RunCmd(t, cmd)
+		if result.ExitCode != 0 {
+			t.Fatal(result)
+		}
+		return result.Stdout
+	}
+	for sharing, conflicts := range map[string]bool{"nothing": false, "transactions": true, "stores": true} {
+		for seed := range 5 {
+			if got := run(sharing, seed, "translate"); strings.HasPrefix(got, "0 conflicts") == conflicts {
+				t.Errorf("sharing %s, with seed %d: %s", sharing, seed, got)
+			}
+		}
+	}
+	want := run("transactions", 1, "translate")
+	if watched, interpreted := run("transactions", 1, "translate", "--report"), run("transactions", 1, "interpret"); watched != want || interpreted != want {
+		t.Errorf("one seed gave %q, but %q with a report and %q on the interpreter", want, watched, interpreted)
+	}
+}
+
 func TestInjectForcesEveryReason(t *testing.T) {
 	t.Parallel()
 	program := testenv.BuildC(t, "testdata/outcomes.c", "-static")

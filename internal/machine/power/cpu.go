@@ -86,7 +86,7 @@ func (c *CPU) Run(budget int) Trap {
 	c.Settle()
 	c.deadline, c.Remaining = c.Retired()+uint64(budget), budget
 	c.trap = Trap{}
-	c.machine.prepare(budget)
+	c.machine.prepare()
 	c.execute()
 	c.Limit(0)
 	if d := c.machine.debugger; d != nil {

@@ -27,10 +27,12 @@
 // transaction is doomed and its stores are undone before the access proceeds. Its
 // registers roll back when it next runs in transactional state (transaction.go).
 //
-// Loads and stores go through a TLB for each address space (package tlb). While no
-// transaction is live it maps pages, and transactions cost nothing. Otherwise
-// it maps lines, and a hit means that the line needs no more checking. A lone
-// transaction's translated code fills it by itself (tlb.Journal).
+// Loads and stores go through a TLB for each address space (package tlb). Outside a
+// transaction it maps pages, and those that other threads'
+// transactions hold are guarded (tlb.Guards). Otherwise it maps lines, and a hit
+// means that the line needs no more checking. Translated code fills that by itself
+// (tlb.Journal), and while nobody watches, it begins and commits transactions too
+// (translate.Shortlived).
 //
 // The kernel sees what Linux sees: traps, the MSR, the TM registers, and
 // [CPU.Abort], [CPU.Reclaim] and [CPU.Recheckpoint].

@@ -105,9 +105,6 @@ func (m *Machine) retarget() {
 	}
 }
 
-// worthGuarding is the length of a turn that repays the work of guard.
-const worthGuarding = 1
-
 // guard lets the current CPU run at full speed beside the others' transactions.
 // Those cannot grow until the next Switch.
 func (m *Machine) guard() {

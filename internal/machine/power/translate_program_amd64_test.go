@@ -253,7 +253,7 @@ func comparePlaybacks(t *testing.T, name string, program []uint32) *playback {
 	translator.machine.code.Size = amd64.MinSize + 2*pick(g, 4<<10, 1<<20)
 	want, got := newPlayback(interpreter, name, program), newPlayback(translator, name, program)
 	for turn := range 100 {
-		cpu, budget := g.IntN(len(got.cpus)), 1+g.IntN(pick(g, 8, 100, 2*worthGuarding, 4*worthGuarding))
+		cpu, budget := g.IntN(len(got.cpus)), 1+g.IntN(pick(g, 8, 100, 1000))
 		var turnOff htm.MSR
 		if g.oneIn(10) {
 			turnOff = pick(g, htm.MSRFP, htm.MSRVEC, htm.MSRVSX)

@@ -10,8 +10,8 @@ import (
 )
 
 // prepare readies the TLBs for a run of translated code.
-func (m *Machine) prepare(budget int) {
-	if len(m.live) > 0 && !m.guarded && budget >= worthGuarding && m.Engine == Translate && m.code.Backend != nil && m.weak == nil {
+func (m *Machine) prepare() {
+	if len(m.live) > 0 && !m.guarded && m.Engine == Translate && m.code.Backend != nil && m.weak == nil {
 		m.guard()
 		m.retarget()
 	}

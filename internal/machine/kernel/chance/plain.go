@@ -12,26 +12,30 @@ const (
 	longestTurn  = 10_000
 )
 
-// What short turns may cost, counted in instructions that run at full speed.
+// Short turns are paid for from a credit, which each instruction adds to.
 const (
 	turnPrice = 1 << 15
 	// fullCredit is what a run starts with, and the most that it can save up.
-	fullCredit = turnPrice << 12
+	fullCredit = 4096 * turnPrice
+	// reserve is the part that is kept for when a thread starts or wakes. Programs
+	// then often enter a new phase, which may be over within one long turn.
+	reserve, turnsAfterWaking = 1024 * turnPrice, 96
+	// turnsInSpell is how many must be affordable before short turns start again by themselves.
+	turnsInSpell = 32
 	// Each of a run's first conflicts earns a reward, since short turns show how often those happen.
-	conflictReward, rewardedConflicts = 8 * turnPrice, 1 << 12
-	// spellCredit is what it takes to start on short turns again.
-	spellCredit = turnPrice << 5
-	// parkingInterval is the mean time between long turns that end in their first transaction.
-	parkingInterval = 1 << 16
+	conflictReward, rewardedConflicts = 8 * turnPrice, 4096
 )
+
+// parkingInterval is the mean time between long turns that end in their first transaction.
+const parkingInterval = 1 << 16
 
 // plain is the policy of a run that is not rough.
 //
 // Two transactions only overlap if one is cut short. So while the program runs
 // transactions, turns are about as long as those. But such turns are slow, and
 // once their credit is spent they come only in spells. Between spells turns are
-// long, and some leave a processor standing in a transaction. That then meets all
-// that the others do in their turns, so a shared line is found as surely as before.
+// long, and some leave a processor standing in a transaction, where that meets all
+// that the others do in their turns.
 type plain struct {
 	random *rand.Rand
 	// typical is the running mean length of the transactions that commit.
@@ -42,10 +46,15 @@ type plain struct {
 	longest   int // the turn of a processor that is alone
 
 	credit    int64
+	spell     int // short turns that may still come from any part of the credit
 	conflicts int
-	lastTurn  uint64 // the machine's count of instructions
-	resting   bool   // between spells
-	quiet     bool   // this turn takes no notice of transactions
+	transacts bool // the program has begun a transaction beside another thread
+	resting   bool // between spells
+	quiet     bool // this turn takes no notice of transactions
+
+	// At the last turn: the machine's count of instructions, and of busy processors.
+	lastTurn uint64
+	wereBusy int
 }
 
 func newPlain(longest int, random *rand.Rand) *plain {
@@ -53,21 +62,36 @@ func newPlain(longest int, random *rand.Rand) *plain {
 }
 
 func (p *plain) Next(busy []*power.CPU, now uint64) (index, budget int) {
-	p.credit, p.lastTurn = min(p.credit+int64(now-p.lastTurn), fullCredit), now
+	p.earn(now, len(busy))
 	if p.quiet = len(busy) == 1; p.quiet {
 		return 0, p.longest
 	}
 	// Any but the last, so that every turn is a switch.
 	p.last = (p.last + 1 + p.random.IntN(len(busy)-1)) % len(busy)
-	if p.resting = p.credit <= 0 || p.resting && p.credit < spellCredit; p.resting {
+	if p.resting = p.spell == 0; p.resting {
 		p.quiet = now-p.lastEvent < p.random.Uint64N(2*parkingInterval)
 		return p.last, 1 + p.random.IntN(p.longest)
 	}
 	mean := max(p.typical, (now-p.lastEvent)/16)
 	if mean < longestTurn {
 		p.credit -= turnPrice
+		p.spell--
 	}
 	return p.last, p.turn(mean)
+}
+
+// earn brings the credit up to date, and starts or prolongs a spell if it allows.
+func (p *plain) earn(now uint64, busy int) {
+	p.credit = min(p.credit+int64(now-p.lastTurn), fullCredit)
+	switch {
+	case busy > p.wereBusy && p.credit >= turnsAfterWaking*turnPrice:
+		if p.spell = turnsAfterWaking; p.transacts {
+			p.lastEvent = now
+		}
+	case p.credit >= reserve+turnsInSpell*turnPrice:
+		p.spell = max(p.spell, turnsInSpell)
+	}
+	p.lastTurn, p.wereBusy = now, busy
 }
 
 // turn draws a length around mean. A few are far longer, so that transactions
@@ -92,6 +116,7 @@ func (p *plain) Observe(event *power.Event, now uint64) {
 		p.credit += conflictReward
 	case p.quiet:
 	case event.Kind == power.Began:
+		p.transacts = true
 		p.Disturb(event.CPU, now)
 	case event.Kind == power.Committed:
 		p.typical = (7*p.typical + min(event.CPU.Age(), longestTurn) + 4) / 8
@@ -100,8 +125,12 @@ func (p *plain) Observe(event *power.Event, now uint64) {
 
 // Disturb shortens the turns, starting with that of the CPU.
 func (p *plain) Disturb(cpu *power.CPU, now uint64) {
-	if !p.quiet {
-		p.lastEvent = now
+	if p.quiet {
+		return
+	}
+	if p.lastEvent = now; p.resting { // late in the transaction, when it holds most of its lines
+		cpu.Limit(int(p.typical - 1 - p.random.Uint64N(1+p.typical/2)))
+	} else {
 		cpu.Limit(p.turn(p.typical))
 	}
 }

@@ -5,7 +5,7 @@ import "github.com/powertm/powertm/internal/machine/power/tlb"
 const (
 	defaultSize = 64 << 20
 	// defaultHeat is how often a block is interpreted before it is translated,
-	// which costs about as much.
+	// which costs about as much in a program too large for the host's caches.
 	defaultHeat = 10
 )
 
@@ -13,7 +13,7 @@ const (
 //
 // Nothing else ever removes code. It is reached from its block, through a TLB,
 // or by a jump from the same page; so when a page's blocks are dropped and the
-// TLBs flushed, all of the page's code is out of reach.
+// TLBs forget them, all of the page's code is out of reach.
 type Cache struct {
 	Backend    Backend // nil if the host has none
 	Size, Heat int     // tests choose small ones
