@@ -6,5 +6,5 @@
 //	go test -bench .
 //
 // Each figure is wall time divided by the operations of all goroutines. libitm
-// runs as a C program, under its ml_wt method, and is left out without gcc.
+// runs as a C program, under its default method, and is left out without gcc.
 package stm

@@ -104,7 +104,7 @@ func measureLibitm(b *testing.B, threads int, workload string) {
 	}
 	b.ResetTimer()
 	cmd := exec.Command(program, workload, strconv.Itoa(threads), strconv.Itoa(b.N), fmt.Sprint(*writePercent))
-	cmd.Env = append(os.Environ(), "ITM_DEFAULT_METHOD=ml_wt")
+	cmd.Env = []string{} // its default method, whichever ours is
 	output, err := cmd.CombinedOutput()
 	if err != nil {
 		b.Fatalf("%v\n%s", err, output)
