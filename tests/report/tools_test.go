@@ -104,3 +104,15 @@ func TestPageInABrowser(t *testing.T) {
 		"zooming in shows fewer: true\n", "arrows join the lanes: true\n",
 		"("+name+":", "aborted (transaction-conflict)", "lost to write stats.", ": false sharing\n", "pointed at: count_")
 }
+
+// Without a seed the first thread has tmrun's ID, and the rest start elsewhere.
+func TestThreadsAreNumberedAsInTmgdb(t *testing.T) {
+	testenv.Slow(t)
+	t.Parallel()
+	file := filepath.Join(t.TempDir(), "trace")
+	tmrun(t, "--trace", file, testenv.BuildC(t, "testdata/atomic.c", "-fgnu-tm"), "threads")
+	labels := regexp.MustCompile(`"labels":\[(.*?)\]`).FindStringSubmatch(tmrun(t, "report", "--format", "html", file).Stdout)
+	if labels == nil || !regexp.MustCompile(`^"thread [12]","thread [12]"$`).MatchString(labels[1]) {
+		t.Errorf("the labels are %q", labels)
+	}
+}

@@ -77,8 +77,9 @@ func New(config Config) (*Kernel, error) {
 	}
 	if !config.Repeatable {
 		// Programs name files after their IDs, so machines that run side by side start apart.
-		const machines, apart = 499, 10_000
-		k.nextID += os.Getpid() % machines * apart
+		// The first ID stays unused, as the first process has tmrun's.
+		const machines = 499
+		k.nextID += os.Getpid()%machines*machineIDs + 1
 	}
 	k.machine.Engine = engine
 	k.ipc = ipc.NewNamespace(k.pool)

@@ -22,8 +22,17 @@ import (
 // tell the two kinds apart.
 const firstGuestID = 5_000_000
 
-// Ordinal counts tasks from 1, in the order of their birth. It reports false for an ID of the host's.
-func Ordinal(id int) (n int, ok bool) { return id - firstGuestID + 1, id >= firstGuestID }
+// machineIDs is how far apart the IDs of two machines start.
+const machineIDs = 10_000
+
+// Ordinal counts a machine's first 10,000 tasks from 1, in the order of their birth.
+// It reports false for an ID of the host's, which only the first task can have.
+func Ordinal(id int) (n int, ok bool) {
+	if id < firstGuestID {
+		return 1, false
+	}
+	return (id-firstGuestID)%machineIDs + 1, true
+}
 
 // A Task is one guest thread.
 type Task struct {

@@ -46,6 +46,7 @@ func (r *Report) WriteHTML(w io.Writer, t *Timeline) error {
 		omitted = fmt.Sprintf("The timeline leaves out %s. It holds %d threads and %s marks; tmrun report --from picks another part of the trace's %v.",
 			plural(t.omitted, "attempt"), maxLanes, number(maxMarks), t.end)
 	}
+	emulated := r.Info.Engine == "emulate"
 	advice, topics := r.suggest(sites, contentions), r.topics(sites, contentions)
 	return page.Execute(w, struct {
 		Program, Headline, Verdict, Omitted string
@@ -56,12 +57,12 @@ func (r *Report) WriteHTML(w io.Writer, t *Timeline) error {
 		Advice                              []*suggestion
 		Sites                               []trace.Site
 		Meetings                            []*meeting
-		Timeline                            *timelineData
+		Timeline                            timelineData
 		Style                               template.CSS
 		Script                              template.JS
 	}{
-		r.Info.Program, r.headline(all), r.verdict(all, topics, advice), omitted, r.Info.Engine == "emulate", r.figures(all, sites), topics, r.warnings(sites), advice,
-		sites, meetings(contentions), &t.data, template.CSS(pageCSS), template.JS(pageJS),
+		r.Info.Program, r.headline(all), r.verdict(all, topics, advice), omitted, emulated, r.figures(all, sites), topics, r.warnings(sites), advice,
+		sites, meetings(contentions), t.labelled(emulated), template.CSS(pageCSS), template.JS(pageJS),
 	})
 }
 

@@ -21,14 +21,16 @@ type Timeline struct {
 	// From is where to start, after the first event.
 	From time.Duration
 
-	data    timelineData
-	start   time.Time // of the recording
-	end     time.Duration
-	lanes   map[uint32]int // by thread
-	texts   map[string]int
-	open    [maxLanes]time.Duration // when each lane's attempt began, plus one
-	paused  [maxLanes]time.Duration // the same for its suspension
-	omitted uint64                  // attempts
+	data   timelineData
+	start  time.Time // of the recording
+	end    time.Duration
+	lanes  map[uint32]int // by thread
+	texts  map[string]int
+	open   [maxLanes]time.Duration // when each lane's attempt began, plus one
+	paused [maxLanes]time.Duration // the same for its suspension
+	// Of each lane's first event.
+	inGo, inSoftware [maxLanes]bool
+	omitted          uint64 // attempts
 }
 
 // timelineData is what the page's script draws. The rows start with a lane, and
@@ -62,7 +64,7 @@ func (t *Timeline) Record(e *trace.Event) {
 	t.end = max(t.end, now)
 	ends := e.Kind == trace.Commit || e.Kind == trace.Abort
 	if (t.From == 0 || now >= t.From) && d.marks() < maxMarks && e.Kind != trace.Dropped && e.Weight() == 1 {
-		lane = t.lane(e.Thread, e.Site)
+		lane = t.lane(e.Thread, e)
 	}
 	if lane < 0 {
 		if ends {
@@ -97,36 +99,43 @@ func (t *Timeline) Record(e *trace.Event) {
 	case e.Collision != nil:
 		c, winner := e.Collision, -1
 		if c.OtherThread != 0 {
-			winner = t.lane(c.OtherThread, e.Site)
+			winner = t.lane(c.OtherThread, e)
 		}
 		d.Conflicts = append(d.Conflicts, [6]int64{row, at, int64(winner), t.text(c.Sharing.String()), t.text(access(c.Own)), t.text(access(c.Other))})
 	}
 }
 
 // lane returns -1 if there is no room for the thread.
-func (t *Timeline) lane(thread uint32, site *trace.Stack) int {
+func (t *Timeline) lane(thread uint32, e *trace.Event) int {
 	lane, known := t.lanes[thread]
 	if !known {
 		if lane = len(t.lanes); lane == maxLanes {
 			return -1
 		}
 		t.lanes[thread], t.data.Threads = lane, append(t.data.Threads, thread)
-		t.data.Labels = append(t.data.Labels, label(thread, site))
+		t.inGo[lane], t.inSoftware[lane] = languageOf(e.Site.Top()) == inGo, e.Method != trace.HTM
 	}
 	return lane
 }
 
-// label names a thread as tmgdb does: the emulator's from 1, in the order of their
-// birth. Of the host's, a trace has only the ID. The events of runtime/tm carry
-// the number of a descriptor, which goroutines take turns to use.
-func label(thread uint32, site *trace.Stack) string {
-	switch n, emulated := kernel.Ordinal(int(thread)); {
-	case emulated:
-		return fmt.Sprint("thread ", n)
-	case languageOf(site.Top()) == inGo:
-		return fmt.Sprint("worker ", thread)
+// labelled returns the data, with threads named as in tmgdb: the emulator's from 1, in
+// the order of their birth. Of the host's, a trace has only the ID. The events of
+// runtime/tm carry the number of a descriptor, which goroutines take turns to use.
+func (t *Timeline) labelled(emulated bool) timelineData {
+	data := t.data
+	for lane, thread := range data.Threads {
+		n, guest := kernel.Ordinal(int(thread))
+		label := fmt.Sprint("thread ", n)
+		switch {
+		case guest:
+		case t.inGo[lane] && (t.inSoftware[lane] || !emulated):
+			label = fmt.Sprint("worker ", thread)
+		case !emulated:
+			label = fmt.Sprint("LWP ", thread)
+		}
+		data.Labels = append(data.Labels, label)
 	}
-	return fmt.Sprint("LWP ", thread)
+	return data
 }
 
 func (t *Timeline) text(text string) int64 {
