@@ -53,7 +53,8 @@ func TestBugsThatQEMUHides(t *testing.T) {
 					t.Fatalf("under QEMU: %v", got)
 				}
 			}
-			found := shell(t, "tmrun explore "+program)
+			found := shell(t, patiently+program)
+			checkStory(t, name+".c", found)
 			want := regexp.MustCompile(symptom).FindString(found.Stderr)
 			if want == "" {
 				t.Fatalf("no match for %s in %v", symptom, found)
@@ -61,7 +62,7 @@ func TestBugsThatQEMUHides(t *testing.T) {
 			if got := shell(t, command(t, found, "tmrun")); got.ExitCode == 0 || !strings.Contains(got.Stdout+got.Stderr, want) {
 				t.Errorf("the repeated run lacks %q: %v", want, got)
 			}
-			if got := shell(t, strings.Replace(command(t, found, "tmgdb"), "tmgdb", "tmgdb --batch -ex run", 1)); !strings.Contains(got.Stdout+got.Stderr, want) {
+			if got := shell(t, strings.Replace(command(t, found, "tmgdb"), "tmgdb", "tmgdb --batch", 1)); !strings.Contains(got.Stdout+got.Stderr, want) {
 				t.Errorf("the debugged run lacks %q: %v", want, got)
 			}
 		})
@@ -75,9 +76,9 @@ func TestBugsThatQEMUHides(t *testing.T) {
 	}
 }
 
-// vague hides which run fails, and how badly. That depends on the compiler and the environment.
+// vague hides which run fails, and how. That depends on the compiler and the environment.
 func vague(text string) string {
-	return regexp.MustCompile(`( --inject \S+)+|\d+`).ReplaceAllString(text, "#")
+	return regexp.MustCompile(`(?s)Shrunk from .*?\n\nTo|--schedule \S+|\d+`).ReplaceAllString(text, "#")
 }
 
 func TestTheManualsTranscripts(t *testing.T) {
@@ -88,7 +89,7 @@ func TestTheManualsTranscripts(t *testing.T) {
 	}
 	for _, c := range []struct{ name, flags, macro string }{{"unread-lock", "", "-UMENDED"}, {"mended", "--runs 20 ", "-DMENDED"}} {
 		program := testenv.BuildC(t, "../../examples/bugs/unread-lock.c", c.macro)
-		got := strings.ReplaceAll(shell(t, "tmrun explore "+c.flags+program).Stderr, program, "./"+c.name)
+		got := strings.ReplaceAll(shell(t, patiently+c.flags+program).Stderr, program, "./"+c.name)
 		if want := "$ tmrun explore " + c.flags + "./" + c.name + "\n" + got; !strings.Contains(vague(string(manual)), vague(want)) {
 			t.Errorf("the manual should show\n%s", want)
 		}
@@ -107,7 +108,7 @@ func TestUntestedPathsAreNamed(t *testing.T) {
 func TestFindingsDoNotDependOnTheNumberOfJobs(t *testing.T) {
 	t.Parallel()
 	program := testenv.BuildC(t, "../../examples/bugs/unread-lock.c")
-	if one, many := testenv.Tmrun(t, "explore", "--jobs=1", program), testenv.Tmrun(t, "explore", "--jobs=7", program); one != many || one.ExitCode != 1 {
+	if one, many := testenv.Tmrun(t, "explore", "--jobs=1", "--shrink-time=5m", program), testenv.Tmrun(t, "explore", "--jobs=7", "--shrink-time=5m", program); one != many || one.ExitCode != 1 {
 		t.Errorf("one job: %v\nseven: %v", one, many)
 	}
 }

@@ -35,7 +35,8 @@ func TestMissingBarriers(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			program := example(t, name, false)
-			found := shell(t, "tmrun explore --runs 100 "+program)
+			found := shell(t, patiently+"--runs 100 "+program)
+			checkStory(t, name, found)
 			finding := regexp.MustCompile(`(?s)` + strings.Join(parts, ".*")).FindString(found.Stderr)
 			if finding == "" || !strings.Contains(found.Stderr, "It needs --memory power.") {
 				t.Fatalf("no match for %q in %v", parts, found)
@@ -43,7 +44,7 @@ func TestMissingBarriers(t *testing.T) {
 			if got := shell(t, command(t, found, "tmrun")); got.ExitCode == 0 || !strings.Contains(got.Stderr, finding) {
 				t.Errorf("the repeated run lacks %q: %v", finding, got)
 			}
-			if got := shell(t, strings.Replace(command(t, found, "tmgdb"), "tmgdb", "tmgdb --batch -ex run", 1)); !strings.Contains(got.Stdout+got.Stderr, finding) {
+			if got := shell(t, strings.Replace(command(t, found, "tmgdb"), "tmgdb", "tmgdb --batch", 1)); !strings.Contains(got.Stdout+got.Stderr, finding) {
 				t.Errorf("the debugged run lacks %q: %v", finding, got)
 			}
 			if got := shell(t, "tmrun explore --runs 10 --memory sequential "+program); got.ExitCode != 0 {
@@ -67,7 +68,7 @@ func TestTheManualsFinding(t *testing.T) {
 		t.Fatal(err)
 	}
 	program := example(t, "missing-release.c", false)
-	got := strings.ReplaceAll(shell(t, "tmrun explore "+program).Stderr, program, "./queue")
+	got := strings.ReplaceAll(shell(t, patiently+program).Stderr, program, "./queue")
 	if !strings.Contains(vague(string(manual)), vague(got)) {
 		t.Errorf("the manual should show\n%s", got)
 	}

@@ -93,11 +93,16 @@ func (d *direction) SiblingLines(all int) int {
 	return int(min(d.choose(schedule.Crowd, uint64(drawn)), uint64(all)))
 }
 
-// threadNumber returns a schedule's name for the task with an ID.
-func (k *Kernel) threadNumber(tid int) schedule.Thread { return schedule.Thread(tid - k.first.pid + 1) }
+// ThreadNumber returns the number of the task with an ID, counted from 1 in the order of creation.
+func (k *Kernel) ThreadNumber(tid int) schedule.Thread {
+	if tid == k.first.pid {
+		return 1
+	}
+	return schedule.Thread(tid - k.secondID + 2)
+}
 
 // startingUp reports whether the first thread is still the only one that there has been.
-func (k *Kernel) startingUp() bool { return k.nextID == k.first.pid+1 }
+func (k *Kernel) startingUp() bool { return k.nextID == k.secondID }
 
 // step is [Kernel.step] for a machine with a busy task.
 func (d *direction) step() error {
@@ -118,7 +123,7 @@ func (d *direction) step() error {
 		d.recorder.Begin(schedule.Nobody, slice.Ordering)
 		d.use = schedule.Use{Instructions: slice.Budget}
 	} else {
-		d.recorder.Begin(k.threadNumber(s.busy[slice.Index].tid), slice.Ordering)
+		d.recorder.Begin(k.ThreadNumber(s.busy[slice.Index].tid), slice.Ordering)
 		d.use = schedule.Use{Stopped: true} // unless the task gets out of the kernel
 	}
 	err := d.turn(slice.Index, slice.Budget)
@@ -141,7 +146,7 @@ func (d *direction) dictate() schedule.Slice {
 	k, s := d.kernel, &d.kernel.sched
 	d.busy = d.busy[:0]
 	for _, t := range s.busy {
-		d.busy = append(d.busy, k.threadNumber(t.tid))
+		d.busy = append(d.busy, k.ThreadNumber(t.tid))
 	}
 	slice := d.director.Next(d.busy, s.executed)
 	switch {

@@ -40,6 +40,7 @@ type Kernel struct {
 	// askedToEnd says that the user has sent a signal that usually ends a program.
 	askedToEnd bool
 	nextID     int
+	secondID   int // what nextID was when there was one task
 
 	futexes        *futex.Table
 	ipc            *ipc.Namespace
@@ -135,7 +136,7 @@ func (k *Kernel) boot() error {
 	if k.config.Repeatable {
 		pid = k.allocateID()
 	}
-	k.first = k.newProcess(pid)
+	k.first, k.secondID = k.newProcess(pid), k.nextID
 	k.first.session = k.first.parentID() // that of the shell which started it
 	k.first.limits = hostLimits()
 	k.first.inheritIgnoredSignals()

@@ -8,7 +8,8 @@ import (
 	"github.com/powertm/powertm/internal/machine/power/weak"
 )
 
-// A Reordering is an [Incident]: the last that Config.Reorderings allows.
+// A Reordering is an [Incident]: the last that Config.Reorderings allows. Its events
+// have the numbers of threads, and not their IDs: see [Kernel.ThreadNumber].
 type Reordering struct {
 	weak.Surprise
 	Snapshot           // of the surprised thread, in the middle of its access
@@ -65,7 +66,18 @@ func (k *Kernel) lastSurprise(surprise *weak.Surprise) {
 	if other := k.tasks[surprise.Missed.Thread]; other != nil && other.mm != nil && other.mm != t.mm {
 		r.Other = other.Mappings()
 	}
+	if r.Earlier != nil {
+		r.Earlier = new(*r.Earlier)
+		k.renumber(&r.Earlier.Load, &r.Earlier.Store)
+	}
+	k.renumber(&r.Access, &r.Missed, &r.Sent, &r.Received)
 	k.report(r)
+}
+
+func (k *Kernel) renumber(events ...*weak.Event) {
+	for _, e := range events {
+		e.Thread = int(k.ThreadNumber(e.Thread))
+	}
 }
 
 // Reorderings counts the accesses so far whose outcome was not sequentially consistent.

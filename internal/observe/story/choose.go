@@ -38,6 +38,7 @@ type chooser struct {
 
 	leads     leads
 	chosen    int
+	setUp     int // the index of the last step before a second actor has one
 	threshold float64
 	seen      map[sameness]int
 }
@@ -65,7 +66,7 @@ func choose(steps []*step) {
 	c.noteInterruptions()
 	c.noteOddities()
 	for len(c.leads) > 0 && c.chosen < MaxRows {
-		if l := heap.Pop(&c.leads).(lead); c.take(l.step) {
+		if l := heap.Pop(&c.leads).(lead); !c.wornOut(l) && c.take(l.step) {
 			c.spread(l.step, l.interest)
 		}
 	}
@@ -73,6 +74,10 @@ func choose(steps []*step) {
 
 func newChooser(steps []*step) *chooser {
 	c := &chooser{steps: steps, before: make([]*step, len(steps)), after: make([]*step, len(steps)), byCell: map[*cell][]int{}, seen: map[sameness]int{}}
+	c.setUp = slices.IndexFunc(steps, func(s *step) bool { return s.actor != steps[0].actor }) - 1
+	if c.setUp < 0 || steps[c.setUp].kind == Switch {
+		c.setUp = -1
+	}
 	latest := map[*actor]*step{}
 	for i, s := range steps {
 		if c.before[i] = latest[s.actor]; s.kind != Switch {
@@ -93,6 +98,12 @@ func (c *chooser) note(s *step, interest float64) {
 	if s != nil && !s.key && interest >= c.threshold {
 		heap.Push(&c.leads, lead{s, interest})
 	}
+}
+
+// wornOut reports whether a lead of little interest is only more of a variable that has had its rows.
+func (c *chooser) wornOut(l lead) bool {
+	const little, enough = 0.7, 3
+	return l.interest < little && len(c.steps) > 2*MaxRows && c.seen[sameness{variable: l.step.variable}] >= enough
 }
 
 // take makes a step a key one if there is room, with the bounds of its transaction.
@@ -121,6 +132,9 @@ func (c *chooser) take(s *step) bool {
 	c.chosen += len(fresh)
 	c.seen[same]++
 	c.seen[anyones]++
+	if s.variable != nil {
+		c.seen[sameness{variable: s.variable}]++
+	}
 	return true
 }
 
@@ -181,7 +195,7 @@ func (c *chooser) source(s *step) *step {
 	if s.kind == Write {
 		return nil
 	}
-	return c.nearest(s, s.index, -1, lastingWrite)
+	return c.nearest(s, s.index, c.setUp, lastingWrite)
 }
 
 // walk calls f for so many of an actor's accesses, starting with s, and with a fading interest.
@@ -270,6 +284,8 @@ func (c *chooser) noteInterruptions() {
 	best, rivalry := interrupted, 0.0
 	if slices.ContainsFunc(c.steps, func(s *step) bool { return s.reordered }) {
 		best *= toEarlier // a reordering needs a switch, whatever else that does
+	} else if len(all) > 0 && slices.ContainsFunc(c.steps, func(s *step) bool { return s.outlives && s.attempt.aborted }) {
+		best = all[0][0].interest // that may be all there is to it
 	}
 	for i, leads := range all {
 		if i == 0 { // the best is worth telling, however poor
@@ -302,13 +318,15 @@ func (c *chooser) weigh(last, pause, next *step) (leads []lead) {
 			}
 			leads, overtaken = append(leads, lead{s, fade}, lead{other, fade * perStep}), overtaken+1
 			// What the actor believes may have been changed more than once.
-			if final := c.nearest(s, end-1, start, lastingWrite); final != nil && s.kind == Read {
-				leads = append(leads, lead{final, fade * perRival})
+			for n, before := 0, end; n < 3 && s.kind == Read; n++ {
+				if change := c.nearest(s, before-1, start, lastingWrite); change != nil {
+					leads, before = append(leads, lead{change, fade * perRival * fades(n*n)}), change.index
+				}
 			}
 		}
 	})
 	walk(next, c.after, reach, func(s *step, fade float64) {
-		if other := c.nearest(s, end-1, start, lasting); other != nil {
+		if other := c.nearest(s, end-1, start, lasting); other != nil && !s.spins() {
 			fade *= fades(disturbed)
 			leads, disturbed = append(leads, lead{s, fade}, lead{other, fade * perRival}), disturbed+1
 		}

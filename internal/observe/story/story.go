@@ -27,7 +27,7 @@ type Story struct {
 	Failure  string   `json:"failure"`
 	Commands []string `json:"commands"`
 
-	Threads []string `json:"threads"` // such as "thread 5000001" or "goroutine 7"
+	Threads []string `json:"threads"` // such as "thread 2" or "goroutine 7"
 	// Steps counts all the rows. Rows holds the key ones, and of a long run only those near them.
 	Steps int   `json:"steps"`
 	Rows  []Row `json:"rows"`

@@ -172,7 +172,7 @@ func (w *watcher) switchTo(c *power.CPU) {
 	}
 	w.cpu, w.space, w.g, w.actor, w.noted = c, w.spaces[c.Space], 0, nil, false
 	if w.space.task = task; !w.space.isGo {
-		w.actor = w.actorFor(actorKey{w.space, uint64(c.ID), false})
+		w.actor = w.actorFor(actorKey{w.space, uint64(w.kernel.ThreadNumber(c.ID)), false})
 	}
 	w.running[c] = w.actor
 }

@@ -21,7 +21,7 @@ func (r *retrial) fails(change func(*launch.EmulatorOptions)) bool {
 	if r.err == nil {
 		outcome, r.err = r.search.try(r.ctx, r.failed.Run, options)
 	}
-	if r.err != nil || outcome.Failure == "" {
+	if r.err != nil || r.search.symptom(outcome) != r.search.symptom(r.failed) {
 		return false
 	}
 	r.failed = outcome

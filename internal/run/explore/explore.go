@@ -55,7 +55,7 @@ type Search struct {
 	// ShrinkTime is the longest that a finding is shrunk for.
 	ShrinkTime time.Duration
 
-	first *Outcome              // nil unless run 1 has passed
+	first *Outcome              // a run that has passed, or nil
 	files chan *symbols.Process // one for each job, so that runs need not read the program's symbols again
 }
 

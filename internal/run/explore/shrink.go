@@ -29,9 +29,10 @@ type rig struct {
 
 // A symptom is what two runs that fail in the same way have in common.
 type symptom struct {
-	failure string
-	crashAt uint64
-	message string // the first line of output that a passing run lacks
+	failure  string
+	crashAt  uint64
+	hopeless bool
+	message  string // the first line of output that a passing run lacks
 }
 
 var numbers = regexp.MustCompile(`-?(0x[0-9a-fA-F]+|\d[\d.]*)`)
@@ -42,7 +43,7 @@ func shapes(output string) []string {
 }
 
 func (s *Search) symptom(o *Outcome) symptom {
-	found := symptom{failure: o.Failure, crashAt: o.crashAt}
+	found := symptom{failure: o.Failure, crashAt: o.crashAt, hopeless: o.hopeless}
 	// Output that has lost its start, or has been cut off, begins or ends anywhere.
 	if s.first == nil || o.Livelock || len(o.Output) >= maxOutput {
 		return found
@@ -59,6 +60,9 @@ func (s *Search) symptom(o *Outcome) symptom {
 
 // explain shrinks a failed run for as long as ShrinkTime allows, and tells its story.
 func (s *Search) explain(ctx context.Context, failed *Outcome) (*Outcome, error) {
+	if err := s.findPassingRun(ctx, failed); err != nil {
+		return nil, err
+	}
 	recorded, err := s.record(ctx, failed)
 	if err != nil || failed.Unrepeatable {
 		return failed, err
@@ -77,12 +81,29 @@ func (s *Search) explain(ctx context.Context, failed *Outcome) (*Outcome, error)
 	} else if told, err = s.record(ctx, simplest); err != nil {
 		return nil, err
 	}
-	if told.MaxWork = failed.Options.MaxWork; failed.Livelock && s.first != nil { // the rest is more of the same
+	if told.MaxWork = failed.Options.MaxWork; failed.Livelock && (s.first != nil || shrunk != nil && failed.hopeless) { // the rest is more of the same
 		told.MaxWork = recorded.MaxWork
 	}
 	simplest.Sites = failed.Sites
 	simplest.Story, err = s.tell(ctx, simplest, told)
 	return simplest, err
+}
+
+// findPassingRun makes the plainest run, if none has passed, to compare the failing ones with.
+func (s *Search) findPassingRun(ctx context.Context, failed *Outcome) error {
+	if s.first != nil {
+		return nil
+	}
+	options := failed.Options
+	options.Schedule, options.Inject, options.MaxWork = schedule.Schedule{{}}, nil, spinningRoom
+	if sequential(&options); !failed.Livelock {
+		options.MaxWork += 2 * failed.Work
+	}
+	o, err := s.tryRigged(ctx, failed.Run, options, &rig{direct: func(*kernel.Config) {}})
+	if err == nil && o.Failure == "" {
+		s.first = o
+	}
+	return err
 }
 
 // record returns options that repeat a run by its schedule, with a limit on work
@@ -120,7 +141,11 @@ func (s *Search) shrink(ctx context.Context, failed *Outcome, options launch.Emu
 		if trial.Schedule == nil {
 			continue
 		}
-		if trial.MaxWork = failed.Options.MaxWork; !trial.Schedule.Weak() {
+		// Only the whole limit shows that other livelocks are more than slowness.
+		if trial.MaxWork = failed.Options.MaxWork; failed.hopeless {
+			trial.MaxWork = min(trial.MaxWork, roundUp(max(options.MaxWork, quickRun)))
+		}
+		if !trial.Schedule.Weak() {
 			sequential(&trial)
 		}
 		shrunk, err := s.try(ctx, failed.Run, trial)
