@@ -2,6 +2,7 @@ package trace_test
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -103,6 +104,47 @@ func TestVersion1StillOpens(t *testing.T) {
 	}
 	if r, err := trace.NewReader(iotest.OneByteReader(bytes.NewReader(sample(t)))); err != nil || r.Info() != sampleInfo {
 		t.Errorf("got %+v, %v", r, err)
+	}
+}
+
+// laterEvents have what was added to version 1 after its first release.
+func laterEvents() []trace.Event {
+	generated, syscall := &trace.Stack{Frames: []trace.Frame{{PC: 0x7000}}}, trace.HardwareCause(htm.ReasonSyscall)
+	persistent := htm.ReasonSyscall.TEXASR()
+	events := []trace.Event{
+		{Kind: trace.Begin},
+		{Kind: trace.Abort, Cause: syscall, TEXASR: persistent, Culprit: trace.Allocator, Callee: "strdup", At: generated},
+		{Kind: trace.Begin, RollbackOnly: true},
+		{Kind: trace.Suspend, RollbackOnly: true},
+		{Kind: trace.Abort, Cause: syscall, TEXASR: persistent, RollbackOnly: true, Suspended: true},
+		{Kind: trace.Begin, RollbackOnly: true},
+		{Kind: trace.Commit, RollbackOnly: true, Empty: true},
+		{Kind: trace.Named, Site: &trace.Stack{Frames: []trace.Frame{{PC: 0x7000, Function: "method"}}}},
+	}
+	for i := range events {
+		events[i].Time, events[i].Site = time.Unix(1577836800, int64(i)).UTC(), cmp.Or(events[i].Site, generated)
+	}
+	return events
+}
+
+func TestAdditionsToVersion1StillOpen(t *testing.T) {
+	file, err := os.ReadFile("testdata/v1-additions.pcapng")
+	if err != nil {
+		t.Fatal(err)
+	}
+	events, err := read(file)
+	if err != nil || !reflect.DeepEqual(events, laterEvents()) {
+		t.Fatalf("got %+v, %v", events, err)
+	}
+	var summary trace.Summary
+	for i := range events {
+		summary.Record(&events[i])
+	}
+	s := summary.Sites()[0]
+	if s.Frame.Function != "method" || summary.Events != 7 || s.Begins[trace.HTM] != 3 || s.Committed() != 1 || s.Aborted() != 2 ||
+		s.RollbackOnly != (trace.Attempts{Begins: 2, Commits: 1, Aborts: 1}) || s.SuspendedAborts != 1 || s.EmptyCommits != 1 ||
+		s.Retries != 1 || s.Aborts[0].Blamed()[0].Callee != "strdup" {
+		t.Errorf("got %+v", s)
 	}
 }
 

@@ -45,6 +45,10 @@ func TestEachAtomicBlockHasARow(t *testing.T) {
 			}
 		}
 	}
+	file, _ := record(t, "--cpu", "power10", testenv.BuildC(t, helpers, "-O2"), "helpers")
+	if r := readBack(t, file); len(r.Sites) != 3 || r.site(t, lineOf(t, helpers, "// reader")).Fallbacks != 180 {
+		t.Errorf("where nothing commits: %#v", r.Sites)
+	}
 	got := tmrun(t, "explore", "--runs", "5", testenv.BuildC(t, helpers, "-O2"), "helpers")
 	if want := "Never committed in hardware:\n  large (" + lineOf(t, helpers, "// large") + ")\n"; !strings.HasSuffix(got.Stderr, want) {
 		t.Errorf("explore said %s", got.Stderr)
@@ -93,6 +97,19 @@ func TestAFallbackNeedNotLock(t *testing.T) {
 		if wantOwnFallbacks(t, r, run); total(r.Hardware.Aborts) == 0 || r.Sites[0].Retries+r.Fallbacks != total(r.Hardware.Aborts) {
 			t.Errorf("%s: %#v", operation, r.Sites)
 		}
+	}
+}
+
+func TestConflictsAreJudgedAfterALongCalm(t *testing.T) {
+	testenv.Slow(t)
+	t.Parallel()
+	file, _ := record(t, testenv.BuildC(t, helpers, "-O2"), "calm")
+	sharing := map[string]int{}
+	for _, c := range readBack(t, file).Conflicts {
+		sharing[c.Sharing] += c.Count
+	}
+	if sharing["false"] == 0 || sharing["true"] != 0 || sharing["unknown"] == 0 || sharing["unknown"] > 3 {
+		t.Errorf("only the attempts that had begun by the first conflict should be unknown: %v", sharing)
 	}
 }
 

@@ -31,7 +31,8 @@ type conflict struct {
 	own, other touch
 	score      int
 
-	accesses, attempts int // of the winner, since
+	blind              bool // one side was not being watched
+	accesses, attempts int  // of the winner, since
 }
 
 func (r *Recorder) newConflict(loser *thread, event *power.Event) *conflict {
@@ -43,7 +44,14 @@ func (r *Recorder) newConflict(loser *thread, event *power.Event) *conflict {
 	}
 	c.first, c.OtherThread = newTouch(a, c.itsSpace.placeOf(winner, a)), uint32(a.CPU.ID)
 	c.own, c.other = touch{addr: event.Line.Load.Addr, size: uint8(event.Line.Load.Size)}, c.first // if a ROT had used up maxLines
-	if c.consider(c.first); winner == loser || a.Kind == memory.Execute || c.isTrue() && !a.Transactional {
+	if store := event.Line.Store; loser.overlooked && store.Size != 0 {
+		c.own = touch{addr: store.Addr, size: uint8(store.Size), write: true}
+	}
+	if loser.site.contended = true; a.Transactional {
+		winner.site.contended = true
+	}
+	c.blind = loser.overlooked || a.Transactional && winner.overlooked
+	if c.consider(c.first); c.blind || winner == loser || a.Kind == memory.Execute || c.isTrue() && !a.Transactional {
 		c.decide()
 	} else {
 		winner.won = append(winner.won, c)
@@ -111,6 +119,8 @@ func (c *conflict) decide() {
 	}
 	if c.Sharing = trace.FalseSharing; c.isTrue() {
 		c.Sharing = trace.TrueSharing
+	} else if c.blind {
+		c.Sharing = trace.UnknownSharing
 	}
 	others := c.Other.Alike
 	c.Own, c.Other = c.ownSpace.describe(c.own), c.itsSpace.describe(c.other)
@@ -163,4 +173,6 @@ func (t *thread) review(done func(*conflict) bool) {
 }
 
 // refollow asks for the thread's accesses outside transactions, if anything waits for them.
-func (t *thread) refollow() { t.cpu.Follow(t.aborted != nil || len(t.won) > 0) }
+func (t *thread) refollow() {
+	t.cpu.Follow(t.aborted != nil || len(t.won) > 0 || t.unlocking.patience > 0)
+}

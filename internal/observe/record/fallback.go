@@ -18,6 +18,7 @@ const (
 	// in all. One that counts its turns while it waits comes back to the same few.
 	maxWords, maxStores                      = 512, 1 << 18
 	maxAccessesBeforeROT, maxFunctionWithROT = 64, 16 << 10
+	maxAccessesUnderLock                     = 4096
 	// stackReach is how far from the stack pointer memory is taken for the stack.
 	stackReach = 4096
 	// goroutineRegister holds the current goroutine in Go code.
@@ -102,6 +103,9 @@ func (t *thread) retriesItself() bool {
 
 // follow looks at an access outside any transaction.
 func (r *Recorder) follow(t *thread, a *power.Access) {
+	if t.unlocking.patience > 0 {
+		r.awaitUnlock(t, a)
+	}
 	switch {
 	case t.aborted == nil || t.cpu.MSR.TS().Active(): // doomed, but still suspended
 	case t.site.libraryRetries:
@@ -114,12 +118,30 @@ func (r *Recorder) follow(t *thread, a *power.Access) {
 		t.aborted.grace--
 	case a.Kind != memory.Write || !t.retriesItself():
 	case r.takesLock(t, a):
+		if t.site.doubt != nil {
+			t.unlocking = unlocking{a.Addr, maxAccessesUnderLock}
+		}
 		if t.lock, t.aborted.grace = a.Addr, maxAccessesBeforeROT; t.rollbackOnly || !r.mayUseROTs(t) {
 			r.fellBack(t)
 		}
 	case !t.onStack(a.Addr) && t.aborted.storesTooMuch(a.Addr):
 		r.fellBack(t)
 	}
+}
+
+// An unlocking is awaited while a site is in doubt. The fallback path ends where it
+// lets go of its lock, which shows the helpers even if every attempt fails at once.
+type unlocking struct {
+	lock     uint64
+	patience int // in accesses
+}
+
+func (r *Recorder) awaitUnlock(t *thread, a *power.Access) {
+	if t.unlocking.patience--; a.Kind == memory.Write && a.Addr == t.unlocking.lock {
+		t.unlocking.patience = 0
+		r.space(t).learn(t, a.PC, cutShort)
+	}
+	t.refollow()
 }
 
 // mayUseROTs reports whether the run has had any, or there is one beside the thread's last tbegin.

@@ -43,11 +43,12 @@ type thread struct {
 
 	allocating allocation
 
-	rollbackOnly, movedToROT, committedLast bool
+	rollbackOnly, movedToROT, committedLast, overlooked bool
 
-	lock    uint64   // that it has taken since it left plain transactions, or 0
-	atomics []uint64 // the words that the attempt first read with a reservation
-	aborted *aborted // nil unless it has yet to show whether it will retry
+	lock      uint64 // that it has taken since it left plain transactions, or 0
+	unlocking unlocking
+	atomics   []uint64 // the words that the attempt first read with a reservation
+	aborted   *aborted // nil unless it has yet to show whether it will retry
 }
 
 func newRecorder(k *kernel.Kernel) *Recorder {
@@ -128,11 +129,15 @@ func (r *Recorder) Observe(event *power.Event) {
 	}
 }
 
-// watchedAttempts is how many of a site's attempts are watched for noteReads, if for nothing else.
-const watchedAttempts = 16
+// Hearing of each access makes a transaction many times slower. So a site's first
+// attempts are watched for noteReads, and more of them in case there are conflicts
+// to explain. Past that, watching starts again at the site's first conflict.
+const watchedAttempts, calmAttempts = 16, 10_000
 
 func (r *Recorder) began(t *thread, pc uint64) {
 	s := r.space(t)
+	t.unlocking = unlocking{}
+	t.refollow()
 	t.begun, t.before = t.before, t.begun
 	t.begun.take(s, t, pc)
 	if !r.continues(t, s) {
@@ -143,7 +148,8 @@ func (r *Recorder) began(t *thread, pc uint64) {
 	r.sawROT = r.sawROT || t.rollbackOnly
 	t.touches.clear()
 	t.atomics = t.atomics[:0]
-	t.cpu.Overlook(r.sitesOnly && t.site.attempts > watchedAttempts)
+	t.overlooked = r.sitesOnly && t.site.attempts > watchedAttempts || !t.site.contended && t.site.attempts > calmAttempts
+	t.cpu.Overlook(t.overlooked)
 	r.add(t, r.event(t, trace.Begin))
 }
 

@@ -29,6 +29,7 @@ type habits struct {
 	attempts   int
 	firstReads []uint64 // see noteReads
 	isGo       bool
+	contended  bool // it has won or lost a conflict
 	inLibitm   bool
 	// libraryRetries says that the retry loop is in a library, and calls none of
 	// the program's code.

@@ -162,6 +162,25 @@ static void insistent(void)
 	}
 }
 
+// The threads meet only after many transactions that had no conflict.
+static void calm(void)
+{
+	static OWN_LINE struct { volatile long n; } apart[3][16], together[3];
+	static OWN_LINE int threads;
+	static OWN_LINE volatile int arrived;
+	int id = __sync_fetch_and_add(&threads, 1);
+
+	for (long i = 0; i < 10000; i++) {
+		volatile long *counter = i < 4000 ? &apart[id][0].n : &together[id].n;
+
+		if (i == 4000)
+			for (__sync_fetch_and_add(&arrived, 1); arrived < 3;);
+		while (!__builtin_tbegin(0));
+		++*counter;
+		__builtin_tend(0);
+	}
+}
+
 static void (*operation)(void);
 static long fallbacks;
 
@@ -177,7 +196,7 @@ int main(int argc, char **argv)
 {
 	static const struct { const char *name; void (*operation)(void); long rounds, threads; } table[] = {
 		{"helpers", helpers, ROUNDS, 3}, {"callbacks", callbacks, ROUNDS, 1}, {"rot", rot, ROUNDS, 1},
-		{"unlocked", unlocked, 1, 1}, {"insistent", insistent, 1, 1},
+		{"unlocked", unlocked, 1, 1}, {"insistent", insistent, 1, 1}, {"calm", calm, 1, 3},
 	};
 	pthread_t others[2];
 	size_t row = 0;
