@@ -55,7 +55,7 @@ func TestRecordingChangesNothingAndCountsAgree(t *testing.T) {
 	t.Parallel()
 	for name, args := range map[string][]string{
 		"C":     {"--inject", "any=0.1", testenv.BuildC(t, "../../examples/bank-c/bank.c")},
-		"rough": {"--rough", testenv.BuildC(t, sites), "late"},
+		"rough": {"--rough", "--inject", "conflict=0.05", testenv.BuildC(t, sites), "late"},
 		"Go":    {testenv.BuildGo(t, "ppc64le", "../../examples/elision")},
 	} {
 		statsFile := filepath.Join(t.TempDir(), "stats.json")

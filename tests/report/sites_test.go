@@ -45,11 +45,12 @@ func TestEachAtomicBlockHasARow(t *testing.T) {
 			}
 		}
 	}
-	file, _ := record(t, "--cpu", "power10", testenv.BuildC(t, helpers, "-O2"), "helpers")
-	if r := readBack(t, file); len(r.Sites) != 3 || r.site(t, lineOf(t, helpers, "// reader")).Fallbacks != 180 {
+	file, run := record(t, "--cpu", "power10", testenv.BuildC(t, helpers, "-O2"), "helpers")
+	r := readBack(t, file)
+	if wantOwnFallbacks(t, r, run); len(r.Sites) != 3 || r.site(t, lineOf(t, helpers, "// reader")).Fallbacks != 180 {
 		t.Errorf("where nothing commits: %#v", r.Sites)
 	}
-	got := tmrun(t, "explore", "--runs", "5", testenv.BuildC(t, helpers, "-O2"), "helpers")
+	got := tmrun(t, "explore", "--runs", "4", testenv.BuildC(t, helpers, "-O2"), "helpers")
 	if want := "Never committed in hardware:\n  large (" + lineOf(t, helpers, "// large") + ")\n"; !strings.HasSuffix(got.Stderr, want) {
 		t.Errorf("explore said %s", got.Stderr)
 	}

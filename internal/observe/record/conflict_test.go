@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"github.com/powertm/powertm/internal/binary/symbols"
+	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power"
 	"github.com/powertm/powertm/trace"
 )
@@ -25,7 +26,7 @@ func TestByteSet(t *testing.T) {
 func TestSharing(t *testing.T) {
 	read := func(addr uint64, size uint8) touch { return touch{addr: addr, size: size} }
 	write := func(addr uint64, size uint8) touch { return touch{addr: addr, size: size, write: true} }
-	names := &space{symbols: symbols.NewProcess(nil)}
+	names := &space{memory: &memory.Space{}, symbols: symbols.NewProcess(nil)}
 	for name, c := range map[string]struct {
 		own, other []touch
 		want       trace.Sharing

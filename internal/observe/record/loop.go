@@ -21,7 +21,7 @@ type flow struct {
 // steps the counter that a commit steps.
 func (s *space) inCountedLoop(begin *code) bool {
 	const reach = 4 << 10
-	return !begin.calls[len(begin.calls)-1].role.helps && begin.counted.get(func() bool {
+	return begin.counted.get(func() bool {
 		start, end, ok := s.symbols.Extent(begin.pc)
 		if !ok {
 			return false
@@ -36,6 +36,7 @@ func (s *space) inCountedLoop(begin *code) bool {
 func (f flow) isCounted() bool {
 	isEnd := func(i int) bool { return is(f.words[i], "tend.") }
 	isBegin := func(i int) bool { return i == f.begin }
+	beginsOrReturns := func(i int) bool { return isBegin(i) || is(f.words[i], "bclr") } // as a helper does
 	works := func(i int) bool { return isCall(f.words[i]) || strings.HasPrefix(power.Mnemonic(f.words[i]), "st") }
 	if f.path(f.begin, isBegin, isEnd) == nil {
 		return false
@@ -52,7 +53,7 @@ func (f flow) isCounted() bool {
 		}
 		unavoidable := func(step uint32) bool {
 			return stepsCounter(step, afterCommit) &&
-				f.path(f.begin, isBegin, func(i int) bool { return isEnd(i) || sameStep(f.words[i], step) }) == nil
+				f.path(f.begin, beginsOrReturns, func(i int) bool { return isEnd(i) || sameStep(f.words[i], step) }) == nil
 		}
 		if !slices.ContainsFunc(toEnd, works) || !slices.ContainsFunc(afterCommit, unavoidable) {
 			return false

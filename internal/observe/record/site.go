@@ -185,8 +185,9 @@ func (s *space) keepsItsPlace(c *code) bool {
 	return c.fixed.get(func() bool {
 		var word [1]uint32
 		s.readCode(c.pc, word[:])
-		name, toc := power.Mnemonic(word[0]), uint32(2)
-		return name == "tend." || name == "sc" || (strings.HasPrefix(name, "l") || strings.HasPrefix(name, "st")) && fieldA(word[0]) > toc
+		const stackPointer, toc = 1, 2 // through which it spills, and loads constants
+		name, base := power.Mnemonic(word[0]), fieldA(word[0])
+		return name == "tend." || name == "sc" || base != stackPointer && (strings.HasPrefix(name, "st") || strings.HasPrefix(name, "l") && base != toc)
 	})
 }
 
