@@ -44,7 +44,7 @@ func (p *pageCode) Overwriting(offset, n uint64) {
 	for word, last := offset/4, (offset+n-1)/4; word <= last; word += wordsPerLine - word%wordsPerLine {
 		if p.covered[word/wordsPerLine]>>(word%wordsPerLine)&(2<<min(last-word, wordsPerLine)-1) != 0 {
 			for _, addr := range p.addrs {
-				p.forget(addr)
+				p.forget(addr, *p.cache.views)
 			}
 			*p = pageCode{cache: p.cache}
 			return
@@ -53,14 +53,15 @@ func (p *pageCode) Overwriting(offset, n uint64) {
 }
 
 // forget removes the ways to the page's blocks from one address of the page.
-func (p *pageCode) forget(addr uint64) {
+func (p *pageCode) forget(addr uint64, views tlb.Views) {
 	bc := p.cache
 	bc.generation++
 	*bc.entry(addr) = recentPage{}
-	for n, line := range &p.lines {
+	for n := 0; len(views) > 0 && n < len(p.lines); n++ {
+		line := p.lines[n]
 		for i := 0; line != nil && i < len(line); i++ {
 			if pc := addr + uint64(n*LineSize+4*i); line[i] != nil {
-				bc.views.Each(func(t *tlb.TLB) { t.ForgetJump(pc) })
+				views.Each(func(t *tlb.TLB) { t.ForgetJump(pc) })
 			}
 		}
 	}

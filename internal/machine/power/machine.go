@@ -140,11 +140,13 @@ func (m *Machine) Copying(frame *memory.Frame, addr, n uint64, access memory.Acc
 
 // Invalidating drops a translation, and fails the transactions that used it.
 func (m *Machine) Invalidating(space *memory.Space, addr uint64, frame *memory.Frame) {
+	var own tlb.Views
 	if i := m.views.Find(space); i >= 0 {
-		m.views[i].Forget(addr)
+		own = m.views[i : i+1]
+		own[0].Forget(addr)
 	}
 	if page, ok := frame.Code.(*pageCode); ok {
-		page.forget(addr)
+		page.forget(addr, own)
 	}
 	m.failUsersOf(space, frame)
 	m.Drain() // Linux waits for every processor to drop a translation

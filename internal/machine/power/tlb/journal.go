@@ -26,7 +26,7 @@ type Journal struct {
 type JournalEntry struct {
 	Addr uint64
 	Site uint32
-	_ uint32 // which aligns Old
+	_    uint32             // which aligns Old
 	Old  [isa.LineSize]byte // for a store
 }
 

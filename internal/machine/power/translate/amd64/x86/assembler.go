@@ -77,11 +77,10 @@ type Assembler struct {
 }
 
 func (a *Assembler) emit(bytes ...byte) {
-	room := a.Buffer[a.Here:][:len(bytes)]
-	for i, b := range bytes {
-		room[i] = b
+	for _, b := range bytes {
+		a.Buffer[a.Here] = b
+		a.Here++
 	}
-	a.Here += Label(len(bytes))
 }
 
 // immediate may spoil the bytes that follow, which nothing has used yet.
