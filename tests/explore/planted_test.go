@@ -31,7 +31,7 @@ var (
 	// untuned are the bugs that no choice of strategy or weight has been based on. Keep it so.
 	untuned = []string{
 		"two-locks.c", "stale-snapshot.c", "hazard.c", "ring-claim.c", "suspended-log.c", "lazy-init.cc", "work-stealing.cc",
-		"torn-audit", "double-close", "late-add", "full-channel",
+		"double-close", "late-add", "full-channel",
 	}
 )
 

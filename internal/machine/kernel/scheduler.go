@@ -8,6 +8,7 @@ import (
 	"github.com/powertm/powertm/internal/machine/kernel/abi"
 	"github.com/powertm/powertm/internal/machine/kernel/chance"
 	"github.com/powertm/powertm/internal/machine/kernel/lists"
+	"github.com/powertm/powertm/internal/machine/memory"
 	"github.com/powertm/powertm/internal/machine/power"
 )
 
@@ -69,7 +70,7 @@ func (h chanceHost) NextWake() uint64 {
 
 func (h chanceHost) Owner(pc uint64) chance.Owner {
 	region, mapped := h.current.cpu.Space.RegionAt(pc)
-	if !mapped || h.kernel.config.Owner == nil {
+	if !mapped || region.Access&memory.Execute == 0 || h.kernel.config.Owner == nil {
 		return chance.Library
 	}
 	return h.kernel.config.Owner(region.Name, region.Offset+pc-region.Start)

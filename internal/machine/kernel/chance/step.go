@@ -110,21 +110,42 @@ type call struct {
 // concernsProgram reports whether an access is the program's own, or one of the first
 // that a library makes for it. The rest, such as a scheduler's, would crowd those out.
 func (m *meeting) concernsProgram(t *thread, s *site, conditional, resumes bool) bool {
-	switch now, from := t.cpu.Retired(), t.cpu.LR; {
-	case s.owner == Program:
+	now := t.cpu.Retired()
+	if s.owner == Program {
 		t.call = call{at: now, atomics: callAtomics}
 		return true
-	case resumes || s.owner == Linker:
-	case from != t.call.from && m.site(t.cpu, from).owner == Program:
+	} else if resumes || s.owner == Linker {
+		return false
+	}
+	recent := now-t.call.at <= callLength
+	switch from := m.caller(t.cpu, recent); {
+	case from != 0 && from != t.call.from:
 		t.call = call{at: now, from: from, atomics: callAtomics}
 		return true
-	case now-t.call.at > callLength:
+	case !recent:
 		t.call.atomics = 0
 	case conditional && t.call.atomics > 0:
 		t.call.atomics--
 		return true
 	}
 	return false
+}
+
+// caller returns the place in the program to which a library's function will return, or 0.
+// One that has made a call itself has moved that to the stack, where it takes longer to look.
+func (m *meeting) caller(cpu *power.CPU, searchStack bool) uint64 {
+	const savedLR = 16 // in the frame before, by the C ABI; Go has it first in its own
+	places := [3]uint64{cpu.LR}
+	if searchStack {
+		places[1] = valueAt(cpu, cpu.GPR[1])
+		places[2] = valueAt(cpu, places[1]+savedLR)
+	}
+	for _, pc := range places {
+		if pc != 0 && m.site(cpu, pc).owner == Program {
+			return pc
+		}
+	}
+	return 0
 }
 
 // worthStopping loses interest in a site that keeps to one thread's data.
