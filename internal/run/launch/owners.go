@@ -14,9 +14,9 @@ var (
 	loaderFiles  = regexp.MustCompile(`^ld(64\.|-[\d.]+)so`)
 	libraryFiles = regexp.MustCompile(`^(lib(c|m|pthread|stdc\+\+|gcc_s|itm)[.-]|\[)`)
 	linkerStubs  = regexp.MustCompile(`\.plt_call\.|@plt$|^__glink`)
-	// In Go: the packages that most programs run, our own runtime, and assembly outside any package.
+	// In Go: the packages that most programs run, our own, and assembly outside any package.
 	goLibraries = regexp.MustCompile(`^((runtime|internal|sync|syscall|os|time|testing|fmt|reflect|flag|regexp)[./]|` +
-		`github\.com/powertm/powertm/(runtime/tm|internal/wire)[./]|[^.]*$)`)
+		`github\.com/powertm/powertm/(runtime/tm|htm|asm|internal)[./]|[^.]*$)`)
 	// In a static program: the runtimes that are linked before the C library.
 	cLibraries = regexp.MustCompile(`^(__cxa_|__gnu_cxx::|_Unwind_|_ITM_|GTM::|operator (new|delete))`)
 )

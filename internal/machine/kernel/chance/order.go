@@ -49,6 +49,9 @@ type order struct {
 	choices int
 	last    *thread
 	ambush  ambush
+
+	dawdler     *thread
+	dawdleUntil int // a count of choices
 }
 
 // A taste is one way to favour steps. None suits every bug, so each is drawn afresh.
@@ -62,7 +65,7 @@ type taste struct {
 	familiar float64 // the weight grows with this power of the site's visits, which leaves rare code till last
 	hurries  bool    // a founder does so in the program's own code too
 	restless bool    // every step draws again at each choice
-	ambushes bool
+	ambushes bool    // if not, now and then a thread dawdles for many steps of the others
 }
 
 // An ambush keeps a thread from an atomic operation on a word that it has just
@@ -132,6 +135,9 @@ func (o *order) stop(t *thread, s step) {
 	if o.taste.ambushes && returns && s.site.ordered && o.ambush.thread == nil && o.random.IntN(2) == 0 {
 		o.ambush = ambush{thread: t, value: valueAt(t.cpu, s.word)}
 	}
+	if !o.taste.ambushes && o.dawdler == nil && t.next.site != nil && t.lead == 0 && len(o.threads) > 1 && o.random.IntN(6) == 0 {
+		o.dawdler, o.dawdleUntil = t, o.choices+16<<o.random.IntN(3)
+	}
 	t.stopped, t.before, t.next, t.quiet = true, t.next, s, 0
 }
 
@@ -183,6 +189,9 @@ func (o *order) choose() (index int) {
 	if o.last == o.ambush.thread || !slices.Contains(o.threads, o.ambush.thread) {
 		o.ambush = ambush{}
 	}
+	if o.last == o.dawdler || o.choices >= o.dawdleUntil {
+		o.dawdler = nil
+	}
 	o.last.snubs, o.last.lead = 0, max(o.last.lead-1, 0)
 	return index
 }
@@ -191,7 +200,7 @@ func (o *order) priority(t *thread) float64 {
 	switch {
 	case t == o.ambush.thread && o.ambush.isOver():
 		return 1
-	case t == o.ambush.thread:
+	case t == o.ambush.thread || t == o.dawdler:
 		return 0
 	case t.spin.spinning() && o.random.IntN(32) != 0: // it may only look as if it were
 		return o.random.Float64() - 1
