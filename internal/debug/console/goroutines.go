@@ -36,7 +36,7 @@ func infoGoroutines(c *Console, args string) error {
 			return c.ctx.Err()
 		}
 		f, _, _ := s.UserFrame(g.Thread, debug.Running)
-		row := []string{" ", strconv.Itoa(g.Number), g.State, "-", c.transactionState(g.Thread), f.Location.String()}
+		row := []string{" ", strconv.Itoa(g.Number), g.State, "-", c.transactionState(g.Thread), f.String()}
 		if g.Thread == s.Current() {
 			row[0] = "*"
 		}

@@ -22,21 +22,34 @@ func (c *connection) procFile(path string) (string, bool) {
 	if match == nil || match[1] != fmt.Sprint(c.Target.Traits().PID) {
 		return "", false
 	}
-	text, found := c.Target.Proc(match[2])
-	if match[2] != "maps" {
-		return text, found
+	if match[2] != "maps" && match[2] != "smaps" {
+		return c.Target.Proc(match[2])
 	}
-	// A core names no file whose inode is 0, as the emulator's are.
+	text, found := c.Target.Proc("maps")
 	var maps strings.Builder
 	for line := range strings.Lines(text) {
-		if _, path, isFile := strings.Cut(line, " /"); isFile {
-			if info, err := os.Stat("/" + strings.TrimSuffix(path, "\n")); err == nil {
-				line = strings.Replace(line, " 00:00 0 ", fmt.Sprintf(" 00:00 %d ", info.Sys().(*syscall.Stat_t).Ino), 1)
-			}
+		// A core names no file whose inode is 0, as the emulator's are.
+		_, path, isFile := strings.Cut(line, " /")
+		if info, err := os.Stat("/" + strings.TrimSuffix(path, "\n")); isFile && err == nil {
+			line = strings.Replace(line, " 00:00 0 ", fmt.Sprintf(" 00:00 %d ", info.Sys().(*syscall.Stat_t).Ino), 1)
 		}
-		maps.WriteString(line)
+		if maps.WriteString(line); match[2] == "smaps" {
+			maps.WriteString(coreAdvice(line, isFile))
+		}
 	}
 	return maps.String(), found
+}
+
+// coreAdvice returns the lines of smaps by which gcore leaves out code, and the
+// gigabytes that Go and malloc only reserve.
+func coreAdvice(mapping string, isFile bool) string {
+	switch _, rights, _ := strings.Cut(mapping, " "); {
+	case strings.HasPrefix(rights, "---"):
+		return "Anonymous: 0 kB\nVmFlags: dd\n"
+	case strings.HasPrefix(rights, "r-x") && isFile:
+		return "Anonymous: 0 kB\n"
+	}
+	return "Anonymous: 64 kB\n"
 }
 
 func (c *connection) readLink(encoded string) string {
