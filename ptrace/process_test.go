@@ -9,11 +9,14 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
 	"unsafe"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/powertm/powertm/ptrace"
 )
@@ -75,6 +78,28 @@ func TestStep(t *testing.T) {
 	}
 	continueTo(t, p, ptrace.Breakpoint)
 	expectExit(t, p, 2)
+}
+
+func TestOneThreadContinuesAlone(t *testing.T) {
+	p := launch(t, command("marks"), addressOf(mark))
+	thread := continueTo(t, p, ptrace.Breakpoint).Thread
+	step(t, thread)
+	check(t, p.SetBreakpoint(addressOf(markCount)))
+	others := func() (registers []unix.PtraceRegs) {
+		for _, other := range p.Threads() {
+			if r, err := other.NativeRegisters(); other != thread && err == nil {
+				registers = append(registers, r)
+			}
+		}
+		return registers
+	}
+	before := others()
+	if stop, err := thread.Continue(t.Context()); err != nil || stop.Reason != ptrace.Breakpoint || stop.Thread != thread || stop.PC != addressOf(markCount) {
+		t.Fatal(stop, err)
+	}
+	if len(before) == 0 || !slices.Equal(others(), before) {
+		t.Errorf("some of the %d other threads have moved", len(before))
+	}
 }
 
 func TestStepToExit(t *testing.T) {

@@ -103,16 +103,20 @@ func (t *Thread) stepOverBreakpoint(ctx context.Context) error {
 //
 // The Stop is Stepped unless something else came first. A system call may
 // block; cancelling ctx then gives an Interrupted stop.
-func (t *Thread) Step(ctx context.Context) (Stop, error) { return t.step(ctx, false) }
+func (t *Thread) Step(ctx context.Context) (Stop, error) { return t.alone(ctx, step, false) }
 
 // StepAtomic is like Step, but on POWER everything from a load-and-reserve to
 // its store-conditional counts as one instruction. Step would make that store
 // fail every time, so use StepAtomic to step through code that you do not know.
-func (t *Thread) StepAtomic(ctx context.Context) (Stop, error) { return t.step(ctx, true) }
+func (t *Thread) StepAtomic(ctx context.Context) (Stop, error) { return t.alone(ctx, step, true) }
 
-func (t *Thread) step(ctx context.Context, atomic bool) (stop Stop, err error) {
+// Continue runs t to its next stop, such as a breakpoint, while the other threads
+// stay stopped. If t waits for one of them, only cancelling ctx ends the call.
+func (t *Thread) Continue(ctx context.Context) (Stop, error) { return t.alone(ctx, run, false) }
+
+func (t *Thread) alone(ctx context.Context, how motion, atomic bool) (stop Stop, err error) {
 	p := t.process
-	err = t.do("stepping", func() error {
+	err = t.do(map[motion]string{step: "stepping", run: "continuing"}[how], func() error {
 		var ok bool
 		if stop, ok = p.nextStop(t); ok {
 			return nil
@@ -124,7 +128,7 @@ func (t *Thread) step(ctx context.Context, atomic bool) (stop Stop, err error) {
 			crossed, err = t.stepAtomic(ctx)
 		}
 		if !crossed {
-			err = t.advance(ctx, step)
+			err = t.advance(ctx, how)
 		}
 		if err != nil {
 			return err

@@ -54,7 +54,8 @@ var goTranscripts = map[string]string{
 		> set var small["absent"] = 1
 		The map has no such key, and only the program can add one.
 		> set var a.balance = 50
-		> watch a.balance
+		> advance main.go:{govalues/main.go:set}
+		> watch from.balance
 		> continue
 		Old value = 50
 		New value = 49

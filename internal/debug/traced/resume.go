@@ -71,22 +71,18 @@ func (t *target) step(ctx context.Context, plan *debug.Plan) (ptrace.Stop, error
 	return thread.StepAtomic(ctx)
 }
 
-// runThread runs the process until a thread is at one of exits, and calls that a step.
+// runThread runs a thread until it is at one of exits, and calls that a step. The
+// others stay, or they might change a watched value unseen, and even exit.
 func (t *target) runThread(ctx context.Context, thread *ptrace.Thread, exits map[uint64]bool) (ptrace.Stop, error) {
 	if err := t.plant(exits); err != nil {
 		return ptrace.Stop{}, err
 	}
 	defer t.Rest()
-	for {
-		stop, err := t.process.Continue(ctx)
-		if err != nil || stop.Reason != ptrace.Breakpoint {
-			return stop, err
-		}
-		if stop.Thread == thread {
-			stop.Reason = ptrace.Stepped
-			return stop, nil
-		}
+	stop, err := thread.Continue(ctx)
+	if stop.Reason == ptrace.Breakpoint {
+		stop.Reason = ptrace.Stepped
 	}
+	return stop, err
 }
 
 // interpret says what a stop means to the plan, if anything.

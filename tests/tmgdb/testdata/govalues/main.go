@@ -48,7 +48,7 @@ func withdraw(from *account, n int) error {
 		if have < n {
 			return errors.New("poor")
 		}
-		from.balance.Set(tx, have-n)
+		from.balance.Set(tx, have-n) // set
 		return nil
 	})
 }
