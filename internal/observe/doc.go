@@ -31,6 +31,12 @@
 // A crash or a deadlock on the emulator is no event of a transaction. The kernel
 // hands its facts to incident, which words them.
 //
+// In a seeded run the runtimes record nothing, since that would change the run.
+// record then follows their transactions too, by the marks that they execute (wire/mark).
+//
+// story stands apart. It watches every access of one failing run, and chooses
+// the few that show why it failed.
+//
 // Plain counts take a shorter way: the runtimes add them up in wire/statfile,
 // and tmrun reads the totals when the program has ended.
 package observe

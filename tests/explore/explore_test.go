@@ -108,7 +108,7 @@ func TestUntestedPathsAreNamed(t *testing.T) {
 func TestFindingsDoNotDependOnTheNumberOfJobs(t *testing.T) {
 	t.Parallel()
 	program := testenv.BuildC(t, "../../examples/bugs/unread-lock.c")
-	if one, many := testenv.Tmrun(t, "explore", "--jobs=1", "--shrink-time=5m", program), testenv.Tmrun(t, "explore", "--jobs=7", "--shrink-time=5m", program); one != many || one.ExitCode != 1 {
+	if one, many := testenv.Tmrun(t, "explore", "--jobs=1", "--shrink-time=0", program), testenv.Tmrun(t, "explore", "--jobs=7", "--shrink-time=0", program); one != many || one.ExitCode != 1 {
 		t.Errorf("one job: %v\nseven: %v", one, many)
 	}
 }

@@ -167,11 +167,11 @@ func TestTheDebuggerStopsBeforeTheExit(t *testing.T) {
 	testenv.Slow(t)
 	t.Parallel()
 	dir := t.TempDir()
-	program := testenv.BuildC(t, "../../examples/bugs/unread-lock.c")
+	program := testenv.BuildC(t, "../../examples/bugs/suspended-effect.c")
 	found := shell(t, patiently+"--html "+dir+"/story.html --json "+dir+"/story.json "+program)
-	got := shell(t, strings.Replace(command(t, found, "tmgdb"), "--args", "--batch -ex 'print balance' -ex backtrace --args", 1))
-	balance := regexp.MustCompile(`the balance is (\d+)`).FindStringSubmatch(found.Stderr)
-	if balance == nil || !strings.Contains(got.Stdout, "$1 = "+balance[1]) || !strings.Contains(got.Stdout, "#1 ") {
+	got := shell(t, strings.Replace(command(t, found, "tmgdb"), "--args", "--batch -ex 'print tickets' -ex backtrace --args", 1))
+	tickets := regexp.MustCompile(`took (\d+) tickets`).FindStringSubmatch(found.Stderr)
+	if tickets == nil || !strings.Contains(got.Stdout, "$1 = "+tickets[1]) || !strings.Contains(got.Stdout, "#1 ") {
 		t.Errorf("found: %v\ndebugged: %v", found, got)
 	}
 
@@ -180,7 +180,7 @@ func TestTheDebuggerStopsBeforeTheExit(t *testing.T) {
 	if err := json.Unmarshal(data, &told); err != nil || told.Version != 1 || !strings.Contains(found.Stderr, told.Table()) || told.Commands[0] != command(t, found, "tmrun") {
 		t.Errorf("the JSON does not tell the same story: %v\n%s", err, data)
 	}
-	if page, _ := os.ReadFile(dir + "/story.html"); !strings.Contains(string(page), "write balance = ") {
+	if page, _ := os.ReadFile(dir + "/story.html"); !strings.Contains(string(page), "update tickets = ") {
 		t.Errorf("the page is\n%s", page)
 	}
 }

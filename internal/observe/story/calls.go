@@ -31,6 +31,9 @@ func isCall(word uint32) bool       { return isBranch(word) && word&1 != 0 }
 func isReturn(word uint32) bool     { return word>>26 == 19 && word&2047 == 16<<1 }
 func isSystemCall(word uint32) bool { return word>>26 == 17 }
 
+// isNilCheck reports whether an instruction of Go's is the "lbz r31,0(rN)" by which it tests a pointer.
+func isNilCheck(word uint32) bool { return word&^(31<<16) == 34<<26|31<<21 }
+
 // isConditional reports whether an instruction is one of the stores that end an atomic update.
 func isConditional(word uint32) bool {
 	extended := word >> 1 & 1023

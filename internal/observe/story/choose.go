@@ -103,6 +103,9 @@ func (c *chooser) note(s *step, interest float64) {
 // wornOut reports whether a lead of little interest is only more of a variable that has had its rows.
 func (c *chooser) wornOut(l lead) bool {
 	const little, enough = 0.7, 3
+	if begin := l.step.begin; begin != nil && begin.key {
+		return false
+	}
 	return l.interest < little && len(c.steps) > 2*MaxRows && c.seen[sameness{variable: l.step.variable}] >= enough
 }
 
@@ -301,6 +304,9 @@ func (c *chooser) noteInterruptions() {
 // weigh returns the steps around one interruption that conflict with what others did
 // meanwhile, and those others, the most interesting first. Any of the three may be nil.
 func (c *chooser) weigh(last, pause, next *step) (leads []lead) {
+	if last != nil && last.spins() { // it was waiting for the others
+		return nil
+	}
 	start, end := 0, len(c.steps)
 	if s := cmp.Or(last, pause); s != nil {
 		start = s.index
@@ -309,10 +315,10 @@ func (c *chooser) weigh(last, pause, next *step) (leads []lead) {
 		end = next.index
 	}
 	actor := cmp.Or(last, pause, next).actor
-	lasting := func(other *step) bool { return other.actor != actor && !other.undone() }
+	lasting := func(other *step) bool { return other.actor != actor && !other.undone() && !other.spins() }
 	overtaken, disturbed := 0, 0
 	walk(last, c.before, reach, func(s *step, fade float64) {
-		if other := c.nearest(s, start, end, lasting); other != nil {
+		if other := c.nearest(s, start, end, lasting); other != nil && !s.spins() {
 			if fade *= fades(overtaken); s.attempt != nil && s.attempt != last.attempt {
 				fade *= perRival
 			}
@@ -338,7 +344,7 @@ func (c *chooser) weigh(last, pause, next *step) (leads []lead) {
 	if overtaken == 0 || disturbed == 0 { // its steps could have been moved together
 		interest *= perRival
 	}
-	if s := cmp.Or(pause, last); s == nil || !s.planned || s.spins() {
+	if s := cmp.Or(pause, last); s == nil || !s.planned {
 		interest *= unplanned
 	}
 	if pause != nil {

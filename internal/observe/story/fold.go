@@ -28,6 +28,9 @@ type touch struct {
 	write bool
 }
 
+// mostWithoutSpinning is how often a step may be repeated and not be a wait.
+const mostWithoutSpinning = 8
+
 // maxTouches bounds what is remembered of one call.
 const maxTouches = 32
 
@@ -44,7 +47,7 @@ func (s *step) writes() bool {
 }
 
 // spins reports whether the step is a wait for another actor.
-func (s *step) spins() bool { return s.times > 8 }
+func (s *step) spins() bool { return s.times > mostWithoutSpinning }
 
 // undone reports whether an abort took the step back.
 func (s *step) undone() bool { return s.attempt != nil && s.attempt.aborted && !s.outlives }
@@ -158,7 +161,9 @@ func (f *folder) access(e *event) {
 }
 
 func (f *folder) direct(e *event) {
-	f.undoing[e.actor] = false
+	if f.undoing[e.actor] = false; isRuntime(e.callee) && e.times <= mostWithoutSpinning {
+		e.times = 1 // the runtime has only made sure
+	}
 	s := f.continuing(e.actor)
 	same := s != nil && s.kind == Read && s.variable == e.variable && s.at.source.Line == e.at.source.Line
 	switch {

@@ -174,11 +174,12 @@ func (vs *variables) reach(a *actor, at address, size int) *variable {
 // A namer gives variables their final names. It numbers the objects that share
 // one, in the order in which it is asked.
 type namer struct {
-	numbers map[string]map[address]int
-	objects map[address]*variable // by where they start
+	numbers map[string]map[uint64]int
+	objects map[uint64]*variable // by where they start
 }
 
-func (v *variable) start() address { return address{v.space, v.addr - v.offset} }
+// start returns the address of its object, which processes that share that tend to agree on.
+func (v *variable) start() uint64 { return v.addr - v.offset }
 
 func (v *variable) stem() string {
 	if v.name != "" || v.object == nil {
@@ -198,7 +199,7 @@ func (n *namer) meet(v *variable) {
 	}
 	n.objects[v.start()] = v
 	if n.numbers[v.stem()] == nil {
-		n.numbers[v.stem()] = map[address]int{}
+		n.numbers[v.stem()] = map[uint64]int{}
 	}
 	n.numbers[v.stem()][v.start()] = len(n.numbers[v.stem()]) + 1
 }
@@ -247,13 +248,16 @@ func (n *namer) value(v *variable, bits uint64) string {
 		}
 	}
 	if bits >= 1<<32 {
+		if name := v.space.names.Global(v.space.symbols, bits); name != "" && v.object == nil {
+			return "&" + name
+		}
 		return fmt.Sprintf("%#x", bits)
 	}
 	return strconv.FormatUint(bits, 10)
 }
 
 func (n *namer) pointer(to address, target *symbols.Type) string {
-	switch v := n.objects[to]; {
+	switch v := n.objects[to.addr]; {
 	case to.addr == 0 && to.space.isGo:
 		return "nil"
 	case to.addr == 0:

@@ -1,6 +1,7 @@
 package story
 
 import (
+	"path"
 	"regexp"
 	"slices"
 	"strings"
@@ -49,9 +50,9 @@ func (p *program) space(index int, m *memory.Space, task *kernel.Task) *space {
 	s := p.spaces[index]
 	s.memory, s.task = m, task
 	s.remap()
-	path, _ := task.Image()
+	image, _ := task.Image()
 	for _, module := range s.symbols.Modules() {
-		if module.Path == path {
+		if module.Path == image {
 			s.isGo, s.hasLines = module.Go, module.DebugInfo
 		}
 	}
@@ -86,8 +87,8 @@ func (s *space) place(pc uint64) *place {
 	return *slot
 }
 
-// stub matches the linker's and the Go compiler's ways into a function.
-var stub = regexp.MustCompile(`plt_call|plt_branch|long_branch|glink|@plt|^_(save|rest)(gpr|fpr|vr)|^$`)
+// stub matches the code that a linker adds to a program.
+var stub = regexp.MustCompile(`plt_call|plt_branch|long_branch|glink|@plt|^_(save|rest)(gpr|fpr|vr)|^_(start|init|fini)$|^__do_global_|register_tm_clones$|^$`)
 
 func (s *space) describe(pc uint64) *place {
 	stack := s.symbols.Expand(pc)
@@ -102,7 +103,8 @@ func (s *space) describe(pc uint64) *place {
 	}
 	// As in callsite.Own, a lack of lines marks a library if the program has them.
 	own := slices.IndexFunc(stack, func(l symbols.Location) bool {
-		return !callsite.Library(l) && !strings.HasPrefix(l.Function, "golang.org/x/sys/") && (l.Line != 0 || !s.hasLines)
+		return !callsite.Library(l) && !strings.HasPrefix(l.Function, "golang.org/x/sys/") && path.Base(l.File) != "_testmain.go" &&
+			(l.Line != 0 || !s.hasLines)
 	})
 	if own < 0 || outer.Module == "" || strings.HasPrefix(outer.Module, "[") {
 		p.library = outer.Function

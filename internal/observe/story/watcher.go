@@ -66,10 +66,10 @@ type watcher struct {
 	kernel   *kernel.Kernel
 	player   *schedule.Player
 
-	spaces  map[*memory.Space]*space
-	actors  map[actorKey]*actor
-	running map[*power.CPU]*actor // the latest on each
-	order   []*actor
+	spaces     map[*memory.Space]*space
+	actors     map[actorKey]*actor
+	inHardware map[*power.CPU]*actor // whose transaction each has, or had last
+	order      []*actor
 	// lastOwn has the latest to run the program's own code on each thread, and under nil on any.
 	lastOwn map[*power.CPU]*actor
 
@@ -95,7 +95,7 @@ func newWatcher(run *Run, p *program) *watcher {
 	w := &watcher{
 		run: run, program: p, player: schedule.NewPlayer(run.Schedule), firstTurn: len(run.Schedule),
 		spaces: map[*memory.Space]*space{}, actors: map[actorKey]*actor{},
-		running: map[*power.CPU]*actor{}, lastOwn: map[*power.CPU]*actor{},
+		inHardware: map[*power.CPU]*actor{}, lastOwn: map[*power.CPU]*actor{},
 	}
 	for length := 0; w.firstTurn > 1 && length < beforeTheRota; w.firstTurn-- {
 		length += run.Schedule[w.firstTurn-1].Length
@@ -147,7 +147,6 @@ func (w *watcher) Executing(c *power.CPU, pc uint64, word uint32) {
 	at := w.space.place(pc)
 	if g := c.GPR[goroutineRegister]; at.isGo && g != w.g {
 		w.g, w.actor, w.noted = g, w.goroutine(g), false
-		w.running[c] = w.actor
 	}
 	w.planned = w.inSchedule()
 	a := w.actor
@@ -174,7 +173,6 @@ func (w *watcher) switchTo(c *power.CPU) {
 	if w.space.task = task; !w.space.isGo {
 		w.actor = w.actorFor(actorKey{w.space, uint64(w.kernel.ThreadNumber(c.ID)), false})
 	}
-	w.running[c] = w.actor
 }
 
 // goroutine returns nil for the stacks on which Go schedules, and takes signals.
@@ -204,7 +202,7 @@ func (w *watcher) culprit() *actor { return cmp.Or(w.lastOwn[w.cpu], w.lastOwn[n
 
 // Accessed implements [power.AccessTracer].
 func (w *watcher) Accessed(_ *power.CPU, x *power.Transfer) {
-	if a := w.actor; a != nil && a.line() != nil {
+	if a := w.actor; a != nil && a.line() != nil && (!a.at.isGo || !isNilCheck(a.word)) {
 		w.listener.accessed(a, x)
 	}
 }
@@ -242,7 +240,10 @@ func (w *watcher) end(a *actor, end ending) {
 
 // Observe implements [kernel.Observer].
 func (w *watcher) Observe(e *power.Event) {
-	switch a := w.running[e.CPU]; {
+	if e.Kind == power.Began {
+		w.inHardware[e.CPU] = w.actor
+	}
+	switch a := w.inHardware[e.CPU]; {
 	case a == nil || !w.on:
 	case e.Kind == power.Began:
 		w.begin(a, wire.HTM)

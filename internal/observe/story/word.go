@@ -3,6 +3,7 @@ package story
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/powertm/powertm/internal/wire"
 )
@@ -23,7 +24,7 @@ func word(steps []*step) *Story {
 		}
 	}
 	// Key rows get the low numbers, and the first columns.
-	names, columns := &namer{map[string]map[address]int{}, map[address]*variable{}}, map[*actor]int{}
+	names, columns := &namer{map[string]map[uint64]int{}, map[uint64]*variable{}}, map[*actor]int{}
 	for _, step := range slices.Concat(keys, kept) {
 		names.meet(step.variable)
 		if _, ok := columns[step.actor]; !ok {
@@ -49,7 +50,7 @@ func (s *step) row(names *namer) Row {
 	if s.attempt != nil {
 		r.Method, r.Aborted, r.Outlives = s.attempt.method.String(), s.attempt.aborted, s.outlives && s.attempt.aborted
 	}
-	if s.variable != nil && !s.variable.hidden && (s.variable.known() || s.kind != Call && s.kind != Abort) {
+	if s.variable != nil && !s.variable.hidden && !strings.HasPrefix(s.callee, "testing.") && (s.variable.known() || s.kind != Call && s.kind != Abort) {
 		r.Variable = names.name(s.variable)
 	}
 	switch s.kind {

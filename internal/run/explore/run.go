@@ -144,6 +144,7 @@ func (o *Outcome) emulate(ctx context.Context, config kernel.Config, files *symb
 	detach := func() {}
 	if rig != nil && rig.attach != nil {
 		rig.attach(k)
+		detach = func() { k.SetObserver(nil) }
 	} else if rig == nil && o.Run != probe {
 		detach = record.AttachToSites(k, o.helpers.Before(&summary), o.helpers != nil, files).Detach
 	}

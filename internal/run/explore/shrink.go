@@ -63,11 +63,17 @@ func (s *Search) explain(ctx context.Context, failed *Outcome) (*Outcome, error)
 	if err := s.findPassingRun(ctx, failed); err != nil {
 		return nil, err
 	}
+	limited, cancel := context.WithTimeout(ctx, s.ShrinkTime)
+	defer cancel()
+	failed, err := s.preferSequential(ctx, failed)
+	if err != nil {
+		return nil, err
+	}
 	recorded, err := s.record(ctx, failed)
 	if err != nil || failed.Unrepeatable {
 		return failed, err
 	}
-	shrunk, err := s.shrink(ctx, failed, recorded)
+	shrunk, err := s.shrink(ctx, limited, failed, recorded)
 	if err != nil {
 		return nil, err
 	}
@@ -106,6 +112,26 @@ func (s *Search) findPassingRun(ctx context.Context, failed *Outcome) error {
 	return err
 }
 
+// preferSequential looks for the same failure on sequentially consistent memory, for
+// a part of the time. All that a plain race needed may have been the change in timing,
+// and its story is then both shorter and truer without stale loads.
+func (s *Search) preferSequential(ctx context.Context, failed *Outcome) (*Outcome, error) {
+	const least, most = 12, 48 // tries, of which a failure that was slow to come gets more
+	limited, cancel := context.WithTimeout(ctx, s.ShrinkTime/3)
+	defer cancel()
+	for i := 0; failed.Options.Memory == launch.PowerMemory && !failed.Livelock && i < min(least+3*failed.Run, most); i++ {
+		options := s.options(failed.Run+i, failed.Options.MaxWork)
+		sequential(&options)
+		o, err := s.tryRigged(limited, failed.Run, options, &rig{direct: func(*kernel.Config) {}})
+		if err != nil {
+			break
+		} else if s.symptom(o) == s.symptom(failed) {
+			return s.try(ctx, failed.Run, options)
+		}
+	}
+	return failed, ctx.Err()
+}
+
 // record returns options that repeat a run by its schedule, with a limit on work
 // that suits runs like it. It notes whether the run can be repeated at all.
 func (s *Search) record(ctx context.Context, failed *Outcome) (launch.EmulatorOptions, error) {
@@ -126,9 +152,8 @@ func (s *Search) record(ctx context.Context, failed *Outcome) (launch.EmulatorOp
 }
 
 // shrink returns nil if it finds no schedule that repeats the failure.
-func (s *Search) shrink(ctx context.Context, failed *Outcome, options launch.EmulatorOptions) (*Outcome, error) {
-	limited, cancel := context.WithTimeout(ctx, s.ShrinkTime)
-	defer cancel()
+// It makes its tries until limited ends.
+func (s *Search) shrink(ctx, limited context.Context, failed *Outcome, options launch.EmulatorOptions) (*Outcome, error) {
 	want := s.symptom(failed)
 	// The schedule has the forced aborts, unless they must go on for ever or reach a nested guest.
 	for _, inject := range slices.CompactFunc([]launch.Injections{nil, options.Inject}, func(a, b launch.Injections) bool { return len(a) == len(b) }) {
