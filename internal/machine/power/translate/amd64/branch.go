@@ -90,6 +90,9 @@ func (t *translator) endBranch(cond x86.Cond, notTaken []x86.Jump) {
 // where a RET goes only if that is just after the matching CALL, so the block that
 // follows a guest's call is laid out there. The host's stack does not grow: it has one
 // spare word, which each CALL overwrites, and RET goes wherever the TLB says.
+//
+// A function that begins or ends a transaction returns to other code than called it.
+// So callDepth counts the calls since then, and a return from an earlier one is a jump.
 type manner uint8
 
 const (
@@ -127,12 +130,24 @@ func (t *translator) jumpByTLB(entry x86.Mem, how manner) {
 	case jumping:
 		t.JumpThrough(code)
 	case calling:
-		t.Pop(rdx)
+		t.prepareCall()
 		t.CallThrough(code)
 	case returning:
+		t.DoImm(x86.Sub, x86.Dword, callDepth, 1)
+		unmatched := t.JumpIf(x86.Below)
 		t.PushFrom(code)
 		t.Return()
+		t.later(func() {
+			t.Land(unmatched)
+			t.MoveImm(x86.Dword, callDepth, 0)
+			t.JumpThrough(code)
+		})
 	}
+}
+
+func (t *translator) prepareCall() {
+	t.DoImm(x86.Add, x86.Dword, callDepth, 1)
+	t.Pop(rdx)
 }
 
 func (t *translator) jumpFar(addr uint64, how manner) {
@@ -155,7 +170,7 @@ func (t *translator) call(addr uint64) {
 		t.jumpFar(addr, calling)
 		return
 	}
-	t.Pop(rdx)
+	t.prepareCall()
 	t.aimLater(t.Call(t.Here), addr)
 }
 

@@ -43,6 +43,7 @@ func field[T any](p *T) x86.Mem {
 // it often uses lodge there, to be within a one-byte displacement.
 var (
 	lessBits, greaterBits, equalBits = field(&layout.GPR[6]), field(&layout.GPR[7]), field(&layout.GPR[8])
+	callDepth                        = field(&layout.GPR[9]) // see manner
 
 	lodgers = [...]struct {
 		home, lodging x86.Mem
@@ -117,6 +118,7 @@ func (cc *codeBuffer) emitGates() {
 		cc.Move(x86.Qword, rcx, l.home)
 		cc.Move(x86.Qword, l.lodging, rcx)
 	}
+	cc.MoveImm(x86.Dword, callDepth, 0)
 	cc.JumpThrough(rax)
 
 	cc.lookup = cc.Here

@@ -150,6 +150,7 @@ func (cc *codeBuffer) copy(to, from x86.Mem, size uintptr) {
 
 // changeState ends a routine that enters or leaves a transaction.
 func (cc *codeBuffer) changeState() {
+	cc.MoveImm(x86.Dword, callDepth, 0)
 	cc.MoveImm(x86.Qword, field(&layout.Reservation.Addr), 0)
 	cc.MoveImm(x86.Qword, field(&layout.Reservation.Size), 0)
 	cc.Move(x86.Qword, tlbReg, tlbField(&tlbLayout.Other))
