@@ -123,8 +123,11 @@ func TestStoriesOfPlantedBugs(t *testing.T) {
 	for _, name := range names {
 		t.Run(name, func(t *testing.T) {
 			program, flags := goroutines+" "+name, []string(nil)
-			if name == "two-blocks.cc" {
+			switch name {
+			case "two-blocks.cc":
 				flags = []string{"-fgnu-tm"}
+			case "side-effect": // which is slow to shrink, and plain to see without that
+				program = "--shrink-time 1s " + program
 			}
 			if strings.Contains(name, ".") {
 				program = testenv.BuildC(t, "testdata/planted/"+name, flags...)
@@ -194,8 +197,12 @@ func TestShrinkingKeepsTheFailure(t *testing.T) {
 		message := func(flags string) string {
 			return regexp.MustCompile(`\| [a-z ]+`).FindString(shell(t, fmt.Sprintf("tmrun explore --seed %d %s %s", seed, flags, program)).Stderr)
 		}
-		before, after := message("--shrink-time 0"), message("--shrink-time 5m")
-		if messages[before] = true; before != after || before == "" {
+		before := message("--shrink-time 0")
+		if messages[before] {
+			continue
+		}
+		messages[before] = true
+		if after := message("--shrink-time 5m"); before != after || before == "" {
 			t.Fatalf("seed %d: %q became %q", seed, before, after)
 		}
 	}

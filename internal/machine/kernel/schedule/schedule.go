@@ -15,11 +15,11 @@ import (
 // A Thread is a task, numbered from 1 in the order of creation.
 type Thread int
 
-// Nobody has the turns in which only time passes, and Idle is the [Slice.Index] of those.
-const (
-	Nobody Thread = 0
-	Idle          = -1
-)
+// Nobody has the turns in which only time passes.
+const Nobody Thread = 0
+
+// Idle is the [Slice.Index] of those.
+const Idle = -1
 
 // In returns the thread's [Slice.Index], if it can have a slice.
 func (t Thread) In(busy []Thread) (index int, ok bool) {
