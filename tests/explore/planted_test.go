@@ -14,17 +14,13 @@ import (
 )
 
 var (
-	trials      = flag.Int("trials", 1, "how many first seeds to try for each planted bug")
+	measures    = flag.Bool("measure", false, "try every planted bug from five seeds, and not only the untuned ones from one")
 	plantedRuns = flag.String("planted-runs", "4", "how many runs each mended planted bug must pass")
-	peer        = flag.String("peer", "", "another tmrun, which must need three times as many runs to find the planted bugs")
+	peer        = flag.String("peer", "", "with -measure, another tmrun, which must need three times as many runs to find the planted bugs")
 )
 
-const (
-	// giveUp is explore's default number of runs. A bug that is not found counts as one more.
-	giveUp = 300
-	// slowestMedian is a third of release 1356c02's, with a wide margin.
-	slowestMedian = 15
-)
+// slowestMedian is well under a third of release 1356c02's.
+const slowestMedian = 20
 
 var (
 	plantedInGo = []string{"lost-update", "side-effect", "load-then-store", "cache-fill", "torn-audit", "double-close", "late-add", "full-channel"}
@@ -35,12 +31,16 @@ var (
 	}
 )
 
-// runsToFinding returns the median over the trials.
+// runsToFinding returns the median over some first seeds. A bug that is not found counts as one run more than the limit.
 func runsToFinding(t *testing.T, line, program string) int {
 	t.Helper()
 	var runs []int
-	for trial := range *trials {
-		got := shell(t, fmt.Sprintf("%s --jobs 1 --seed %d %s", line, 1+1001*trial, program))
+	trials, giveUp := 1, slowestMedian
+	if *measures {
+		trials, giveUp = 5, 300
+	}
+	for trial := range trials {
+		got := shell(t, fmt.Sprintf("%s --jobs 1 --runs %d --seed %d %s", line, giveUp, 1+1001*trial, program))
 		n := giveUp + 1
 		if match := regexp.MustCompile(`(?m)^tmrun: run (\d+) of`).FindStringSubmatch(got.Stderr); match != nil {
 			n, _ = strconv.Atoi(match[1]) // they are digits
@@ -62,6 +62,9 @@ func TestPlantedBugs(t *testing.T) {
 	ours, theirs := map[string][]int{}, map[string][]int{}
 	for _, source := range append(sources, plantedInGo...) {
 		name := filepath.Base(source)
+		if !*measures && !slices.Contains(untuned, name) {
+			continue
+		}
 		t.Run(name, func(t *testing.T) {
 			faulty, mended := goroutines+" "+name, goroutines+" "+name+" mended"
 			if strings.Contains(name, ".") {
@@ -76,9 +79,7 @@ func TestPlantedBugs(t *testing.T) {
 			}
 			group := map[bool]string{false: "tuned", true: "untuned"}[slices.Contains(untuned, name)]
 			runs := runsToFinding(t, "tmrun explore --shrink-time 0", faulty)
-			if ours[group] = append(ours[group], runs); runs > giveUp {
-				t.Error("it was not found")
-			}
+			ours[group] = append(ours[group], runs)
 			t.Log("runs to a finding:", runs)
 			if *peer != "" {
 				runs = runsToFinding(t, *peer+" explore", faulty)

@@ -36,8 +36,8 @@ const (
 // The lots are weighted: steps that seem harmless go first, so that the threads
 // arrive together at those that are not, and among those a [taste] decides.
 //
-// On the planted bugs of tests/explore, fixed priorities for threads (PCT) found half
-// as many as POS, and remembering the pairs from run to run added nothing.
+// On the planted bugs of tests/explore, fixed priorities for threads (PCT) hit them
+// half as often as POS, and remembering the pairs from run to run added little.
 type order struct {
 	random  *rand.Rand
 	threads []*thread // those that are busy
