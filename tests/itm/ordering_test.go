@@ -27,6 +27,8 @@ var races = []race{
 	{"beside_serial", "serialirr_onwrite", "--rough", 2},
 	{"beside_serial", "htm", "--rough --inject any=0.5", 1},
 	{"extension", "ml_wt", "", 3},
+	{"marked_load", "ml_wt", "", 2},
+	{"marked_copy", "ml_wt", "", 2},
 	{"write_skew", "ml_wt", "", 3},
 	{"privatization", "ml_wt", "--rough", 2},
 	{"privatization", "gl_wt", "--rough", 1},

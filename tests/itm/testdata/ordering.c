@@ -200,6 +200,57 @@ static void extension(void)
 	PERFORM(20, compare_slowly_at_0, change_other_at_1, add_at_2);
 }
 
+/*
+ * A write that takes no new time comes and goes during a reader's transaction. Two
+ * other readers then mark its records for anybody, so that the first has no swap to make.
+ */
+
+static void *add_quietly(void *unused)
+{
+	add(); /* this wipes the last round's marks */
+	line_up();
+	wait_until(1);
+	add();
+	return unused;
+}
+
+static OPAQUE void compare_late(void)
+{
+	__transaction_atomic {
+		wait_until(3);
+		long first = opaque(left);
+
+		CHECK(first == right);
+	}
+}
+
+static OPAQUE void compare_copy_late(void)
+{
+	long first;
+
+	__transaction_atomic {
+		size_t size = opaque(sizeof left);
+
+		wait_until(3);
+		memcpy(&first, &left, size);
+		CHECK(first == right);
+	}
+}
+
+AT(0, compare_late)
+AT(0, compare_copy_late)
+AT(2, compare)
+
+static void marked_load(void)
+{
+	PERFORM(30, compare_late_at_0, add_quietly, compare_at_2, compare_at_2);
+}
+
+static void marked_copy(void)
+{
+	PERFORM(30, compare_copy_late_at_0, add_quietly, compare_at_2, compare_at_2);
+}
+
 /* Two transactions that each read what the other writes must not both see it unset. */
 
 static OPAQUE void take_turn(long *own, long *rival)
@@ -451,7 +502,7 @@ int main(int, char **argv)
 	static const struct test_case cases[] = {
 		CASE(loads), CASE(writers), CASE(copies), CASE(beside_serial), CASE(serial_pair), CASE(extension),
 		CASE(write_skew), CASE(privatization), CASE(proxy_after_commit), CASE(proxy_after_cancel),
-		CASE(joining), CASE(leaving), CASE(clones),
+		CASE(marked_load), CASE(marked_copy), CASE(joining), CASE(leaving), CASE(clones),
 	};
 
 	return run_cases(cases, COUNT(cases), argv);
