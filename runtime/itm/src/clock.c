@@ -46,7 +46,7 @@ static inline void publish(struct itm_tx *tx, uint64_t time)
 {
 	/*
 	 * Release: our accesses so far precede whatever a waiter does with the memory.
-	 * Untested: the tick has ordered our stores, and the model never lets a load
+	 * Untested: unlocking has ordered our stores, and the model never lets a load
 	 * see a store that runs later.
 	 */
 	atomic_store_explicit(&tx->announced, time, memory_order_release);

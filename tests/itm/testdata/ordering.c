@@ -442,7 +442,7 @@ static OPAQUE void idle(void)
 {
 	__transaction_atomic {
 		opaque(other);
-		wait_until(7);
+		wait_until(5 + pick(8));
 	}
 }
 
@@ -458,7 +458,7 @@ AT(2, privatize_and_use)
 
 static void leaving(void)
 {
-	PERFORM(20, spoil_slowly_at_0, privatize_and_use_at_2, idle_at_1);
+	PERFORM(120, spoil_slowly_at_0, privatize_and_use_at_2, idle_at_1);
 }
 
 /* A clone stays in the index while that grows. */
