@@ -193,9 +193,9 @@ func (c *chooser) nearest(s *step, from, toward int, wanted func(*step) bool) (f
 
 func lastingWrite(s *step) bool { return s.writes() && !s.undone() }
 
-// source returns the latest write before a step that reads.
+// source returns the latest write before a step that reads, unless that only set things up.
 func (c *chooser) source(s *step) *step {
-	if s.kind == Write {
+	if s.kind == Write || s.index <= c.setUp {
 		return nil
 	}
 	return c.nearest(s, s.index, c.setUp, lastingWrite)
@@ -259,6 +259,19 @@ func (c *chooser) noteReordering(s *step, interest float64) {
 	c.note(s, interest)
 	walk(c.before[s.index], c.before, 3, func(earlier *step, fade float64) { c.note(earlier, interest*fade*perStep) })
 	missed := c.nearest(s, s.index, -1, func(other *step) bool { return other.actor != s.actor && lastingWrite(other) })
+	// The news that should have brought the missed write with it may have come long before.
+	const farthest = 200
+	heard := missed == nil
+	walk(c.before[s.index], c.before, farthest, func(received *step, _ float64) {
+		if heard || received.index < missed.index || received.kind == Write {
+			return
+		}
+		if sent := c.nearest(received, received.index, missed.index, lastingWrite); sent != nil && sent.actor == missed.actor {
+			heard = true
+			c.note(received, interest)
+			c.note(sent, interest)
+		}
+	})
 	walk(missed, c.after, 3, func(later *step, fade float64) { c.note(later, interest*fade) })
 	walk(missed, c.before, 5, func(earlier *step, fade float64) { c.note(earlier, interest*fade*toEarlier) })
 }
