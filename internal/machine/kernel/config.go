@@ -34,6 +34,8 @@ type Config struct {
 	Sysroot string
 	// Root makes Sysroot a whole system, which comes first for programs too.
 	Root bool
+	// HostEnv is added to the environment of each host program that a guest starts.
+	HostEnv []string
 	// Watch, if not nil, lets the host programs that guests start run guests in turn.
 	Watch *hostexec.Watch
 	// Nested says that a host program has started this one, and keeps Rough from

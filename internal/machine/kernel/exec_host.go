@@ -1,6 +1,7 @@
 package kernel
 
 import (
+	"slices"
 	"sync"
 
 	"golang.org/x/sys/unix"
@@ -22,7 +23,7 @@ func (t *Task) execHost(file executable, start *loader.Start) error {
 		return unix.EPERM // a guest cannot trace what the host runs
 	}
 	command := hostexec.Command{
-		Path: file.Name(), Args: start.Args, Env: start.Env, Dir: t.fs.DirLink(),
+		Path: file.Name(), Args: start.Args, Env: slices.Concat(start.Env, k.config.HostEnv), Dir: t.fs.DirLink(),
 		Files: hostexec.Numbered(t.files.Export()), Watch: k.config.Watch,
 	}
 	umaskMu.Lock()

@@ -48,7 +48,7 @@ type EmulatorOptions struct {
 // KernelConfig describes the machine on which j is to run.
 func (j *Job) KernelConfig(opts *EmulatorOptions) kernel.Config {
 	config := kernel.Config{
-		Path: j.Path, Args: j.Args, Env: j.Env, Dir: j.Dir, Sysroot: j.sysroot, Root: opts.Root,
+		Path: j.Path, Args: j.Args, Env: j.Env, HostEnv: j.hostEnv, Dir: j.Dir, Sysroot: j.sysroot, Root: opts.Root,
 		Watch: j.watch(opts), Nested: j.nested,
 		Files:  inheritedFiles(),
 		Report: incident.Reporter(warn),

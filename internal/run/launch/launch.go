@@ -74,6 +74,7 @@ type Job struct {
 	expectsGuests bool
 
 	marked    *markCounts // nil unless the run is seeded and counted
+	hostEnv   []string    // what only its host programs are to get
 	recording *recording  // nil unless the user wants events
 }
 

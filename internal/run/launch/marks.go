@@ -1,6 +1,11 @@
 package launch
 
 import (
+	"bytes"
+	"debug/elf"
+	"encoding/binary"
+	"slices"
+
 	"github.com/powertm/powertm/internal/machine/kernel"
 	"github.com/powertm/powertm/internal/machine/power"
 	"github.com/powertm/powertm/internal/observe/record"
@@ -45,4 +50,30 @@ func (c *markCounts) addTo(totals *statfile.Totals) {
 			totals.Aborts[wire.Reason(i).String()] += n
 		}
 	}
+}
+
+// predatesMarks reports whether a program has one of our runtimes in it, from a release
+// that made no marks. That one must be told to count for itself.
+func predatesMarks(path string) bool {
+	file, err := elf.Open(path)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	contents := func(name string) []byte {
+		if section := file.Section(name); section != nil {
+			data, _ := section.Data() // what cannot be read has no runtime
+			return data
+		}
+		return nil
+	}
+	if !bytes.Contains(contents(".rodata"), []byte(statfile.EnvDir)) {
+		return false
+	}
+	for word := range slices.Chunk(contents(".text"), 4) {
+		if len(word) == 4 && binary.LittleEndian.Uint32(word) == mark.Instruction {
+			return false
+		}
+	}
+	return true
 }

@@ -89,12 +89,12 @@ func (j *Job) runCounted(opts *Options) (Status, error) {
 	if err == nil {
 		defer remove()
 	}
-	if j.Engine == Emulate && opts.Emulator.Seed != nil {
-		j.marked = &markCounts{}
+	if j.Engine == Emulate && opts.Emulator.Seed != nil && !predatesMarks(j.Path) {
+		j.marked, j.hostEnv = &markCounts{}, []string{statfile.EnvDir + "=" + dir}
 	} else {
 		j.setenv(statfile.EnvDir, dir)
 	}
-	if err == nil && j.recording != nil && j.marked == nil {
+	if err == nil && j.recording != nil {
 		var events *drain.Drain
 		// The emulator reports hardware transactions itself, and in more detail.
 		if events, err = drain.Start(dir, j.Engine == Emulate, j.recording); err == nil {
