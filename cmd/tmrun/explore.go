@@ -67,6 +67,7 @@ the first seed to try. --inject and --memory replace explore's own choices.`,
 	}
 	addCount(cmd, "runs", &search.Runs, 1e9, "give up after `N` runs")
 	addCount(cmd, "jobs", &search.Jobs, 1024, "make `N` runs at once")
+	cmd.Flags().Lookup("jobs").DefValue = "one for each core"
 	addSuiteFlags(cmd, &search)
 	stories = addStoryFlags(cmd, &search)
 	cli.AddRunFlags(cmd, &opts, "test", "sysroot", "root", "cpu", "cpus", "memory", "seed", "clock-scale", "inject", "max-instructions", "method", "libitm", "helper")

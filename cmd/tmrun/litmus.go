@@ -51,6 +51,7 @@ too. tmrun exits with 125 if it could not run a file, once it has run the others
 	}
 	addCount(cmd, "runs", &options.Runs, 1e9, "run each test `N` times")
 	addCount(cmd, "jobs", &jobs, 1024, "run `N` tests at once")
+	cmd.Flags().Lookup("jobs").DefValue = "one for each core"
 	cli.AddRunFlags(cmd, &opts, "cpu", "memory", "seed")
 	cmd.Flags().SetInterspersed(true)
 	return cmd
