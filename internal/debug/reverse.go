@@ -146,9 +146,6 @@ func (s *Session) seek(past Reversible, to Moment, thread ThreadID) error {
 
 // Rewind goes back to where the current thread's transaction began, or else its last.
 func (s *Session) Rewind(ctx context.Context) (*Report, error) {
-	if s.current.Parked() {
-		return nil, ErrParked
-	}
 	return s.backwards(func(past Reversible) (*Report, error) {
 		if s.current.Parked() {
 			return nil, errParkedBack

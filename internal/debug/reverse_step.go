@@ -84,8 +84,6 @@ func (s *Session) stepBack(step func(past Reversible, from symbols.Frame) (*Repo
 	past, err := s.reversible()
 	if err != nil {
 		return nil, err
-	} else if s.current.Parked() {
-		return nil, ErrParked
 	}
 	if s.current.Parked() {
 		return nil, errParkedBack

@@ -165,6 +165,7 @@ func (c *connection) run(plan *debug.Plan, resumed func(debug.ThreadID) bool) st
 		stop, caught, err := c.advance(ctx, plan, caller)
 		switch {
 		case err != nil:
+			c.say("tmgdb: " + err.Error() + "\n")
 			return failed
 		case caught:
 		case stop.Kind == debug.ThreadEnded:
