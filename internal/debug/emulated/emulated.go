@@ -189,7 +189,7 @@ func (t *Target) runOn(ctx context.Context) debug.Stop {
 	t.release()
 	stop := t.await(ctx)
 	t.restartClock, t.present = t.kernel.StopClock(), t.recorder.Now()
-	if stop.Kind == debug.Exited {
+	if t.kernel.FlushOutput(); stop.Kind == debug.Exited {
 		t.final = stop
 		t.close()
 	}

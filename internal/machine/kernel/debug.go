@@ -98,6 +98,9 @@ func (k *Kernel) StopClock() (restart func()) {
 	}
 }
 
+// FlushOutput passes on what a rough run has written, so that it comes before what the debugger says.
+func (k *Kernel) FlushOutput() { k.streams.Flush() }
+
 // KillAll sends SIGKILL to every process, and to the host programs that some stand for.
 func (k *Kernel) KillAll() {
 	for _, p := range k.allProcesses() {

@@ -26,6 +26,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -62,6 +63,12 @@ func Build(ctx context.Context, r Request) error {
 	if err == nil {
 		defer t.close()
 		err = t.build(ctx, packages, r)
+	}
+	if err != nil { // Ctrl-C reaches apt too, which may die of it before we have heard
+		select {
+		case <-ctx.Done():
+		case <-time.After(100 * time.Millisecond):
+		}
 	}
 	switch {
 	case err != nil && ctx.Err() != nil:

@@ -14,8 +14,9 @@ import (
 // they lead. A C library buffers differently for a terminal, and that alone
 // would keep a seed from repeating a run whose output was captured.
 type Streams struct {
-	guestEnds, hostEnds []*os.File
-	relays              sync.WaitGroup
+	guestEnds []*os.File
+	relays    []*relay
+	running   sync.WaitGroup
 }
 
 // Substitute returns the descriptors that the guest gets in place of inherited.
@@ -65,14 +66,62 @@ func (s *Streams) relay(host int) (*os.File, error) {
 		return nil, errors.Join(err, out.Close())
 	}
 	// Roomy, since a writer that had to wait would change the run. Linux may refuse.
-	_, _ = unix.FcntlInt(w.Fd(), unix.F_SETPIPE_SZ, 1<<20)
-	s.hostEnds = append(s.hostEnds, r)
-	s.relays.Go(func() {
-		defer out.Close()
-		defer r.Close() // on an error, the guest then gets its SIGPIPE
-		_, _ = io.Copy(struct{ io.Writer }{out}, struct{ io.Reader }{r})
-	})
+	_, _ = unix.FcntlInt(w.Fd(), unix.F_SETPIPE_SZ, pipeSize)
+	pipe := &relay{from: r, to: out}
+	s.relays = append(s.relays, pipe)
+	s.running.Go(pipe.run)
 	return w, nil
+}
+
+const pipeSize = 1 << 20
+
+// A relay copies from a pipe, whose end does not block.
+type relay struct {
+	from, to *os.File
+	mu       sync.Mutex // keeps the bytes in order
+	buf      [32 << 10]byte
+}
+
+func (r *relay) run() {
+	defer r.to.Close()
+	defer r.from.Close() // on an error, the guest then gets its SIGPIPE
+	conn, err := r.from.SyscallConn()
+	for done := false; err == nil && !done; {
+		err = conn.Read(func(fd uintptr) bool { // which fails only at Close's deadline
+			problem := r.pass(fd)
+			empty := errors.Is(problem, unix.EAGAIN)
+			done = problem != nil && !empty
+			return !empty
+		})
+	}
+}
+
+// pass copies as much as the pipe can hold, and says what kept it from copying more.
+func (r *relay) pass(fd uintptr) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for copied := 0; copied < pipeSize; {
+		n, err := unix.Read(int(fd), r.buf[:])
+		if n == 0 {
+			return io.EOF
+		} else if n > 0 {
+			_, err = r.to.Write(r.buf[:n])
+			copied += n
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Flush passes on all that the guests have written so far.
+func (s *Streams) Flush() {
+	for _, r := range s.relays {
+		if conn, err := r.from.SyscallConn(); err == nil {
+			_ = conn.Control(func(fd uintptr) { _ = r.pass(fd) }) // a relay that has ended has nothing left
+		}
+	}
 }
 
 // Close waits for the output, once the guests' descriptors are closed.
@@ -80,10 +129,10 @@ func (s *Streams) Close(hostProgramsRemain bool) {
 	for _, file := range s.guestEnds {
 		file.Close()
 	}
-	for _, file := range s.hostEnds {
+	for _, r := range s.relays {
 		if hostProgramsRemain { // and may keep a pipe open for ever
-			_ = file.SetReadDeadline(time.Now().Add(time.Second))
+			_ = r.from.SetReadDeadline(time.Now().Add(time.Second))
 		}
 	}
-	s.relays.Wait()
+	s.running.Wait()
 }
