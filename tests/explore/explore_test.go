@@ -82,6 +82,7 @@ func vague(text string) string {
 }
 
 func TestTheManualsTranscripts(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	manual, err := os.ReadFile("../../docs/guides/explore.md")
 	if err != nil {

@@ -23,6 +23,7 @@ func emulate(t *testing.T, flags string, argv ...string) testenv.Result {
 }
 
 func TestUnitTestsOnEachProcessor(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	asm := testenv.BuildGoTest(t, "ppc64le", testenv.Module+"/asm")
 	htm := testenv.BuildGoTest(t, "ppc64le", testenv.Module+"/htm")

@@ -88,6 +88,7 @@ func findFences(t *testing.T) (fences []fence) {
 // A plain access to an atomic variable is a fence that findFences cannot find. So with
 // all that it finds taken out, only a file whose heading excuses it may have a barrier left.
 func TestFencesAreSpelledOut(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	files, dir := sourceWithout(t, findFences(t)...), t.TempDir()
 	if err := os.CopyFS(dir, files); err != nil {

@@ -16,6 +16,7 @@ import (
 // The library is built as one unit, in which any file could call any other. Here
 // each is compiled alone, and may use only the files that libitm.c lists before it.
 func TestCallsPointDown(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	source, _ := filepath.Abs(headerDir)
 	unit, err := os.ReadFile(filepath.Join(source, "libitm.c"))

@@ -83,6 +83,7 @@ func TestRPATHDoesNotWin(t *testing.T) {
 }
 
 func TestLinkingItYourself(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	for _, p := range []platform{native, emulated} {
 		dir := p.install(t)
@@ -105,6 +106,7 @@ func TestStaticProgramGetsANote(t *testing.T) {
 }
 
 func TestCache(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	tmrun, which, dir := testenv.Command(t, "tmrun"), native.build(t, "which.c"), t.TempDir()
 	cache, log, cc := filepath.Join(dir, "cache"), filepath.Join(dir, "log"), filepath.Join(dir, "cc")

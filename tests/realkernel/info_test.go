@@ -10,6 +10,7 @@ import (
 )
 
 func TestInfoOnAPowerKernel(t *testing.T) {
+	testenv.Slow(t)
 	want := `Hardware TM: +usable: .*\nEngine: +native`
 	if testenv.OnRealKernel() { // QEMU offers transactions only with KVM, and Debian leaves them out
 		want = `Hardware TM: +absent: it is turned off by the firmware and the kernel\n +Processor: +POWER8, which has .*\n` +

@@ -20,6 +20,7 @@ import (
 //
 //	git archive --format=tar.gz -o tests/released/testdata/libitm-RELEASE.tar.gz RELEASE:runtime/itm/src
 func TestToolsReadOldLibraries(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	gcc := testenv.Tool(t, "gcc", "gcc")
 	for _, dir := range unpack(t, "testdata/libitm-*.tar.gz") {
@@ -40,6 +41,7 @@ func TestToolsReadOldLibraries(t *testing.T) {
 //
 //	git archive --format=tar.gz -o tests/released/testdata/tm-RELEASE.tar.gz RELEASE -- DIRECTORY... ':!*_test.go'
 func TestToolsReadOldGoPrograms(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	source, err := filepath.Abs("testdata/restart.go")
 	if err != nil {

@@ -55,6 +55,7 @@ func TestACutTraceIsReportedAsFarAsItGoes(t *testing.T) {
 }
 
 func TestTenMillionEventsInBoundedMemory(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	const events, limit = 10_000_000, 200 << 20
 	// The page needs all that the table does, and the timeline too.

@@ -84,6 +84,7 @@ func TestRecordingAloneLeavesASeededRunAsItWas(t *testing.T) {
 }
 
 func TestASiteIsTheProgramsOwnCall(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	t.Run("glibc's elision", func(t *testing.T) {
 		for _, flags := range [][]string{nil, {"-static"}} {

@@ -87,6 +87,7 @@ func inBrowser(t *testing.T, file string) string {
 }
 
 func TestPageInABrowser(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	// A file's name is the program's own text, and must stay text.
 	const name = `<img src=x onerror=errors.push(1)>&amp;'<!--<script>.c`

@@ -12,6 +12,7 @@ import (
 )
 
 func TestCommandsOnTheHost(t *testing.T) {
+	testenv.Slow(t)
 	each(t, debug(t, buildValues(t, hostCompiler(t))), commonTranscripts)
 }
 

@@ -27,6 +27,7 @@ func TestContendedAtomicsOnAPowerKernel(t *testing.T) {
 }
 
 func TestAttachOnAPowerKernel(t *testing.T) {
+	testenv.Slow(t)
 	tmgdb := testenv.BuildGo(t, "ppc64le", testenv.Module+"/cmd/tmgdb")
 	check(t, testenv.PowerKernel(t, testenv.BuildC(t, "testdata/workers.c"), "attach", tmgdb, "-q"), `
 		> backtrace

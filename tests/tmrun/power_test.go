@@ -11,6 +11,7 @@ import (
 
 // TestOnAPOWERHost runs a ppc64le tmrun, with the emulator as its machine.
 func TestOnAPOWERHost(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	inner := testenv.BuildGo(t, "ppc64le", testenv.Module+"/cmd/tmrun")
 	for cpu, want := range map[string]string{
