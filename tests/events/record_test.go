@@ -46,6 +46,7 @@ func nativeC(t *testing.T) string {
 }
 
 func TestEveryAccountAgrees(t *testing.T) {
+	testenv.Slow(t)
 	for _, s := range subjects {
 		t.Run(s.name, func(t *testing.T) {
 			t.Parallel()

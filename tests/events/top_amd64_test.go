@@ -182,6 +182,7 @@ func TestTopOutlastsTheMainThread(t *testing.T) {
 }
 
 func TestTopStopsAndLeavesTheProgramWhole(t *testing.T) {
+	testenv.Slow(t)
 	needRoot(t)
 	t.Parallel()
 	program := testenv.BuildGo(t, "", goLedger)

@@ -22,6 +22,7 @@ func outputOf(t testing.TB, r testenv.Result) string {
 }
 
 func TestLibmAgainstQEMU(t *testing.T) {
+	testenv.Slow(t)
 	// glibc picks its routines by the processor. The second long double is binary128.
 	for cpu, longDouble := range map[string]string{"power8": "-mabi=ibmlongdouble", "power9": "-mabi=ieeelongdouble"} {
 		t.Run(cpu, func(t *testing.T) {

@@ -21,6 +21,7 @@ func TestLanguage(t *testing.T) {
 }
 
 func TestBarriers(t *testing.T) {
+	testenv.Slow(t)
 	forEach(t, func(t *testing.T, p platform, method string) {
 		argv := []string{p.build(t, "barriers.c")}
 		if p.arch != "amd64" {

@@ -292,6 +292,7 @@ var commonTranscripts = map[string]string{
 }
 
 func TestCommandsOnTheEmulator(t *testing.T) {
+	testenv.Slow(t)
 	argv := debug(t, "--engine", "emulate", buildValues(t, crossCompiler(t)))
 	each(t, argv, commonTranscripts)
 	check(t, argv, `

@@ -157,6 +157,7 @@ var transactionTranscripts = map[string]string{
 }
 
 func TestTransactionsOnTheEmulator(t *testing.T) {
+	testenv.Slow(t)
 	for _, level := range []string{"-O0", "-O2"} {
 		t.Run(level, func(t *testing.T) {
 			program := testenv.BuildC(t, "testdata/deposit.c", level)
@@ -260,6 +261,7 @@ func TestGoTransaction(t *testing.T) {
 
 // Whatever the user does, short of changing a value, must leave the run as it is under tmrun.
 func TestSeedGivesTheSameRunAsTmrun(t *testing.T) {
+	testenv.Slow(t)
 	program := testenv.BuildC(t, "testdata/racy.c")
 	moves := []string{
 		"stepi 7", "nexti 3", "next", "step", "finish", "continue 5", "tm commit", "tm handler", "info footprint", "info threads", "backtrace",

@@ -17,6 +17,7 @@ func TestCommandsOnTheHost(t *testing.T) {
 }
 
 func TestSoftwareTransactionsOnTheHost(t *testing.T) {
+	testenv.Slow(t)
 	c := debug(t, "--method", "ml_wt", testenv.Compile(t, hostCompiler(t), "testdata/soft.c", "-fgnu-tm"))
 	check(t, c, softwareInC)
 	check(t, c, `

@@ -43,6 +43,7 @@ func TestAttachOnAPowerKernel(t *testing.T) {
 }
 
 func TestInterruptOnAPowerKernel(t *testing.T) {
+	testenv.Slow(t)
 	argv := nativeDebugger(t)(buildValues(t, crossCompiler(t)))
 	s := start(t, exec.Command(argv[0], argv[1:]...))
 	for _, mode := range []string{"spin", "sleep"} {

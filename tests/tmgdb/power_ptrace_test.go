@@ -177,6 +177,7 @@ func TestPtraceOnAPowerKernel(t *testing.T) {
 
 // The empty transaction of htm.Probe comes first, and is not the program's.
 func TestCatchpointsIgnoreTheProbe(t *testing.T) {
+	testenv.Slow(t)
 	program := testenv.BuildGo(t, "ppc64le", "./testdata/gohtm")
 	for name, argv := range map[string][]string{"emulator": debug(t, "--engine", "emulate", program), "ptrace": nativeDebugger(t)(program)} {
 		t.Run(name, func(t *testing.T) {

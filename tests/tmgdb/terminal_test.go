@@ -146,6 +146,7 @@ func TestInterruptOnTheEmulator(t *testing.T) {
 }
 
 func TestClocksStandStillAtAStop(t *testing.T) {
+	testenv.Slow(t)
 	const pause = 1500 * time.Millisecond
 	s := start(t, exec.Command(testenv.Command(t, "tmgdb"), "--engine", "emulate", buildValues(t, crossCompiler(t))))
 	s.send("break twice\nrun clock\n")

@@ -64,6 +64,7 @@ func (u cacheUser) keeps(product string, change error) bool {
 }
 
 func TestOnlyOurOwnBuildsAreUsed(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	testenv.Tool(t, "gcc", "gcc")
 	source := filepath.Join(t.TempDir(), "empty.go")

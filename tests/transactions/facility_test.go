@@ -44,6 +44,7 @@ func TestModels(t *testing.T) {
 }
 
 func TestCPlusPlus(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	for _, link := range []string{"-static", "-pie"} {
 		got := testenv.Tmrun(t, testenv.BuildC(t, "testdata/cplusplus.cc", "-fnon-call-exceptions", link))
