@@ -1,6 +1,8 @@
 package story
 
 import (
+	"debug/buildinfo"
+	"go/version"
 	"path"
 	"regexp"
 	"slices"
@@ -57,19 +59,22 @@ func (p *program) space(index int, m *memory.Space, task *kernel.Task) *space {
 		}
 	}
 	if s.isGo {
-		s.isGo = s.findGoroutineID()
+		s.isGo = s.findGoroutineID(image)
 	}
 	return s
 }
 
-// findGoroutineID needs debug information. Without that, the actors are threads.
-func (s *space) findGoroutineID() bool {
+// findGoroutineID needs debug information, which "go test" leaves out, or a known
+// version of Go. Without either, the actors are threads.
+func (s *space) findGoroutineID(image string) bool {
 	if g, ok := s.symbols.TypeNamed("runtime.g"); ok {
 		for _, f := range g.Underlying().Fields {
 			if f.Name == "goid" {
 				s.goroutineID = f.Offset
 			}
 		}
+	} else if info, err := buildinfo.ReadFile(image); err == nil && version.Lang(info.GoVersion) == "go1.26" {
+		s.goroutineID = 152
 	}
 	return s.goroutineID != 0
 }
