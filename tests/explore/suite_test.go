@@ -34,7 +34,7 @@ func TestAPackagesTests(t *testing.T) {
 		found := goShell(t, line)
 		want := regexp.MustCompile(`counting_test.go:\d+: calls = \d+`).FindString(found.Stderr)
 		commands := regexp.MustCompile(`(?m)^  ((cd \S+ && )?tm(run|gdb) .*)$`).FindAllStringSubmatch(found.Stderr, -1)
-		if found.ExitCode != 1 || want == "" || len(commands) != 2 || !strings.Contains(found.Stderr, "goroutine ") || strings.Contains(found.Stderr, "FAIL: TestDirectory") {
+		if found.ExitCode != 1 || want == "" || len(commands) != 2 || strings.Contains(found.Stderr, "steps that matter") != strings.Contains(found.Stderr, "goroutine ") || strings.Contains(found.Stderr, "FAIL: TestDirectory") {
 			t.Fatalf("%s: %v", line, found)
 		}
 		for _, c := range commands {

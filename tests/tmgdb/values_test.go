@@ -71,7 +71,7 @@ var goTranscripts = map[string]string{
 		The runtime has ... more of its own, ...
 		! ...GC...
 		> info goroutines all
-		2 ... runtime...
+		... force gc (idle) ... runtime...
 		> goroutine all print id
 		Goroutine 1 (running):
 		$1 = ...
@@ -97,7 +97,9 @@ var goTranscripts = map[string]string{
 		$7 = 60
 		> goroutine 999
 		Unknown goroutine 999; "info goroutines" lists them.`,
+	// With one processor, Go numbers its goroutines the same way in every run.
 	"a waiting goroutine": `
+		> set environment GOMAXPROCS=1
 		> break main.go:{govalues/main.go:send}
 		> run
 		> goroutine 2
