@@ -18,3 +18,12 @@ func jump(r *unix.PtraceRegs, pc uint64) {
 		r.Rip, r.Orig_rax = pc, ^uint64(0) // in no system call
 	}
 }
+
+// stopTracing clears the trap flag, and reports whether it was set. A step over pushf
+// or popf makes Linux take the flag for the program's own, and leave it on.
+func stopTracing(r *unix.PtraceRegs) bool {
+	const trapFlag = 0x100
+	set := r.Eflags&trapFlag != 0
+	r.Eflags &^= trapFlag
+	return set
+}

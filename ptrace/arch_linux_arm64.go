@@ -15,3 +15,6 @@ func programCounter(r *unix.PtraceRegs) uint64 { return r.Pc }
 
 // jump need not cancel a restart, which Linux does if it finds the PC changed.
 func jump(r *unix.PtraceRegs, pc uint64) { r.Pc = pc }
+
+// stopTracing has nothing to do: the program cannot save or restore the flag that makes steps.
+func stopTracing(*unix.PtraceRegs) bool { return false }

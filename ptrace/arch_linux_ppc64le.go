@@ -19,3 +19,6 @@ func jump(r *unix.PtraceRegs, pc uint64) {
 		r.Nip, r.Trap = pc, 0 // in no system call
 	}
 }
+
+// stopTracing has nothing to do: the program cannot save or restore the flag that makes steps.
+func stopTracing(*unix.PtraceRegs) bool { return false }

@@ -159,6 +159,8 @@ func (t *Thread) onTrap(info *siginfo) (ours bool, err error) {
 		// On arm64, the step out of a system call looks like a kill by process 0.
 		if ours = t.stepping && (info.code > 0 || info.union[0] == 0); ours {
 			t.stepped, t.motion = true, stay
+		} else if info.code > 0 && t.process.hasStepped {
+			return t.endLeftoverStep()
 		}
 		return ours, nil
 	}
@@ -177,4 +179,13 @@ func (t *Thread) onTrap(info *siginfo) (ours bool, err error) {
 	}
 	t.report(Breakpoint)
 	return true, nil
+}
+
+// endLeftoverStep reports whether a trap came from an earlier step, and sees that no more do.
+func (t *Thread) endLeftoverStep() (bool, error) {
+	var r unix.PtraceRegs
+	if err := t.native(unix.PTRACE_GETREGSET, &r); err != nil || !stopTracing(&r) {
+		return false, err
+	}
+	return true, t.native(unix.PTRACE_SETREGSET, &r)
 }

@@ -27,6 +27,7 @@ type Process struct {
 	// The rest belongs to the tracing goroutine.
 	end         error // ErrExited or ErrDetached; nil while it is traced
 	exitStatus  unix.WaitStatus
+	hasStepped  bool
 	threads     map[int]*Thread
 	stops       []Stop // seen, and not yet reported
 	passed      []syscall.Signal

@@ -132,5 +132,6 @@ func (t *Thread) resume() error {
 		t.held = held
 	}
 	t.running, t.stepping = true, t.motion != run
+	t.process.hasStepped = t.process.hasStepped || t.stepping
 	return unlessExited(request(int(t.motion), t.id, uintptr(signal)))
 }

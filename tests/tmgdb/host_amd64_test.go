@@ -82,3 +82,15 @@ func TestAttachedProcessSurvives(t *testing.T) {
 		})
 	}
 }
+
+func TestSteppingLeavesNoTrapFlagBehind(t *testing.T) {
+	program := testenv.Compile(t, hostCompiler(t), "testdata/flags.c", "-O0")
+	for _, steps := range []string{"2", "4"} { // up to the popf, and past it
+		check(t, debug(t, program), `
+			> break flags.c:{flags.c:save}
+			> run
+			> stepi `+steps+`
+			> continue
+			[Inferior 1 (...) exited normally]`)
+	}
+}
